@@ -1,0 +1,1 @@
+"""Forecast human motion, and score forecasts."""

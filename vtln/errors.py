@@ -1,0 +1,5 @@
+"""The error that a user's mistake raises."""
+
+
+class InputError(ValueError):
+    """A file, setting or argument that cannot be used. Its one line names the cause and the cure."""

@@ -1,0 +1,32 @@
+"""Forward kinematics: the one routine behind the metrics, the losses and the drawings."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from jaxtyping import Float
+
+from vtln.motion.rotations import multiply, to_matrix
+
+
+def forward_kinematics(
+    parents: Sequence[int],
+    rotations: Float[Any, "... joints 3"],
+    translations: Float[Any, "... joints 3"],
+) -> Float[Any, "... joints 3"]:
+    """World positions from each joint's rotation vector and translation in its parent's frame.
+
+    Parents come before their children, and a root's parent is -1. Takes NumPy or JAX arrays.
+    """
+    xp = rotations.__array_namespace__()
+    local = to_matrix(rotations)
+    translations = xp.broadcast_to(translations, rotations.shape)
+    frames: list[Any] = []
+    positions: list[Any] = []
+    for joint, parent in enumerate(parents):
+        frame, position = local[..., joint, :, :], translations[..., joint, :]
+        if parent >= 0:
+            position = positions[parent] + multiply(frames[parent], position[..., None])[..., 0]
+            frame = multiply(frames[parent], frame)
+        frames.append(frame)
+        positions.append(position)
+    return xp.stack(positions, axis=-2)
