@@ -85,15 +85,16 @@ def _evidence(
     steady_floor = -np.minimum(4 * lowest.std(axis=0), 1)
     floor_at_zero = 0.5 * np.exp(-10 * np.abs(np.median(lowest, axis=0)))
 
-    # Long bones hang down. Those above the first fork only tie the body to the world's origin.
-    below_fork: list[int] = []
-    for joint, parent in enumerate(parents):
-        if parent >= 0 and (parents.count(parent) > 1 or parent in below_fork):
-            below_fork.append(joint)
-    bones = points[:, below_fork] - points[:, [parents[joint] for joint in below_fork]]
-    lengths = np.linalg.norm(bones, axis=-1, keepdims=True)
+    bones = points - points[:, [joint if p < 0 else p for joint, p in enumerate(parents)]]
+    lengths = np.linalg.norm(bones, axis=-1).mean(axis=0)
     if lengths.any():
-        posture = -3 * (bones * lengths).sum(axis=(0, 1)) / (lengths**2).sum()
+        # Long limbs hang down. A bone that carries half the body is trunk, and may lie any way.
+        carried = np.zeros(len(parents))
+        for joint in reversed(range(len(parents))):
+            if parents[joint] >= 0:
+                carried[parents[joint]] += carried[joint] + lengths[joint]
+        weights = lengths * np.maximum(1 - 2 * carried / lengths.sum(), 0)
+        posture = -3 * weights @ bones.mean(axis=0) / (weights @ lengths)
     else:
         # Bare points: a body is tall, and most of its joints are in its upper half.
         heights = (np.median(points, axis=1) - points.min(axis=1)).mean(axis=0)
