@@ -1,0 +1,166 @@
+"""Tables of numbers as text: reading them however they were saved, and writing CSV."""
+
+import csv
+import io
+import logging
+import math
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from jaxtyping import Float
+
+from vtln.errors import InputError
+from vtln.formats.text import decode, excerpt
+
+logger = logging.getLogger(__name__)
+
+# Far above any length or angle, and its square still fits in float32.
+MAX_MAGNITUDE = 1e15
+
+_NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
+_NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity)", re.IGNORECASE)
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")  # A damaged row, not a comment.
+_FILLER = ' \t\xa0,;|"'
+_MAX_HEADER_LINES = 100
+
+Line = tuple[int, str]  # Its number in the file, from 1, and its text.
+
+
+def parse_table(data: bytes, source: str) -> Float[np.ndarray, "rows columns"]:
+    """The numbers of a text table, without its header, `#` comments and blank lines."""
+    lines = [
+        (number, line)
+        for number, line in enumerate(decode(data, source).split("\n"), 1)
+        if line.lstrip(_FILLER)[:1] not in ("", "#") or _SPREADSHEET_ERROR.match(line)
+    ]
+    first = next((i for i, (_, line) in enumerate(lines[:_MAX_HEADER_LINES]) if _is_row(line)), -1)
+    if first < 0:
+        raise InputError(f"{source}: found no rows of numbers; expected one frame a line")
+    delimiter = find_delimiter(lines[first][1])
+    if first + 1 < len(lines) and _is_numbered_header(*lines[first : first + 2], delimiter):
+        logger.info("%s, line %d: taken for a header of column numbers", source, lines[first][0])
+        first += 1
+    header = split_cells(lines[first - 1][1], delimiter) if first else []
+    if len(header) == len(split_cells(lines[first][1], delimiter)) and any(
+        "." in cell and is_number(cell) for cell in header
+    ):
+        first, header = first - 1, []  # A damaged first row, which must not pass for a header.
+    table = parse_rows(lines[first:], delimiter, source)
+    # pandas and R write row numbers under an empty heading.
+    has_index = len(header) == table.shape[1] > 1 and not header[0]
+    return table[:, 1:] if has_index and (np.diff(table[:, 0]) > 0).all() else table
+
+
+def parse_rows(
+    lines: Sequence[Line], delimiter: str | None, source: str, width: int | None = None
+) -> Float[np.ndarray, "rows columns"]:
+    """Rows of `width` finite numbers, by default as many as in the first row."""
+    width = len(split_cells(lines[0][1], delimiter)) if width is None else width
+    texts = [text.rstrip(_FILLER[:-1]) for _, text in lines]
+    # Beside decimal points, a comma could as well mark thousands.
+    decimal_comma = not any("." in text for text in texts)
+    if decimal_comma and delimiter != ",":
+        texts = [text.replace(",", ".") for text in texts]
+    if all(texts):
+        try:
+            table = np.loadtxt(texts, delimiter=delimiter, comments=None, ndmin=2)
+            if table.shape == (len(lines), width) and np.abs(table).max() <= MAX_MAGNITUDE:
+                return table
+        except ValueError:
+            pass
+    # The slow way takes quoted cells, and finds the line to blame.
+    return np.array([_parse_row(line, delimiter, width, decimal_comma, source) for line in lines])
+
+
+def find_delimiter(row: str) -> str | None:
+    """What separates the numbers of this row; None stands for spaces and tabs."""
+    row = re.sub(r'"[^"]*"', "0", row).strip(_FILLER)
+    for delimiter in ";|":
+        if delimiter in row:
+            return delimiter
+    return "," if "," in row and not re.search(r"[^\s,]\s+[^\s,]", row) else None
+
+
+def split_cells(row: str, delimiter: str | None) -> list[str]:
+    """The cells of a row, without quotes, padding or empty cells at its end."""
+    if delimiter and '"' in row:
+        try:
+            cells = next(csv.reader([row], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error:
+            cells = [row]
+    else:
+        cells = row.rstrip(_FILLER[:-1]).split(delimiter)
+    cells = [cell.strip().strip('"').replace("\N{MINUS SIGN}", "-") for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def is_number(cell: str) -> bool:
+    """Whether `cell` is written as a number, be it with a decimal comma or not finite."""
+    return bool(_NUMBER.fullmatch(cell) or _NOT_FINITE.fullmatch(cell))
+
+
+def parse_number(cell: str, place: str, *, decimal_comma: bool = True) -> float:
+    """A finite number, or an error that starts with `place`."""
+    if not is_number(cell):
+        found = excerpt(cell) if cell else "an empty cell"
+        raise InputError(f"{place}: expected a number, found {found}; correct or remove it")
+    if "," in cell and not decimal_comma:
+        raise InputError(
+            f"{place}: {excerpt(cell)} has a comma where other numbers have a point;"
+            " use one decimal mark, and none for thousands"
+        )
+    value = float(cell.replace(",", "."))
+    if not abs(value) <= MAX_MAGNITUDE:
+        cause = "is too large" if math.isfinite(value) else "is not a finite number"
+        raise InputError(f"{place}: {excerpt(cell)} {cause}; correct or remove it")
+    return value
+
+
+def csv_text(rows: Iterable[Iterable[object]]) -> str:
+    """CSV in which text that a spreadsheet would run as a formula starts with an apostrophe."""
+    lines = []
+    for row in rows:
+        buffer = io.StringIO()
+        # The default line end makes the writer quote both kinds of line break.
+        csv.writer(buffer).writerow(map(_guarded, row))
+        lines.append(buffer.getvalue().removesuffix("\r\n") + "\n")
+    return "".join(lines)
+
+
+def _guarded(cell: object) -> object:
+    if cell is None or isinstance(cell, int | float | np.number):
+        return cell
+    text = str(cell)
+    is_formula = re.match(r"[\t\r]|\s*[-=+@]", text) and not _NUMBER.fullmatch(text)
+    return "'" + text if is_formula else text
+
+
+def _parse_row(
+    line: Line, delimiter: str | None, width: int, decimal_comma: bool, source: str
+) -> Float[np.ndarray, " columns"]:
+    place, cells = f"{source}, line {line[0]}", split_cells(line[1], delimiter)
+    if len(cells) != width:
+        raise InputError(
+            f"{place}: expected {width} numbers, found {len(cells)}; complete or remove this row"
+        )
+    return np.array(
+        [
+            parse_number(cell, f"{place}, column {column}", decimal_comma=decimal_comma)
+            for column, cell in enumerate(cells, 1)
+        ]
+    )
+
+
+def _is_row(line: str) -> bool:
+    cells = [cell for cell in split_cells(line, find_delimiter(line)) if cell]
+    return sum(map(is_number, cells)) > len(cells) / 2
+
+
+def _is_numbered_header(line: Line, following: Line, delimiter: str | None) -> bool:
+    """Whether `line` is `0,1,2...` above fractions, as pandas names columns by default."""
+    cells = [cell for cell in split_cells(line[1], delimiter) if cell]
+    has_fractions = any("." in cell or "," in cell for cell in split_cells(following[1], delimiter))
+    return has_fractions and len(cells) > 1 and cells == [str(i) for i in range(len(cells))]
