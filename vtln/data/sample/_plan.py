@@ -1,0 +1,67 @@
+"""What a take is planned in. Millimetres and radians; Y is up, +Z ahead and +X to the left."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vtln.data.sample._curves import Signal, Vectors
+
+# Limbs are keyed by the sign of their x coordinate.
+LEFT, RIGHT = 1, -1
+
+
+class Actor(NamedTuple):
+    """The habits that a subject keeps from take to take."""
+
+    stride: float  # Two steps.
+    cadence: float  # Strides a second.
+    stance: float  # From the midline to each foot.
+    toe_out: float
+    stoop: float
+    arm_swing: float
+    elbow: float  # The bend of a hanging arm.
+    tempo: float  # Stretches the time that gestures take.
+
+    @classmethod
+    def draw(cls, rng: np.random.Generator) -> "Actor":
+        """An adult of ordinary gait."""
+        least = cls(1100, 0.80, 75, 0.06, 0.00, 0.26, 0.22, 0.85)
+        most = cls(1300, 0.94, 100, 0.20, 0.12, 0.42, 0.42, 1.15)
+        return cls(*rng.uniform(least, most))
+
+
+class Hand(NamedTuple):
+    """What one hand does. Each share runs from 0 to 1."""
+
+    raised: Signal  # From hanging to `place`.
+    place: Vectors  # Of the wrist from its shoulder: outward, up and ahead.
+    at_mouth: Signal
+
+
+class Performance(NamedTuple):
+    """What sets an action apart."""
+
+    going: Signal  # The share of a full stride; 0 is standing.
+    hands: dict[int, Hand]
+    lean: Signal  # Forward, of the chest.
+    nod: Signal  # Downward.
+    glance: Signal  # To the left.
+
+
+class Foot(NamedTuple):
+    """A foot in the world. Pitches are from flat on the floor, positive with the toes down."""
+
+    ankle: Vectors
+    heading: Signal
+    pitch: Signal
+    toe_pitch: Signal
+
+
+class Gait(NamedTuple):
+    """The pelvis and the feet in the world."""
+
+    pelvis: Vectors  # The legs lower it wherever they cannot reach the feet.
+    heading: Signal
+    swing: Signal  # 1 as the left heel lands in a full stride, -1 as the right one does.
+    support: Signal  # 1 with the weight on the left leg, -1 on the right.
+    feet: dict[int, Foot]
