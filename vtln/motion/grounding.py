@@ -1,0 +1,112 @@
+"""Stands a motion on the floor when its root's path was summed from steps and turns.
+
+Such a path knows how the body turns from frame to frame, but not which way is up, and its errors
+add up. The pose tells the vertical roughly in every frame and never drifts, so we take slow changes
+from the pose and fast ones from the path.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from jaxtyping import Float
+from scipy.linalg import solve_banded
+from scipy.spatial.transform import Rotation
+
+from vtln.motion.records import Motion
+from vtln.motion.rotations import to_matrix
+
+Vectors = Float[np.ndarray, "frames 3"]
+Weights = Float[np.ndarray, " frames"]
+
+_LANDMARKS = [[f"Left{part}", f"Right{part}"] for part in ("Foot", "Leg", "UpLeg", "Arm")]
+_UPRIGHT_SECONDS = 0.6
+_FLOOR_SECONDS = 0.03
+# How far a seated or bent pose is trusted to tell the vertical, where a standing one has 1.
+_FOLDED_TRUST = 0.005
+
+
+def grounded(motion: Motion, settled: int | None = None) -> Motion:
+    """The motion upright on the floor y = 0, with its own turning and speed. Only the root changes.
+
+    A motion without the legs and arms of the benchmark skeletons, by name, is returned as it is.
+    Frames from the first non-finite one on are left as they are.
+
+    Args:
+        settled: the result for this many first frames depends on those frames alone, so that
+            continuations of one seed share it.
+    """
+    names = motion.skeleton.names
+    if motion.skeleton.offsets is None or not set(np.ravel(_LANDMARKS)) <= set(names):
+        return motion
+    finite = np.isfinite(motion.rotations + motion.translations).all(axis=(1, 2))
+    frames = int(np.cumprod(finite).sum())
+    if not frames:
+        return motion
+    settled = frames if settled is None or settled <= 0 else settled
+
+    positions = motion[:frames].positions().astype(np.float64)
+    root = positions[:, 0]
+    landmarks = positions[:, [[names.index(name) for name in pair] for pair in _LANDMARKS]]
+    up, trust = _vertical(*landmarks.mean(axis=2).swapaxes(0, 1))
+    level = _levelling(_unit(_smoothed(up, trust, _UPRIGHT_SECONDS * motion.fps, settled)))
+
+    steps = np.einsum("fij,fj->fi", level, np.diff(root, axis=0, prepend=root[:1]))
+    path = root[0] + np.cumsum(steps, axis=0)
+    heights = path[:, 1:2] + np.einsum("fj,fkj->fk", level[:, 1], positions - root[:, None])
+    lowest = heights.min(axis=1, keepdims=True)
+    path[:, 1:2] -= _smoothed(lowest, np.ones(frames), _FLOOR_SECONDS * motion.fps, settled)
+
+    rotations, translations = motion.rotations.copy(), motion.translations.copy()
+    turned = level @ to_matrix(rotations[:frames, 0].astype(np.float64))
+    rotations[:frames, 0] = Rotation.from_matrix(turned, assume_valid=True).as_rotvec()
+    translations[:frames, 0] = path
+    return replace(motion, rotations=rotations, translations=translations)
+
+
+def _vertical(
+    ankles: Vectors, knees: Vectors, hips: Vectors, shoulders: Vectors
+) -> tuple[Vectors, Weights]:
+    """Which way is up in each frame, by the pose alone, and how far to trust it."""
+    shins, thighs, trunk = _unit(knees - ankles), _unit(hips - knees), _unit(shoulders - hips)
+    straightness = np.minimum(np.vecdot(trunk, thighs), np.vecdot(thighs, shins))
+    standing = np.clip((straightness - 0.7) / 0.2, 0, 1)[:, None] ** 2
+    # Someone who stands keeps their weight over their feet. Someone who sits keeps their trunk
+    # up, and their shins too unless the legs are stretched out.
+    balanced = _unit((hips + shoulders) / 2 - ankles)
+    seated = _unit(trunk + np.maximum(np.vecdot(trunk, shins), 0)[:, None] * shins)
+    trust = standing + _FOLDED_TRUST
+    return (standing * balanced + _FOLDED_TRUST * seated) / trust, trust[:, 0]
+
+
+def _smoothed(
+    values: Float[np.ndarray, "frames n"], trust: Weights, span: float, settled: int
+) -> Float[np.ndarray, "frames n"]:
+    """Minimises `trust * error^2 + (span * slope)^2`, with the settled frames solved alone."""
+
+    def solve(frames: int) -> np.ndarray:
+        bands = np.full((3, frames), -(span**2))
+        bands[1] = trust[:frames] + 2 * span**2
+        bands[1, 0] -= span**2
+        bands[1, -1] -= span**2
+        return solve_banded((1, 1), bands, trust[:frames, None] * values[:frames])
+
+    whole = solve(len(values))
+    if settled >= len(values):
+        return whole
+    start = solve(settled)
+    fading = np.exp(-np.arange(1, len(values) - settled + 1) / span)[:, None]
+    return np.vstack([start, whole[settled:] + fading * (start[-1] - whole[settled - 1])])
+
+
+def _levelling(up: Vectors) -> Float[np.ndarray, "frames 3 3"]:
+    """Rotations that take `up` to +Y and add no turn about it from one frame to the next."""
+    axes = np.cross(up[1:], up[:-1])
+    angles = np.arctan2(np.linalg.norm(axes, axis=-1), np.vecdot(up[1:], up[:-1]))
+    level = [Rotation.align_vectors([0, 1, 0], up[0])[0].as_matrix()]
+    for correction in to_matrix(angles[:, None] * _unit(axes)):
+        level.append(level[-1] @ correction)
+    return np.array(level)
+
+
+def _unit(vectors: Vectors) -> Vectors:
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300)
