@@ -12,7 +12,7 @@ _HEEL = -50.0
 _PELVIS_HEIGHT = 954.0
 
 # Shares of a stride, counted from the heel's landing.
-_UNDER_PELVIS, _TOE_OFF = 0.24, 0.58
+_UNDER_PELVIS, _TOE_OFF = 0.225, 0.57
 
 
 def walk(rng: np.random.Generator, actor: Actor, going: Signal) -> Gait:
@@ -54,10 +54,12 @@ def _foot(
     footprint = xyz(planted(path[:, 0]), 0, planted(path[:, 2])) + _turned(heading, left=width)
     heading = heading + side * actor.toe_out
 
-    pitch = effort * ease(phase, [-0.02, 0.11, 0.3, 0.68, 0.98, 1.11], [-0.3, 0, 0, 1, -0.3, 0])
-    toe_pitch = pitch * ease(phase, [0.12, 0.3, _TOE_OFF, 0.85], [1, 0, 0, 1])
+    push_off = ease(phase, [0.3, 0.68, 1], [0, 1, 0]) ** 2
+    landing = ease(phase, [0, 0.11, 0.8, 1], [1, 0, 0, 1])
+    pitch = effort * (1.15 * push_off - 0.3 * landing)
+    toe_pitch = pitch * ease(phase, [0.12, 0.3, _TOE_OFF, 0.9], [1, 0, 0, 1])
     pivot = ease(phase, [0.12, 0.3, 0.7, 1], [_HEEL, _BALL, _BALL, _HEEL])
-    lift = 55 * np.sqrt(effort) * ease(phase, [_TOE_OFF, 0.74, 1], [0, 1, 0])
+    lift = 60 * np.sqrt(effort) * ease(phase, [_TOE_OFF, 0.76, 1], [0, 1, 0])
     up = lift + _ANKLE_HEIGHT * np.cos(pitch) + pivot * np.sin(pitch)
     ahead = _ANKLE_HEIGHT * np.sin(pitch) + pivot * (1 - np.cos(pitch)) - 25 * (1 - effort)
     return Foot(footprint + _turned(heading, ahead=ahead) + xyz(y=up), heading, pitch, toe_pitch)
