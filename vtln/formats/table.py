@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Float
 
 from vtln.errors import InputError
-from vtln.formats.text import decode, excerpt
+from vtln.formats.text import Line, decode, excerpt, numbered_lines
 
 logger = logging.getLogger(__name__)
 
@@ -24,14 +24,12 @@ _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")  # A damaged row, not a 
 _FILLER = ' \t\xa0,;|"'
 _MAX_HEADER_LINES = 100
 
-Line = tuple[int, str]  # Its number in the file, from 1, and its text.
-
 
 def parse_table(data: bytes, source: str) -> Float[np.ndarray, "rows columns"]:
     """The numbers of a text table, without its header, `#` comments and blank lines."""
     lines = [
         (number, line)
-        for number, line in enumerate(decode(data, source).split("\n"), 1)
+        for number, line in numbered_lines(decode(data, source), source)
         if line.lstrip(_FILLER)[:1] not in ("", "#") or _SPREADSHEET_ERROR.match(line)
     ]
     first = next((i for i, (_, line) in enumerate(lines[:_MAX_HEADER_LINES]) if _is_row(line)), -1)

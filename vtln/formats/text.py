@@ -8,6 +8,11 @@ from vtln.errors import InputError
 
 logger = logging.getLogger(__name__)
 
+MAX_LINES = 5_000_000
+MAX_LINE_LENGTH = 2**22
+
+Line = tuple[int, str]  # Its number in the file, from 1, and its text.
+
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -36,16 +41,29 @@ def decode(data: bytes, source: str) -> str:
         raise InputError(f"{source} is not a text file; export it again as text")
     if not encoding.startswith("utf"):
         logger.warning("%s is not UTF-8: read as %s; check its names", source, encoding)
-    return re.sub("\r+\n?", _line_ends, text) if "\r" in text else text
+    if "\r" in text:
+        # A CRLF file written again in text mode on Windows ends its lines with CR CR LF.
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text
+
+
+def numbered_lines(text: str, source: str, first: int = 1) -> list[Line]:
+    """The lines that are not blank, within the limits on their number and length."""
+    if text.count("\n") > MAX_LINES:
+        raise InputError(f"{source} has over {MAX_LINES:,} lines; split it into shorter clips")
+    lines = [(n, line) for n, line in enumerate(text.split("\n"), first) if line.strip()]
+    for number, line in lines:
+        if len(line) > MAX_LINE_LENGTH:
+            raise InputError(
+                f"{source}, line {number}: over {MAX_LINE_LENGTH:,} characters;"
+                " write one frame a line"
+            )
+    return lines
 
 
 def excerpt(text: str) -> str:
     """A piece of a user's file, quoted and cut to fit in a one-line message."""
     return repr(text if len(text) <= 40 else text[:40] + "...")
-
-
-def _line_ends(run: re.Match[str]) -> str:
-    return "\n" if run[0].endswith("\n") else "\n" * len(run[0])
 
 
 def _unicode_encoding(data: bytes) -> str:

@@ -1,0 +1,129 @@
+"""samples.h5, in which this field's code exchanges forecasts.
+
+It holds `expmap/gt/<action>_<i>` and `expmap/preds/<action>_<i>`, each `[frames, columns]`, and
+optionally `mean_<action>_error`, `[frames]`.
+"""
+
+import io
+import logging
+import math
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import h5py
+import numpy as np
+from jaxtyping import Float
+
+from vtln.errors import InputError
+from vtln.formats.arrays import finite
+from vtln.formats.files import PathLike, check_size, read_bytes, write_whole
+
+logger = logging.getLogger(__name__)
+
+_GROUPS = ("expmap/gt", "expmap/preds")
+
+
+class Samples(NamedTuple):
+    """One action's clips, and the mean angle error by frame that their author computed."""
+
+    truth: Float[np.ndarray, "clips frames columns"]
+    prediction: Float[np.ndarray, "clips frames columns"]
+    stored_error: Float[np.ndarray, " frames"] | None = None
+
+
+def read_samples(path: PathLike) -> dict[str, Samples]:
+    """Each action's samples as float64, with the clips in the order of their numbers."""
+    data = read_bytes(path)
+    try:
+        with h5py.File(io.BytesIO(data)) as file:
+            return _read(file, str(path))
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError):
+        raise InputError(f"{path} is not a complete HDF5 file; write or copy it again") from None
+
+
+def write_samples(
+    path: PathLike, samples: Mapping[str, Samples], *, overwrite: bool = False
+) -> None:
+    """Writes each action's samples, whole or not at all."""
+    buffer = io.BytesIO()
+    with h5py.File(buffer, "w") as file:
+        for action, (truth, prediction, error) in samples.items():
+            if not action or "/" in action:
+                raise InputError(f"cannot write {path}: name the action {action!r} without a slash")
+            if np.ndim(truth) != 3 or np.shape(truth) != np.shape(prediction):
+                raise InputError(
+                    f"cannot write {path}: the truth of {action!r} is {list(np.shape(truth))} and its"
+                    f" prediction {list(np.shape(prediction))}; give both as [clips, frames, columns]"
+                )
+            for group, clips in zip(_GROUPS, (truth, prediction), strict=True):
+                finite(clips, f"cannot write {path}: {group}/{action}")
+                for number, clip in enumerate(np.asarray(clips)):
+                    file[f"{group}/{action}_{number}"] = clip
+            if error is not None:
+                file[f"mean_{action}_error"] = np.asarray(error)
+    write_whole(path, buffer.getvalue(), overwrite=overwrite)
+
+
+def _read(file: h5py.File, source: str) -> dict[str, Samples]:
+    groups = [_member(file, name, h5py.Group, source) for name in _GROUPS]
+    numbered = defaultdict(list)
+    for name in {*groups[0], *groups[1]}:
+        if not (match := re.fullmatch(r"(.+)_([0-9]{1,9})", name)):
+            raise InputError(f"{source}: found the clip {name!r}; name each one <action>_<number>")
+        numbered[match[1]].append((int(match[2]), name))
+    if not numbered:
+        raise InputError(f"{source} holds no clips; expected expmap/gt/<action>_<number>")
+
+    samples, size = {}, 0
+    for action in sorted(numbered):
+        names = [f"{group}/{name}" for group in _GROUPS for _, name in sorted(numbered[action])]
+        clips = [_dataset(file, name, source) for name in names]
+        for name, clip in zip(names, clips, strict=True):
+            if clip.ndim != 2 or clip.shape != clips[0].shape or not clip.size:
+                raise InputError(
+                    f"{source}: {name!r} is {list(clip.shape)}; every clip of an action needs the"
+                    " same [frames, columns]"
+                )
+        size += 8 * len(clips) * math.prod(clips[0].shape)
+        check_size(size, source)
+        arrays = [finite(c[()], f"{source}, {n!r}") for n, c in zip(names, clips, strict=True)]
+        truth, prediction = np.split(np.stack(arrays), 2)
+        samples[action] = Samples(truth, prediction, _error(file, action, truth.shape[1], source))
+    return samples
+
+
+def _error(file: h5py.File, action: str, frames: int, source: str) -> np.ndarray | None:
+    name = f"mean_{action}_error"
+    if file.get(name, getlink=True) is None:
+        return None
+    error = _dataset(file, name, source)
+    if error.shape != (frames,):
+        logger.warning("%s: ignoring %r, which is not one number a frame", source, name)
+        return None
+    return error[()].astype(np.float64)
+
+
+def _dataset(file: h5py.File, name: str, source: str) -> h5py.Dataset:
+    dataset = _member(file, name, h5py.Dataset, source)
+    if dataset.is_virtual or dataset.external or dataset.dtype.kind not in "fiu":
+        raise InputError(f"{source}: {name!r} is not an array of numbers in this file; save one")
+    check_size(8 * math.prod(dataset.chunks or ()), source)
+    return dataset
+
+
+def _member(file: h5py.File, name: str, kind: type, source: str) -> Any:
+    """Follows no links, which could lead to other files."""
+    node = file
+    for part in name.split("/"):
+        link = node.get(part, getlink=True) if isinstance(node, h5py.Group) else None
+        node = node[part] if isinstance(link, h5py.HardLink) else None
+    if not isinstance(node, kind):
+        raise InputError(
+            f"{source} has no {name!r}; it needs expmap/gt/<action>_<number> and"
+            " expmap/preds/<action>_<number> for every clip"
+        )
+    return node
