@@ -69,7 +69,7 @@ def parse_amass(data: bytes, source: str, fps: float | None = None) -> Motion:
     width = int(np.prod(poses.shape[1:]))
     if width not in SKELETONS or poses.shape[1:] not in ((width,), (width // 3, 3)):
         raise InputError(
-            f"{source}: 'poses' is {list(poses.shape)}; expected [frames, 156], or 72 or 165 columns"
+            f"{source}: 'poses' is {list(poses.shape)}; expected [frames, 72, 156 or 165]"
         )
     root = arrays.get("trans", np.zeros((len(poses), 3)))
     if root.shape != (len(poses), 3):

@@ -22,7 +22,7 @@ def from_channels(skeleton: Skeleton, values: Values) -> tuple[Vectors, Vectors]
     translations = np.tile(np.array(skeleton.offsets, dtype=np.float64), (len(values), 1, 1))
     for column, joint, axis in _columns(skeleton, POSITIONS):
         translations[:, joint, axis] = values[:, column]
-    rotations = np.zeros_like(translations)
+    rotations = np.zeros(translations.shape)
     for axes, joints, columns in _rotation_groups(skeleton):
         rotations[:, joints] = _from_euler(axes, np.radians(values[:, columns]))
     return rotations, translations
@@ -63,13 +63,15 @@ def _rotation_groups(skeleton: Skeleton) -> list[tuple[tuple[int, ...], list[int
 
 
 def _from_euler(axes: tuple[int, ...], angles: Float[np.ndarray, "frames joints axes"]) -> Vectors:
-    """A product of one-axis quaternions, which is several times faster than scipy's."""
-    halves = np.moveaxis(angles / 2, -1, 0)
-    w, v = np.ones(halves.shape[1:]), [np.zeros(halves.shape[1:])] * 3
-    for i, cos, sin in zip(axes, np.cos(halves), np.sin(halves), strict=True):
+    """A product of one-axis quaternions, on whole arrays for speed."""
+    # A quaternion's length does not matter, so (1, tan) stands for (cos, sin).
+    tangents = np.tan(np.moveaxis(angles, -1, 0) / 2, order="C")
+    w, v = np.ones(tangents.shape[1:]), [np.zeros(tangents.shape[1:])] * 3
+    v[axes[0]] = tangents[0]
+    for i, tan in zip(axes[1:], tangents[1:], strict=True):
         j, k = (i + 1) % 3, (i + 2) % 3
-        w, v[i] = w * cos - v[i] * sin, v[i] * cos + w * sin
-        v[j], v[k] = v[j] * cos + v[k] * sin, v[k] * cos - v[j] * sin
+        w, v[i] = w - v[i] * tan, v[i] + w * tan
+        v[j], v[k] = v[j] + v[k] * tan, v[k] - v[j] * tan
     sine = np.sqrt(v[0] ** 2 + v[1] ** 2 + v[2] ** 2)
     scale = np.copysign(2 * np.arctan2(sine, np.abs(w)), w) / np.maximum(sine, 1e-300)
     return np.stack(v, axis=-1) * scale[..., None]

@@ -94,7 +94,7 @@ def parse_hierarchy(scanner: Scanner) -> Skeleton:
         parents=tuple(joint.parent for joint in joints),
         offsets=tuple(joint.offset or (0.0, 0.0, 0.0) for joint in joints),
         channels=tuple(joint.channels or () for joint in joints),
-        end_sites=tuple(s for s in end_sites if any(s.offset) or children[s.parent] > 1),
+        end_sites=tuple(s for s in sorted(end_sites) if any(s.offset) or children[s.parent] > 1),
     )
 
 

@@ -134,5 +134,5 @@ def _suffix(source: str) -> str:
 def _check_fps(fps: float, place: str) -> None:
     if not (isinstance(fps, numbers.Real) and MIN_FPS <= fps <= MAX_FPS):
         raise InputError(
-            f"{place}: {fps!r} is no frame rate; give frames a second, from {MIN_FPS:g} to {MAX_FPS:g}"
+            f"{place}: {fps!r} is no frame rate; give one from {MIN_FPS:g} to {MAX_FPS:g} fps"
         )

@@ -56,8 +56,9 @@ def write_samples(
                 raise InputError(f"cannot write {path}: name the action {action!r} without a slash")
             if np.ndim(truth) != 3 or np.shape(truth) != np.shape(prediction):
                 raise InputError(
-                    f"cannot write {path}: the truth of {action!r} is {list(np.shape(truth))} and its"
-                    f" prediction {list(np.shape(prediction))}; give both as [clips, frames, columns]"
+                    f"cannot write {path}: the truth of {action!r} is {list(np.shape(truth))}"
+                    f" and its prediction {list(np.shape(prediction))};"
+                    " give both as [clips, frames, columns]"
                 )
             for group, clips in zip(_GROUPS, (truth, prediction), strict=True):
                 finite(clips, f"cannot write {path}: {group}/{action}")

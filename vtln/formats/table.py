@@ -36,7 +36,7 @@ def parse_table(data: bytes, source: str) -> Float[np.ndarray, "rows columns"]:
     if first < 0:
         raise InputError(f"{source}: found no rows of numbers; expected one frame a line")
     delimiter = find_delimiter(lines[first][1])
-    if first + 1 < len(lines) and _is_numbered_header(*lines[first : first + 2], delimiter):
+    if first + 1 < len(lines) and _is_numbered_header(lines[first], lines[first + 1], delimiter):
         logger.info("%s, line %d: taken for a header of column numbers", source, lines[first][0])
         first += 1
     header = split_cells(lines[first - 1][1], delimiter) if first else []

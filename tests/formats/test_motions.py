@@ -1,0 +1,156 @@
+import io
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from vtln.errors import InputError
+from vtln.formats.arrays import npy_bytes
+from vtln.formats.bvh_writer import bvh_text
+from vtln.formats.expmap import to_motion
+from vtln.formats.motions import parse_motion, read_motion, write_motion
+
+NUMBERS = np.random.default_rng(0).normal(scale=0.3, size=(4, 156))
+
+
+def npz_bytes(**arrays):
+    file = io.BytesIO()
+    np.savez_compressed(file, **arrays)
+    return file.getvalue()
+
+
+AMASS = npz_bytes(poses=NUMBERS, trans=NUMBERS[:, :3], mocap_frame_rate=60, notes=np.array([{}]))
+FILES = {
+    "a.bvh": bvh_text(to_motion(NUMBERS[:2, :99], 50)).encode(),
+    "a.csv": b'x;y;z\n1,5;2;3\n"4";5;6\n',
+    "a.txt": b"1.5 2 3\n4 5e-1 6\n",
+    "a.npy": npy_bytes(NUMBERS[:2, :3]),
+    "a.npz": npz_bytes(poses=np.zeros((2, 156)), mocap_framerate=60),
+}
+
+
+@pytest.mark.parametrize("name", ["a.BVH", "a.txt", "a.csv", "a.tsv", "a.npy"])
+@pytest.mark.parametrize(("width", "fps"), [(99, 50), (117, 120)])
+def test_benchmark_motion_keeps_its_positions(tmp_path, name, width, fps):
+    motion = to_motion(NUMBERS[:, :width], fps)
+    write_motion(motion, tmp_path / name)
+    back = read_motion(tmp_path / name, fps if name == "a.npy" else None)
+    assert back.fps == fps
+    np.testing.assert_allclose(back.positions(), motion.positions(), atol=1e-4)
+    with pytest.raises(InputError, match="already exists"):
+        write_motion(motion, tmp_path / name)
+
+
+@pytest.mark.parametrize("name", ["a.npy", "a.csv"])
+def test_features_come_back_exactly(tmp_path, name):
+    array = np.asfortranarray(NUMBERS.astype(">f4"))
+    write_motion(parse_motion(npy_bytes(array), "a.npy", 30), tmp_path / name)
+    back = read_motion(tmp_path / name, 30)
+    np.testing.assert_array_equal(back.features, array)
+    assert back.rotations.shape == (4, 0, 3)
+    with pytest.raises(InputError, match="--fps"):
+        read_motion(tmp_path / name)
+
+
+def test_amass_round_trip(tmp_path):
+    motion = parse_motion(AMASS, "a.npz")
+    names, parents = motion.skeleton.names, motion.skeleton.parents
+    assert (motion.fps, names[22], names[51]) == (60, "left_index1", "right_thumb3")
+    assert parents[:13] == (-1, 0, 0, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9)
+    assert parents[13:26] == (9, 9, 12, 13, 14, 16, 17, 18, 19, 20, 22, 23, 20)
+    write_motion(motion, tmp_path / "a.npz")
+    with np.load(tmp_path / "a.npz") as arrays:
+        np.testing.assert_array_equal(arrays["poses"], NUMBERS)
+        np.testing.assert_array_equal(arrays["trans"], NUMBERS[:, :3])
+
+
+def test_the_amass_sample(real_data):
+    motion = read_motion(real_data / "data/amass_sample.npz")
+    assert (motion.rotations.shape, motion.fps) == ((601, 52, 3), 120)
+
+
+def claiming(shape):
+    file = io.BytesIO()
+    header = {"descr": "<f8", "fortran_order": False, "shape": shape}
+    np.lib.format.write_array_header_1_0(file, header)
+    return file.getvalue() + bytes(64)
+
+
+@pytest.mark.parametrize(
+    ("name", "data", "fps", "message"),
+    [
+        ("a.npy", claiming((10**12, 99)), 30, "shorter than its header"),
+        ("a.npy", claiming((10**18, 0)), 30, "over the limit"),
+        ("a.npy", npy_bytes(np.array([[0, np.nan]])), 30, r"nan at index \[0, 1\]"),
+        ("a.npy", npy_bytes(np.zeros((2, 3, 4))), 30, r"shape \[2, 3, 4\]"),
+        ("a.npy", FILES["a.npy"], 0, "no frame rate"),
+        ("a.npz", npz_bytes(poses=np.array([{}])), 30, "pickled"),
+        ("a.npz", npz_bytes(betas=NUMBERS), 30, "no array 'poses'"),
+        ("a.npz", npz_bytes(poses=NUMBERS), None, "mocap_framerate"),
+        ("a.fbx", b"", None, "not a known motion format"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_unusable_files(name, data, fps, message):
+    with pytest.raises(InputError, match=f"{name}.*{message}"):
+        parse_motion(data, name, fps)
+
+
+def test_a_format_refuses_what_it_cannot_hold(tmp_path):
+    walk, amass = to_motion(NUMBERS[:, :99], 50), parse_motion(AMASS, "a.npz")
+    points = parse_motion(npy_bytes(walk.positions()), "a.npy", 50)
+    broken = replace(walk, rotations=walk.rotations * np.nan)
+    for motion, names in [
+        (walk, ["a.npz", "a"]),
+        (amass, ["a.bvh", "a.npy", "a.txt"]),
+        (points, ["a.bvh", "a.txt"]),
+        (broken, ["a.bvh"]),
+    ]:
+        for name in names:
+            with pytest.raises(InputError, match=name):
+                write_motion(motion, tmp_path / name)
+    assert not list(tmp_path.iterdir())
+
+
+PIECES = [
+    b"",
+    b"{",
+    b"}",
+    b"\n",
+    b",",
+    b";",
+    b'"',
+    b"-",
+    b"nan",
+    b"9" * 30,
+    b"e999",
+    b"ROOT ",
+    b" ",
+]
+EDITS = st.tuples(st.integers(0, 999), st.integers(0, 9), st.sampled_from(PIECES) | st.binary())
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", FILES)
+@settings(derandomize=True, deadline=None, max_examples=150, database=None)
+@given(st.lists(EDITS, min_size=1, max_size=3))
+def test_a_mutated_file_is_a_motion_or_our_error(name, edits):
+    data = FILES[name]
+    for thousandths, length, piece in edits:
+        start = len(data) * thousandths // 1000
+        data = data[:start] + piece + data[start + length :]
+    try:
+        motion = parse_motion(data, name, 30)
+    except InputError as error:
+        assert name in str(error) and "\n" not in str(error)
+    else:
+        assert np.isfinite(motion.rotations).all() and np.isfinite(motion.translations).all()
+
+
+def test_reading_loads_neither_jax_nor_h5py():
+    code = "import sys, vtln.formats.motions; print({'jax', 'h5py'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
