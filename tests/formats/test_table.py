@@ -21,6 +21,7 @@ from vtln.formats.text import decode
         '"x","y"\n"1,5","-2"\n"3","0,4"',
         "0,1\n1.5,-2.0\n3.0,0.4",
         ",0,1\n0,1.5,-2.0\n1,3.0,0.4",
+        "\tleft knee\thip\n0\t1.5\t-2.0\n1\t3.0\t0.4",
         "1.5,\N{MINUS SIGN}2\n+3,0.4",
     ],
 )
@@ -40,6 +41,7 @@ def test_however_it_was_saved(text, encoding):
         ("1,2\n#N/A,5", "line 2, column 1"),
         ("1,234\t2.5\n3\t4", "line 1, column 1: .* one decimal mark"),
         ("1,2\n1e300,2", "line 2, column 1: .* too large"),
+        pytest.param("1,2\n" * 512 + "3\n" * 9, "line 513: expected 2", id="long"),
         ("x,y\n", "no rows"),
         ("", "no rows"),
         ("1,2\0\n3,4", "not a text file"),
@@ -54,14 +56,20 @@ def test_errors_name_the_place(text, message):
     ("text", "encoding"),
     [
         ("Hüfte Fuß Größe épaule", "cp1252"),
+        ("Größe Füße", "cp1252"),
         ("Таз Бедро_L Голова", "cp1251"),
         ("センター 左足 ボーン", "cp932"),
+        ("왼쪽다리 머리", "euc_kr"),
         ("左腿 右腿 头部", "gb2312"),
     ],
 )
 def test_code_pages_are_guessed_aloud(text, encoding, caplog):
     assert decode(text.encode(encoding), "a.bvh") == text
     assert encoding in caplog.text
+
+
+def test_a_stray_byte_spoils_no_other_letter():
+    assert decode(b"Ri\xeb " + "Nübö-Naçrälä".encode(), "a") == "Rië Nübö-Naçrälä"
 
 
 def test_text_stays_text_and_numbers_stay_numbers():

@@ -23,6 +23,7 @@ _NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity)", re.IGNORECASE)
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")  # A damaged row, not a comment.
 _FILLER = ' \t\xa0,;|"'
 _MAX_HEADER_LINES = 100
+_BLOCK_ROWS = 512
 
 
 def parse_table(data: bytes, source: str) -> Float[np.ndarray, "rows columns"]:
@@ -37,9 +38,10 @@ def parse_table(data: bytes, source: str) -> Float[np.ndarray, "rows columns"]:
         raise InputError(f"{source}: found no rows of numbers; expected one frame a line")
     delimiter = find_delimiter(lines[first][1])
     if first + 1 < len(lines) and _is_numbered_header(lines[first], lines[first + 1], delimiter):
-        logger.info("%s, line %d: taken for a header of column numbers", source, lines[first][0])
+        logger.warning("%s, line %d: taken for a header of column numbers", source, lines[first][0])
         first += 1
-    header = split_cells(lines[first - 1][1], delimiter) if first else []
+    heading = lines[first - 1][1] if first else ""
+    header = split_cells(heading, "\t" if "\t" in heading else delimiter)
     if len(header) == len(split_cells(lines[first][1], delimiter)) and any(
         "." in cell and is_number(cell) for cell in header
     ):
@@ -55,20 +57,18 @@ def parse_rows(
 ) -> Float[np.ndarray, "rows columns"]:
     """Rows of `width` finite numbers, by default as many as in the first row."""
     width = len(split_cells(lines[0][1], delimiter)) if width is None else width
-    texts = [text.rstrip(_FILLER[:-1]) for _, text in lines]
     # Beside decimal points, a comma could as well mark thousands.
-    decimal_comma = not any("." in text for text in texts)
-    if decimal_comma and delimiter != ",":
-        texts = [text.replace(",", ".") for text in texts]
-    if all(texts):
-        try:
-            table = np.loadtxt(texts, delimiter=delimiter, comments=None, ndmin=2)
-            if table.shape == (len(lines), width) and np.abs(table).max() <= MAX_MAGNITUDE:
-                return table
-        except ValueError:
-            pass
-    # The slow way takes quoted cells, and finds the line to blame.
-    return np.array([_parse_row(line, delimiter, width, decimal_comma, source) for line in lines])
+    decimal_comma = not any("." in text for _, text in lines)
+    blocks = []
+    for start in range(0, len(lines), _BLOCK_ROWS):
+        block = lines[start : start + _BLOCK_ROWS]
+        table = _parse_plain(block, delimiter, decimal_comma)
+        if table is None or table.shape != (len(block), width):
+            # The slow way takes quoted cells, and finds the line to blame.
+            rows = [_parse_row(line, delimiter, width, decimal_comma, source) for line in block]
+            table = np.array(rows)
+        blocks.append(table)
+    return np.concatenate(blocks)
 
 
 def find_delimiter(row: str) -> str | None:
@@ -134,6 +134,22 @@ def _guarded(cell: object) -> object:
     text = str(cell)
     is_formula = re.match(r"[\t\r]|\s*[-=+@]", text) and not _NUMBER.fullmatch(text)
     return "'" + text if is_formula else text
+
+
+def _parse_plain(
+    lines: Sequence[Line], delimiter: str | None, decimal_comma: bool
+) -> Float[np.ndarray, "rows columns"] | None:
+    """NumPy's reading of the rows, or None if it finds anything but usable numbers."""
+    texts = [text.rstrip(_FILLER[:-1]) for _, text in lines]
+    if decimal_comma and delimiter != ",":
+        texts = [text.replace(",", ".") for text in texts]
+    if not all(map(str.strip, texts)):
+        return None
+    try:
+        table = np.loadtxt(texts, delimiter=delimiter, comments=None, ndmin=2)
+    except ValueError:
+        return None
+    return table if np.abs(table).max() <= MAX_MAGNITUDE else None
 
 
 def _parse_row(

@@ -32,9 +32,7 @@ def decode(data: bytes, source: str) -> str:
             raise InputError(
                 f"{source}: broken {encoding.upper()} text at byte {error.start}; save it as UTF-8"
             ) from None
-        data = data.removeprefix(codecs.BOM_UTF8)
-        encoding = _code_page(data)
-        text = data.decode(encoding)
+        text, encoding = _legacy_text(data.removeprefix(codecs.BOM_UTF8))
     # DOS ends a file with Ctrl-Z, and some exporters pad it with zeros.
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
     if "\0" in text:
@@ -78,6 +76,17 @@ def _unicode_encoding(data: bytes) -> str:
     return "utf-8"
 
 
+def _legacy_text(data: bytes) -> tuple[str, str]:
+    """The text of bytes that are not UTF-8, and the name of the encoding guessed."""
+    text = data.decode(errors="surrogateescape")
+    high = "".join(re.findall(r"[^\0-\x7f]+", text[: 2**18]))
+    strays = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+    if sum(ord(letter) in strays for letter in high) < len(high) / 3:
+        return text.translate(strays), "UTF-8 mixed with cp1252"
+    encoding = _code_page(data)
+    return data.decode(encoding), encoding
+
+
 def _code_page(data: bytes) -> str:
     """A guess from the bytes over 127: accents come singly, and other scripts in runs."""
     runs = re.findall(rb"[\x80-\xff]+", data[: 2**18])
@@ -86,9 +95,14 @@ def _code_page(data: bytes) -> str:
     if sum(byte < 0xA0 for byte in high) > len(high) / 3:
         # Curly quotes and dashes lie there too, but Japanese starts with these.
         guesses += ["cp932"] if re.search(rb"[\x81-\x90]", high) else []
-    if len(high) > 1.7 * len(runs):
-        is_cyrillic = min(high) >= 0xC0 and len(high) > 2.5 * len(runs)
-        guesses += ["cp1251"] if is_cyrillic else ["gb2312", "cp932", "cp1251"]
+    accents = re.findall(rb"(?<=[A-Za-z])[\xc0-\xff]{1,2}(?=[a-z])", data[: 2**18])
+    if len(high) > 1.7 * len(runs) and len(accents) < len(runs) / 2:
+        if min(high) >= 0xC0 and len(high) > 2.5 * len(runs):
+            guesses.append("cp1251")
+        # Hangul takes only the first rows of the range that it shares with Chinese.
+        if len(high) >= 10 and all(0xB0 <= byte <= 0xC8 for byte in high[::2]):
+            guesses.append("euc_kr")
+        guesses += ["gb2312", "cp932", "gbk", "cp1251"]
     for encoding in (*guesses, "cp1252"):
         try:
             data.decode(encoding)
