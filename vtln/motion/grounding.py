@@ -20,7 +20,7 @@ Weights = Float[np.ndarray, " frames"]
 
 _LANDMARKS = [[f"Left{part}", f"Right{part}"] for part in ("Foot", "Leg", "UpLeg", "Arm")]
 _UPRIGHT_SECONDS = 0.6
-_FLOOR_SECONDS = 0.03
+_FLOOR_SECONDS = 0.05
 # How far a seated or bent pose is trusted to tell the vertical, where a standing one has 1.
 _FOLDED_TRUST = 0.005
 
@@ -29,7 +29,8 @@ def grounded(motion: Motion, settled: int | None = None) -> Motion:
     """The motion upright on the floor y = 0, with its own turning and speed. Only the root changes.
 
     A motion without the legs and arms of the benchmark skeletons, by name, is returned as it is.
-    Frames from the first non-finite one on are left as they are.
+    Frames from the first non-finite one on are left as they are. The pose alone cannot tell lying
+    from standing, so someone who lies stretched out is stood up.
 
     Args:
         settled: the result for this many first frames depends on those frames alone, so that
@@ -47,7 +48,8 @@ def grounded(motion: Motion, settled: int | None = None) -> Motion:
     positions = motion[:frames].positions().astype(np.float64)
     root = positions[:, 0]
     landmarks = positions[:, [[names.index(name) for name in pair] for pair in _LANDMARKS]]
-    up, trust = _vertical(*landmarks.mean(axis=2).swapaxes(0, 1))
+    ankles, knees, hips, shoulders = landmarks.mean(axis=2).swapaxes(0, 1)
+    up, trust = _vertical(ankles, knees, hips, shoulders, motion.fps)
     level = _levelling(_unit(_smoothed(up, trust, _UPRIGHT_SECONDS * motion.fps, settled)))
 
     steps = np.einsum("fij,fj->fi", level, np.diff(root, axis=0, prepend=root[:1]))
@@ -64,12 +66,17 @@ def grounded(motion: Motion, settled: int | None = None) -> Motion:
 
 
 def _vertical(
-    ankles: Vectors, knees: Vectors, hips: Vectors, shoulders: Vectors
+    ankles: Vectors, knees: Vectors, hips: Vectors, shoulders: Vectors, fps: float
 ) -> tuple[Vectors, Weights]:
-    """Which way is up in each frame, by the pose alone, and how far to trust it."""
+    """Which way is up in each frame, by the pose, and how far to trust it."""
     shins, thighs, trunk = _unit(knees - ankles), _unit(hips - knees), _unit(shoulders - hips)
     straightness = np.minimum(np.vecdot(trunk, thighs), np.vecdot(thighs, shins))
-    standing = np.clip((straightness - 0.7) / 0.2, 0, 1)[:, None] ** 2
+    # In shin lengths a second, so that the unit does not matter.
+    speed = fps * _length(np.diff(hips, axis=0, prepend=hips[:1])) / _length(knees - ankles)
+    # Whoever is stretched out or travelling, even in a crouch, is on their feet.
+    travelling = np.minimum(speed - 0.8, (straightness - 0.2) / 0.2)
+    evidence = np.maximum((straightness - 0.7) / 0.2, travelling)
+    standing = np.clip(evidence, 0, 1)[:, None] ** 2
     # Someone who stands keeps their weight over their feet. Someone who sits keeps their trunk
     # up, and their shins too unless the legs are stretched out.
     balanced = _unit((hips + shoulders) / 2 - ankles)
@@ -94,19 +101,26 @@ def _smoothed(
     if settled >= len(values):
         return whole
     start = solve(settled)
-    fading = np.exp(-np.arange(1, len(values) - settled + 1) / span)[:, None]
-    return np.vstack([start, whole[settled:] + fading * (start[-1] - whole[settled - 1])])
+    # The gap between the two solutions closes from rest, so that the join has no jolt.
+    elapsed = np.arange(1, len(values) - settled + 1)[:, None] / span
+    gap = (start[-1] - whole[settled - 1]) * (1 + elapsed) * np.exp(-elapsed)
+    return np.vstack([start, whole[settled:] + gap])
 
 
 def _levelling(up: Vectors) -> Float[np.ndarray, "frames 3 3"]:
     """Rotations that take `up` to +Y and add no turn about it from one frame to the next."""
     axes = np.cross(up[1:], up[:-1])
-    angles = np.arctan2(np.linalg.norm(axes, axis=-1), np.vecdot(up[1:], up[:-1]))
+    angles = np.arctan2(_length(axes), np.vecdot(up[1:], up[:-1]))
     level = [Rotation.align_vectors([0, 1, 0], up[0])[0].as_matrix()]
     for correction in to_matrix(angles[:, None] * _unit(axes)):
         level.append(level[-1] @ correction)
     return np.array(level)
 
 
+def _length(vectors: Vectors) -> Weights:
+    """Never quite zero, so that it can divide."""
+    return np.maximum(np.linalg.norm(vectors, axis=-1), 1e-30)
+
+
 def _unit(vectors: Vectors) -> Vectors:
-    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300)
+    return vectors / _length(vectors)[:, None]

@@ -22,7 +22,7 @@ def to_columns(
     rng: np.random.Generator, actor: Actor, gait: Gait, performance: Performance
 ) -> Float[np.ndarray, "frames 99"]:
     """The rows of a Human3.6M text file."""
-    tilt = xyz(0.02 * wander(rng, 2), -0.09 * gait.swing, 0.045 * gait.support)
+    tilt = xyz(0.03 * wander(rng, 1), -0.09 * gait.swing, 0.045 * gait.support)
     # Readers start the root's path from the identity, so the pelvis starts level.
     tilt *= ease(TIME, [0, 0.5], [0, 1])[:, None]
     pelvis = to_matrix(xyz(y=gait.heading)) @ to_matrix(tilt)
@@ -46,7 +46,7 @@ def to_columns(
 
 def _within_reach(gait: Gait, pelvis: Frames) -> Vectors:
     """The planned pelvis, lowered smoothly so that neither knee has to lock."""
-    softness, reach = 4.0, 0.998 * (_THIGH + _SHIN)
+    softness, reach = 6.0, 0.998 * (_THIGH + _SHIN)
     excess = np.zeros_like(TIME)
     for side, name in _SIDES.items():
         x, y, z = (gait.pelvis + pelvis @ _OFFSET[f"{name}UpLeg"] - gait.feet[side].ankle).T
@@ -104,12 +104,11 @@ def _arm(
     shoulder = collar @ _OFFSET[f"{name}Arm"]
 
     upper = swing - 0.12 + actor.stoop + 0.04 * wander(rng, 2)
-    lower = upper + actor.elbow * (1.2 + 1.5 * swing)
-    hanging = xyz(
-        side * (65 - 50 * swing + 15 * wander(rng, 2)),
-        -0.99 * (_UPPER_ARM * np.cos(upper) + _FOREARM * np.cos(lower)),
-        0.99 * (_UPPER_ARM * np.sin(upper) + _FOREARM * np.sin(lower)),
-    )
+    lower = upper + actor.elbow * (1.5 + 1.5 * swing)
+    down = _UPPER_ARM * np.cos(upper) + _FOREARM * np.cos(lower)
+    ahead = _UPPER_ARM * np.sin(upper) + _FOREARM * np.sin(lower)
+    out = 0.12 - 0.08 * swing + 0.03 * wander(rng, 2)
+    hanging = xyz(side * down * np.sin(out), -down * np.cos(out), ahead)
     wrist = blend(hanging, hand.place * [side, 1, 1], hand.raised)
     wrist = blend(wrist, mouth + xyz(side * 55, -105, 75) - shoulder, hand.at_mouth)
     # Hands travel in arcs, clear of the body.
