@@ -16,6 +16,9 @@ Vectors = Float[np.ndarray, "frames joints 3"]
 POSITIONS = ("Xposition", "Yposition", "Zposition")
 ROTATIONS = ("Xrotation", "Yrotation", "Zrotation")
 
+# Converting this many at a time keeps the intermediate arrays in the processor's cache.
+_BLOCK_ROTATIONS = 4096
+
 
 def from_channels(skeleton: Skeleton, values: Values) -> tuple[Vectors, Vectors]:
     """Rotation vectors and translations. A position channel replaces its axis of the offset."""
@@ -24,7 +27,10 @@ def from_channels(skeleton: Skeleton, values: Values) -> tuple[Vectors, Vectors]
         translations[:, joint, axis] = values[:, column]
     rotations = np.zeros(translations.shape)
     for axes, joints, columns in _rotation_groups(skeleton):
-        rotations[:, joints] = _from_euler(axes, np.radians(values[:, columns]))
+        step = max(_BLOCK_ROTATIONS // len(joints), 1)
+        for start in range(0, len(values), step):
+            frames = slice(start, start + step)
+            rotations[frames, joints] = _from_euler(axes, values[frames, columns] * (np.pi / 180))
     return rotations, translations
 
 

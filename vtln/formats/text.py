@@ -47,9 +47,10 @@ def decode(data: bytes, source: str) -> str:
 
 def numbered_lines(text: str, source: str, first: int = 1) -> list[Line]:
     """The lines that are not blank, within the limits on their number and length."""
-    if text.count("\n") > MAX_LINES:
+    texts = text.split("\n", MAX_LINES + 1)
+    if len(texts) > MAX_LINES + 1:
         raise InputError(f"{source} has over {MAX_LINES:,} lines; split it into shorter clips")
-    lines = [(n, line) for n, line in enumerate(text.split("\n"), first) if line.strip()]
+    lines = [(n, line) for n, line in enumerate(texts, first) if line and not line.isspace()]
     for number, line in lines:
         if len(line) > MAX_LINE_LENGTH:
             raise InputError(
