@@ -1,9 +1,11 @@
+import zipfile
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from vtln.formats.motions import read_motion
 from vtln.motion.anatomy import partners, sides, up_axis
 from vtln.motion.records import Motion, Skeleton
 from vtln.motion.skeletons import CMU, H36M
@@ -45,6 +47,20 @@ def test_partners_have_mirrored_offsets(skeleton):
 @pytest.mark.parametrize("names", [["Hips", "LeftLeg"], ["a", "b"], ["L_a", "L_a", "R_a"], []])
 def test_no_partners_unless_sides_pair_up(names):
     assert partners(names) is None
+
+
+def test_names_that_differ_only_in_punctuation_pair_in_order():
+    assert partners(["__Eye_L", "Eye_L", "__Eye_R", "Eye_R"]) == (2, 3, 0, 1)
+
+
+def test_real_files(real_data, tmp_path):
+    with zipfile.ZipFile(real_data / "data/bvh/files.zip") as archive:
+        archive.extractall(tmp_path)
+    motions = {path.stem: read_motion(path) for path in tmp_path.glob("*.bvh")}
+    ups = {name: up for name, motion in motions.items() if (up := up_axis([motion])) != (1, 1)}
+    assert ups == {"makehuman_walk1": (2, 1), "mixed_orders_60j": (2, 1)}
+    lopsided = [name for name, motion in motions.items() if not partners(motion.skeleton.names)]
+    assert lopsided == ["rotation_first_root"]
 
 
 def test_a_lone_limb_keeps_its_side():

@@ -7,13 +7,14 @@ import numpy as np
 from jaxtyping import Float
 
 from vtln.motion.kinematics import forward_kinematics
-from vtln.motion.records import Motion
+from vtln.motion.records import Motion, Skeleton
 
 # A word is a run of capitals, or of small letters after at most one capital.
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[^\W_a-zA-Z]+")
 _SIDE = {"l": -1, "lf": -1, "lt": -1, "left": -1, "r": 1, "rt": 1, "right": 1}
 # Names in one case (lfemur, LKNE, footl) show a side only through their twin.
 _GLUED = re.compile(r"(left|right)()|()(left|right)$|^(l|r)()|()(l|r)$")
+_LEG = re.compile(r"leg|knee|shin|calf|ankle|foot", re.IGNORECASE)
 _JUDGED_FRAMES = 200
 
 
@@ -24,12 +25,18 @@ def sides(names: Sequence[str]) -> tuple[int, ...]:
 
 def partners(names: Sequence[str]) -> tuple[int, ...] | None:
     """Each joint's mirror image, itself for a centre joint. None unless left and right pair up."""
-    parts = _sides_and_stems(names)
-    index = {part: joint for joint, part in enumerate(parts) if part[0]}
-    sided = sum(side != 0 for side, _ in parts)
-    if not index or len(index) < sided or any((-side, stem) not in index for side, stem in index):
-        return None
-    return tuple(index[-side, stem] if side else j for j, (side, stem) in enumerate(parts))
+    joints: dict[tuple[int, str], list[int]] = {}
+    for joint, part in enumerate(_sides_and_stems(names)):
+        joints.setdefault(part, []).append(joint)
+    mirror: dict[int, int] = {}
+    for (side, stem), alike in joints.items():
+        # Names that differ only in punctuation (Eye_L, __Eye_L) pair up in order.
+        twins = joints.get((-side, stem), [])
+        if len(twins) != len(alike):
+            return None
+        mirror.update(zip(alike, twins, strict=True))
+    sided = any(side for side, _ in joints)
+    return tuple(mirror[joint] for joint in range(len(names))) if sided else None
 
 
 def _sides_and_stems(names: Sequence[str]) -> list[tuple[int, str]]:
@@ -64,11 +71,10 @@ def up_axis(motions: Sequence[Motion]) -> tuple[int, int]:
     for motion in motions:
         if len(motion) and motion.skeleton.names and motion.skeleton.offsets is not None:
             few = motion[:: -(-len(motion) // _JUDGED_FRAMES)]
-            parents = few.skeleton.parents
-            points = forward_kinematics(parents, few.rotations, few.translations)
+            points = forward_kinematics(few.skeleton.parents, few.rotations, few.translations)
             points = points[np.isfinite(points).all(axis=(1, 2))]
             if len(points) and np.ptp(points, axis=1).any():
-                evidence += [_evidence(points, parents), _evidence(-points, parents)]
+                evidence += [_evidence(points, few.skeleton), _evidence(-points, few.skeleton)]
     # Nearly every file is Y-up or Z-up, so any other answer needs better evidence.
     habit = np.array([[0.0, 0.31, 0.3], [0.0, 0.0, 0.0]])
     flipped, axis = divmod(int(np.argmax(evidence / max(len(motions), 1) + habit)), 3)
@@ -76,9 +82,10 @@ def up_axis(motions: Sequence[Motion]) -> tuple[int, int]:
 
 
 def _evidence(
-    points: Float[np.ndarray, "frames joints 3"], parents: Sequence[int]
+    points: Float[np.ndarray, "frames joints 3"], skeleton: Skeleton
 ) -> Float[np.ndarray, " 3"]:
     """How much each positive axis looks like up. The body's size cancels out of every term."""
+    parents = skeleton.parents
     extent = np.ptp(points, axis=1)
     size = np.linalg.norm(extent, axis=-1).mean()
     lowest = points.min(axis=1) / size
@@ -94,6 +101,7 @@ def _evidence(
             if parents[joint] >= 0:
                 carried[parents[joint]] += carried[joint] + lengths[joint]
         weights = lengths * np.maximum(1 - 2 * carried / lengths.sum(), 0)
+        weights *= [6 if _LEG.search(name) else 1 for name in skeleton.names]
         posture = -3 * weights @ bones.mean(axis=0) / (weights @ lengths)
     else:
         # Bare points: a body is tall, and most of its joints are in its upper half.

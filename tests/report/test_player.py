@@ -1,0 +1,150 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from vtln.report.clips import Clip, files_clip, stage
+from vtln.report.player import player_page
+
+HOSTILE = "</script><b>"
+PHONE = dict(viewport={"width": 360, "height": 740}, has_touch=True, is_mobile=True)
+
+
+def state(page, expression):
+    return page.eval_on_selector("motion-player", f"player => {expression}")
+
+
+def picture(page):
+    return state(page, "player.stage.canvas.toDataURL()")
+
+
+def captions(page):
+    return [box.locator("span").all_inner_texts() for box in page.locator(".captions > div").all()]
+
+
+def count_pixels(page, colour):
+    script = """(player, colour) => {
+        const { canvas, pen } = player.stage;
+        const { data } = pen.getImageData(0, 0, canvas.width, canvas.height);
+        return new Uint32Array(data.buffer).filter((pixel) => pixel === colour).length;
+    }"""
+    packed = int.from_bytes(bytes.fromhex(colour + "ff"), "little")
+    return page.eval_on_selector("motion-player", script, packed)
+
+
+def test_play_pause_and_scrub(open_page, clips):
+    page = open_page(player_page(clips, "Walk"))
+    start = picture(page)
+    page.get_by_label("Play", exact=True).click()
+    page.wait_for_function("document.querySelector('[name=time]').value > 2")
+    page.get_by_label("Pause").click()
+    assert not state(page, "player.playing")
+    page.fill("[name=time]", "9")
+    assert page.inner_text("[name=clock]") == "+0.00 s"
+    assert count_pixels(page, "667085") > 500 and count_pixels(page, "d55e00") == 0
+    page.keyboard.press(".")
+    assert page.inner_text("[name=clock]") == "+0.04 s"
+    assert count_pixels(page, "d55e00") > 500 and count_pixels(page, "0072b2") > 500
+    assert picture(page) != start
+
+
+def test_it_plays_by_itself_unless_motion_is_reduced(open_page, clips):
+    page = open_page(player_page(clips, "Walk"), reduced_motion="no-preference")
+    assert state(page, "player.playing")
+    page.keyboard.press("Space")
+    assert not state(page, "player.playing")
+
+
+def test_choosers(open_page, clips):
+    page = open_page(player_page(clips, "Walk"))
+    assert captions(page) == [["Truth"], ["model-one"]]
+    seen = {picture(page)}
+    for name, label in [("sample", "2 of 2"), ("sample", "All together"), ("layout", "Overlaid")]:
+        page.select_option(f"[name={name}]", label=label)
+        seen.add(picture(page))
+    assert len(seen) == 4
+    page.select_option("[name=model]", label="model-two")
+    assert page.is_hidden("[name=sample]")
+    before = picture(page)
+    page.select_option("[name=clip]", label="second-clip")
+    page.wait_for_selector("[data-clip='1']")
+    assert captions(page) == [["Truth", "model-two"]]
+    assert picture(page) != before
+
+
+def test_the_browser_gets_the_positions_that_python_computed(open_page, walk):
+    wild = replace(walk[:30], translations=walk.translations[:30] * 300)
+    clip = Clip("", 0, walk[:30], {"wild": [wild], "short": [walk[40:45]]})
+    page = open_page(player_page([clip], ""))
+    figures = "[player.clip.truth, ...player.clip.models.map((model) => model.samples[0])]"
+    unpacked = state(page, f"{figures}.map((figure) => [...figure.points].join())")
+    for text, figure in zip(unpacked, stage(clip).figures, strict=True):
+        np.testing.assert_allclose(np.fromstring(text, sep=","), figure.points.ravel(), atol=4e-4)
+
+
+def test_the_camera_follows_a_traveller(open_page, walk):
+    translations = walk.translations[:30].copy()
+    translations[:, 0, 0] += 400 * np.arange(30)
+    clip = files_clip({"sprint": replace(walk[:30], translations=translations)})
+    page = open_page(player_page([clip], ""))
+    for frame in ("0", "15", "29"):
+        page.fill("[name=time]", frame)
+        share = state(page, "player.stage.joints[0].x / player.stage.canvas.clientWidth")
+        assert share == pytest.approx(0.5, abs=0.1)
+
+
+def test_orbit_and_zoom_by_mouse_and_keyboard(open_page, clips):
+    page = open_page(player_page(clips, "Walk"))
+    home = state(page, "player.stage.camera")
+    page.locator("canvas").drag_to(page.locator("canvas"), target_position={"x": 100, "y": 100})
+    page.mouse.wheel(0, -100)
+    page.wait_for_function("document.querySelector('motion-player').stage.camera.zoom > 1")
+    assert all(state(page, "player.stage.camera")[key] != home[key] for key in home)
+    page.keyboard.press("0")
+    assert state(page, "player.stage.camera") == home
+    for key in ("ArrowRight", "ArrowDown", "+"):
+        page.keyboard.press(key)
+    assert all(state(page, "player.stage.camera")[key] > home[key] for key in home)
+
+
+def test_touch_and_dark_at_phone_width(open_page, clips):
+    page = open_page(player_page(clips, "Long" * 30), color_scheme="dark", **PHONE)
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    assert count_pixels(page, "818ca0") > 100
+    page.tap("#theme")
+    assert count_pixels(page, "818ca0") == 0
+
+    page.locator("canvas").scroll_into_view_if_needed()
+    home, y = state(page, "player.stage.camera"), page.locator("canvas").bounding_box()["y"] + 99
+    screen = page.context.new_cdp_session(page)
+    for gesture in ([[100], [140], [180]], [[150, 200], [120, 230], [90, 260]]):
+        kinds = ("touchStart", "touchMove", "touchMove", "touchEnd")
+        for kind, xs in zip(kinds, [*gesture, []], strict=True):
+            points = [{"x": x, "y": y, "id": finger} for finger, x in enumerate(xs)]
+            screen.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+    camera = state(page, "player.stage.camera")
+    assert camera["yaw"] > home["yaw"] and camera["zoom"] > 1.5
+
+
+def test_names_stay_text_and_files_may_differ(open_page, walk):
+    skeleton = replace(walk.skeleton, names=(HOSTILE,) * len(walk.skeleton.names))
+    files = {
+        HOSTILE: replace(walk[:26], skeleton=skeleton),
+        "all": walk[:101:2],
+        "\udcff": walk[:1],
+    }
+    page = open_page(player_page([replace(files_clip(files), name=HOSTILE)], HOSTILE, HOSTILE))
+    assert captions(page)[:2] == [[HOSTILE], ["all"]]
+    assert page.get_attribute("[name=time]", "max") == "100"
+    x, y = state(page, "[player.stage.joints[0].x, player.stage.joints[0].y]")
+    page.hover("canvas", position={"x": x, "y": y})
+    assert page.inner_text(".joint") == page.inner_text("h1") == page.title() == HOSTILE
+    assert page.locator("b").count() == 0
+
+
+def test_a_run_makes_a_small_page(walk):
+    def clip(start):
+        truth, *rest = (walk[start + 20 * i : start + 20 * i + 150] for i in range(8))
+        return Clip("", 50, truth, {"model": rest[:5], "a": rest[5:6], "b": rest[6:]})
+
+    assert len(player_page([clip(25 * i) for i in range(8)], "")) < 1_500_000

@@ -1,0 +1,1 @@
+"""Terminal tables, pictures and self-contained HTML pages."""

@@ -1,0 +1,221 @@
+// The <motion-player> element: choosers, clock and camera controls around a Stage.
+
+const ALL = "all";
+const SERIES_COLOURS = 6;
+const PAUSE_AT_END = 0.5;
+
+class MotionPlayer extends HTMLElement {
+  time = 0;
+  panels = [];
+
+  start() {
+    this.data = JSON.parse(this.querySelector("script").textContent);
+    this.ui = Object.fromEntries([...this.querySelectorAll("[name]")].map((e) => [e.name, e]));
+    this.stage = new Stage(this.querySelector("canvas"));
+    const { ui } = this;
+    this.offer(ui.clip, this.data.clips.map(({ name }, i) => [name, i]));
+    ui.clip.onchange = () => this.show(+ui.clip.value);
+    ui.model.onchange = ui.sample.onchange = ui.layout.onchange = () => this.arrange();
+    ui.play.onclick = () => this.play(!this.playing);
+    ui.time.oninput = () => this.seek(+ui.time.value);
+    ui.in.onclick = () => this.look(0, 0, 1.2);
+    ui.out.onclick = () => this.look(0, 0, 1 / 1.2);
+    ui.reset.onclick = () => this.lookHome();
+    this.listenToPointers(this.stage.canvas);
+    addEventListener("keydown", (event) => this.onKey(event));
+    addEventListener("themechange", () => this.draw());
+    new ResizeObserver(() => this.clip && this.arrange()).observe(this.stage.canvas);
+    new IntersectionObserver((seen) => (this.hiddenByScroll = !seen.at(-1).isIntersecting)).observe(this);
+    this.show(0);
+    this.play(!matchMedia("(prefers-reduced-motion: reduce)").matches);
+  }
+
+  /** Switch to a clip, from its start. */
+  async show(index) {
+    const request = (this.request = unpackClip(this.data, index));
+    const clip = await request;
+    if (request !== this.request) return;
+    this.clip = clip;
+    this.time = 0;
+    const { model, clip: chooser } = this.ui;
+    chooser.value = index;
+    const names = clip.models.map(({ name }) => [name, `:${name}`]);
+    const together = this.querySelector(".choosers").hidden || (!clip.truth && names.length <= 6);
+    this.offer(model, names.length > 1 ? [...names, ["All together", ALL]] : names, together && ALL);
+    model.previousElementSibling.textContent = clip.truth ? "Model" : "Show";
+    this.arrange();
+    this.dataset.clip = index;
+  }
+
+  /** Fill a chooser, keeping the choice where it is still on offer. */
+  offer(select, entries, preferred) {
+    const wanted = [select.value, preferred];
+    select.replaceChildren(...entries.map(([text, value]) => new Option(text, value)));
+    const kept = wanted.find((choice) => entries.some(([, value]) => String(value) === choice));
+    if (kept) select.value = kept;
+    select.parentElement.hidden = entries.length < 2;
+  }
+
+  /** Turn the choices into panels. */
+  arrange() {
+    const { ui, clip } = this;
+    const blind = this.querySelector(".choosers").hidden;
+    const models = clip.models
+      .map((model, i) => ({ ...model, colour: `series-${blind ? 0 : i % SERIES_COLOURS}` }))
+      .filter(({ name }) => [ALL, `:${name}`].includes(ui.model.value));
+    const most = Math.max(0, ...models.map(({ samples }) => samples.length));
+    const numbers = Array.from({ length: most }, (_, i) => [`${i + 1} of ${most}`, i]);
+    this.offer(ui.sample, most > 1 ? [...numbers, ["All together", ALL]] : numbers);
+    const groups = models.map(({ name, colour, samples }) => {
+      const chosen = samples[Math.min(+ui.sample.value, samples.length - 1)];
+      return { name, colour, figures: ui.sample.value === ALL ? samples : [chosen] };
+    });
+    if (clip.truth) groups.unshift({ name: "Truth", colour: "truth", figures: [clip.truth] });
+    ui.layout.parentElement.hidden = groups.length < 2;
+    this.panels = ui.layout.value === "overlay" ? [groups] : groups.map((group) => [group]);
+
+    const figures = groups.flatMap((group) => group.figures);
+    this.seconds = Math.max(...figures.map((figure) => figure.seconds));
+    this.fps = Math.max(...figures.map((figure) => figure.fps));
+    ui.time.max = Math.round(this.seconds * this.fps);
+    const future = `var(--${models[0]?.colour ?? "truth"})`;
+    this.style.setProperty("--future", future);
+    this.style.setProperty("--before", clip.seed === null ? future : "var(--seed)");
+    this.style.setProperty("--seed-share", Math.min(clip.seed / this.seconds || 0, 1));
+    const sided = figures.some((figure) => figure.sides.some(Boolean));
+    for (const key of this.querySelectorAll(".seeded")) key.hidden = clip.seed === null;
+    for (const key of this.querySelectorAll(".sided")) key.hidden = !sided;
+    this.caption();
+    this.draw();
+  }
+
+  caption() {
+    const captions = this.stage.boxes(this.panels.length).map(({ x, y, w, h }, i) => {
+      const box = document.createElement("div");
+      box.style.cssText = `left: ${x}px; top: ${y}px; width: ${w}px; height: ${h}px`;
+      for (const { name, colour } of this.panels[i]) {
+        const label = box.appendChild(document.createElement("span"));
+        label.textContent = name;
+        label.style.setProperty("--colour", `var(--${colour})`);
+      }
+      return box;
+    });
+    this.querySelector(".captions").replaceChildren(...captions);
+  }
+
+  draw() {
+    if (!this.clip) return;
+    const time = Math.min(this.time, this.seconds);
+    const { seed } = this.clip;
+    this.stage.draw(this.panels, time, seed !== null && time <= seed + 1e-6);
+    this.ui.time.value = Math.round(time * this.fps);
+    // With a seed the clock shows the horizon: 0 is the last frame that the model saw.
+    const shown = time - (seed ?? 0);
+    const sign = seed === null ? "" : shown < -1e-6 ? "\u2212" : "+";
+    this.ui.clock.value = `${sign}${Math.abs(shown).toFixed(2)} s`;
+    this.ui.clock.style.minWidth = `${this.seconds.toFixed(2).length + 2}ch`;
+    this.ui.time.setAttribute("aria-valuetext", this.ui.clock.value);
+  }
+
+  get playing() {
+    return this.hasAttribute("playing");
+  }
+
+  play(playing) {
+    this.toggleAttribute("playing", playing);
+    this.ui.play.setAttribute("aria-label", playing ? "Pause" : "Play");
+    cancelAnimationFrame(this.nextFrame);
+    let last;
+    const tick = (now) => {
+      if (this.clip && !this.hiddenByScroll) {
+        const speed = this.time > this.seconds ? 1 : +this.ui.speed.value;
+        this.time += Math.min((now - (last ?? now)) / 1000, 0.25) * speed;
+        if (this.time > this.seconds + PAUSE_AT_END) this.time = 0;
+        this.draw();
+      }
+      last = now;
+      this.nextFrame = requestAnimationFrame(tick);
+    };
+    if (playing) this.nextFrame = requestAnimationFrame(tick);
+  }
+
+  seek(frame) {
+    this.play(false);
+    this.time = clamp(frame / this.fps || 0, 0, this.seconds ?? 0);
+    this.draw();
+  }
+
+  look(turn, tilt, zoom = 1) {
+    const { camera } = this.stage;
+    camera.yaw += turn;
+    camera.pitch = clamp(camera.pitch + tilt, -0.1, 1.5);
+    camera.zoom = clamp(camera.zoom * zoom, 0.25, 5);
+    this.draw();
+  }
+
+  lookHome() {
+    this.stage.camera = { ...HOME };
+    this.draw();
+  }
+
+  listenToPointers(canvas) {
+    const pressed = new Map();
+    const tip = this.querySelector(".joint");
+    canvas.onpointerdown = (event) => {
+      canvas.setPointerCapture(event.pointerId);
+      pressed.set(event.pointerId, event);
+    };
+    canvas.onpointerup = canvas.onpointercancel = (event) => pressed.delete(event.pointerId);
+    canvas.onpointerleave = () => (tip.hidden = true);
+    canvas.onpointermove = (event) => {
+      const before = pressed.get(event.pointerId);
+      const joint = !before && !this.playing && this.stage.jointAt(event.offsetX, event.offsetY);
+      tip.hidden = !joint;
+      if (joint) {
+        tip.textContent = joint.name;
+        tip.style.cssText = `left: ${joint.x}px; top: ${joint.y}px`;
+      }
+      if (!before) return;
+      pressed.set(event.pointerId, event);
+      const other = [...pressed.values()].find((each) => each !== event);
+      const gap = (from) => Math.hypot(from.x - other.x, from.y - other.y) || 1;
+      if (other) this.look(0, 0, gap(event) / gap(before));
+      else this.look((event.x - before.x) / 130, (event.y - before.y) / 200);
+    };
+    canvas.ondblclick = () => this.lookHome();
+    const onWheel = (event) => {
+      // The wheel scrolls a long page until the stage is clicked.
+      const scrolls = document.documentElement.scrollHeight > innerHeight;
+      if (scrolls && document.activeElement !== canvas && !event.ctrlKey) return;
+      event.preventDefault();
+      this.look(0, 0, Math.exp(-clamp(event.deltaY * (event.deltaMode ? 30 : 1), -100, 100) / 500));
+    };
+    canvas.addEventListener("wheel", onWheel, { passive: false });
+  }
+
+  onKey(event) {
+    const { target, key } = event;
+    const ours = this.contains(target) || (target === document.body && !this.hiddenByScroll);
+    if (!ours || event.ctrlKey || event.metaKey || event.altKey || target.matches("select")) return;
+    const actions = {
+      ",": () => this.seek(+this.ui.time.value - 1),
+      ".": () => this.seek(+this.ui.time.value + 1),
+      "+": this.ui.in.onclick,
+      "=": this.ui.in.onclick,
+      "-": this.ui.out.onclick,
+      0: this.ui.reset.onclick,
+      ...(!target.matches("button") && { " ": this.ui.play.onclick }),
+      ...(target === this.stage.canvas && {
+        ArrowLeft: () => this.look(-0.12, 0),
+        ArrowRight: () => this.look(0.12, 0),
+        ArrowUp: () => this.look(0, -0.08),
+        ArrowDown: () => this.look(0, 0.08),
+      }),
+    };
+    if (!actions[key]) return;
+    event.preventDefault();
+    actions[key]();
+  }
+}
+
+customElements.define("motion-player", MotionPlayer);
