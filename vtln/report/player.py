@@ -57,7 +57,7 @@ def _compressed(figures: Sequence[Figure]) -> str:
     They are folded to unsigned (0, -1, 1, -2 ...), split into four planes of bytes and deflated.
     """
     tracks = [np.rint(figure.points / _STEP).transpose(1, 2, 0).ravel() for figure in figures]
-    changes = np.diff(np.concatenate(tracks).astype(np.int64), n=2, prepend=[0, 0])
-    folded = ((changes << 1) ^ (changes >> 63)).astype("<u4")
+    changes = np.diff(np.concatenate(tracks), n=2, prepend=[0, 0]).astype(np.int32)
+    folded = ((changes << 1) ^ (changes >> 31)).astype("<u4")
     planes = folded.view(np.uint8).reshape(-1, 4).T
     return base64.b64encode(zlib.compress(planes.tobytes())).decode()

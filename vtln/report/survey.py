@@ -53,7 +53,7 @@ def build_survey(
     for action, choices in clips.items():
         _check(action, choices, scores.get(action, {}))
         for a, b in itertools.islice(_pairs(sorted(scores[action]), rng), questions):
-            clip = choices[rng.integers(len(choices))]
+            clip = choices[int(rng.integers(len(choices)))]
             asked.append(Question(action, clip.name, a, b))
             scenes.append(_blind_scene(clip, asked[-1], rng))
     data = pack(scenes)
