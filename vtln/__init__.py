@@ -1,1 +1,43 @@
-"""Forecast human motion, and score forecasts."""
+"""Forecast human motion, and score forecasts.
+
+Names load on first use, so `vtln.npss` brings in JAX and nothing heavier.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from vtln.errors import InputError
+    from vtln.formats.motions import read_motion, write_motion
+    from vtln.metrics.npss import npss, npss_per_clip
+    from vtln.motion.records import Motion, Skeleton
+
+__all__ = [
+    "InputError",
+    "Motion",
+    "Skeleton",
+    "npss",
+    "npss_per_clip",
+    "read_motion",
+    "write_motion",
+]
+
+_MODULES = {
+    "InputError": "errors",
+    "Motion": "motion.records",
+    "Skeleton": "motion.records",
+    "npss": "metrics.npss",
+    "npss_per_clip": "metrics.npss",
+    "read_motion": "formats.motions",
+    "write_motion": "formats.motions",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'vtln' has no attribute {name!r}")
+    return getattr(import_module(f"vtln.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,6 +1,6 @@
 """Rotation vectors, matrices and Euler angles.
 
-Each function answers NumPy with NumPy, in the input's precision, and JAX with JAX, differentiably.
+Each function answers NumPy with NumPy, in the input's precision, and JAX with JAX.
 """
 
 from typing import Any

@@ -1,0 +1,1 @@
+"""Recurrent cells and the scans over them. Sequences are time-major: [frames, batch, width]."""
