@@ -1,0 +1,106 @@
+"""The body: a GRU that runs forward in time, on true poses or on its own."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float
+
+from vtln.data.features import Features
+from vtln.models.vtln_rnn.config import Config
+from vtln.nn.cells import Params, State, dense, dense_step, gru, run_gru
+from vtln.nn.derivatives import advance
+from vtln.nn.scan import project, scan
+
+Poses = Float[Array, "frames batch features"]
+# Poses, then their derivatives in rising order.
+Orders = list[Float[Array, "... features"]]
+
+
+class Context(NamedTuple):
+    """What reaches the body at each frame besides the pose. Masks are None without dropout."""
+
+    drive: Float[Array, "frames batch 3*width"]
+    input_mask: Float[Array, "frames batch inputs"] | None = None
+    output_mask: Float[Array, "frames batch width"] | None = None
+
+    def cut(self, start: int, stop: int | None = None) -> "Context":
+        return jax.tree.map(lambda x: x[start:stop], self)
+
+
+def open_loop(
+    config: Config, features: Features, params: Params, orders: Orders, context: Context
+) -> tuple[list[Float[Array, "frames batch width"]], Poses]:
+    """Each layer's state after each true frame, and the prediction of the frame after it."""
+    states: list[Array] = []
+    for i in range(config.layers):
+        layer = params[f"layer{i}"]
+        if states:
+            drives = dense(layer["drive"], states[-1])
+        else:
+            inputs = _inputs(config, features, orders, context)
+            drives = project(inputs, layer["drive"]["kernel"]) + context.drive
+        states.append(
+            run_gru(layer["recurrent"], jnp.zeros((drives.shape[1], config.width)), drives)
+        )
+    return states, _output(config, features, params, states[-1], orders, context, dense)
+
+
+def closed_loop(
+    config: Config,
+    features: Features,
+    params: Params,
+    start: tuple[list[State], Orders],
+    context: Context,
+    forced: tuple[Poses, Bool[Array, " frames"]] | None = None,
+) -> Poses:
+    """Predict one frame after another, each from the last and its recomputed derivatives.
+
+    Where `forced` says so, its true pose is fed back in place of the prediction.
+    """
+
+    def step(params: Params, carry: Any, frame: Any) -> tuple[Any, Array]:
+        (previous, orders), (context, forced) = carry, frame
+        states: list[State] = []
+        for i, state in enumerate(previous):
+            layer = params[f"layer{i}"]
+            if states:
+                drive = dense_step(layer["drive"], states[-1])
+            else:
+                inputs = _inputs(config, features, orders, context)
+                drive = inputs @ layer["drive"]["kernel"] + context.drive
+            states.append(gru(layer["recurrent"], state, drive))
+        pose = _output(config, features, params, states[-1], orders, context, dense_step)
+        fed = pose if forced is None else jnp.where(forced[1], forced[0], pose)
+        return (states, advance(orders, fed)), pose
+
+    return scan(step, params, start, (context, forced))[1]
+
+
+def _inputs(config: Config, features: Features, orders: Orders, context: Context) -> Array:
+    if config.unit_steps:
+        scaled = [orders[0], *map(jnp.divide, orders[1:], features.changes)]
+        # Captures have glitches, which scaling makes huge. This bounds them smoothly.
+        orders = [x * jax.lax.rsqrt(1 + x**2 / 4) for x in scaled]
+    inputs = jnp.concatenate(orders, axis=-1)
+    return inputs if context.input_mask is None else inputs * context.input_mask
+
+
+def _output(
+    config: Config,
+    features: Features,
+    params: Params,
+    state: Array,
+    orders: Orders,
+    context: Context,
+    layer: Callable[[Params, Array], Array],
+) -> Array:
+    state = state if context.output_mask is None else state * context.output_mask
+    output = layer(params["output"], state)
+    if config.unit_steps and config.residual:
+        output *= features.changes[0]
+    if config.inertia:
+        # Ten times the weights, so that Adam's small steps can cover their range.
+        output += sum(10 * weight * x for weight, x in zip(params["inertia"], orders, strict=True))
+    return orders[0] + output if config.residual else output

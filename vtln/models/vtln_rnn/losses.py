@@ -1,0 +1,67 @@
+"""The terms of the loss. Each compares predicted with true features, for every window."""
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from vtln.data.features import Features
+from vtln.metrics.npss import SPECTRA, npss_per_clip
+from vtln.nn.scan import project
+
+Poses = Float[Array, "frames batch features"]
+
+
+def squared_error(
+    features: Features, prediction: Poses, truth: Poses
+) -> Float[Array, "frames batch"]:
+    """Equation 6, on standardised features."""
+    return ((prediction - truth) ** 2).mean(-1)
+
+
+def norm_error(features: Features, prediction: Poses, truth: Poses) -> Float[Array, "frames batch"]:
+    """Each joint's L2 error in radians, which a glitch in one joint cannot dominate."""
+    return _joint_norms(features, ((prediction - truth) * features.radians) ** 2)
+
+
+def spectrum_error(features: Features, prediction: Poses, truth: Poses) -> Float[Array, " batch"]:
+    """The distance between magnitude spectra, which a slip in phase does not change."""
+
+    def magnitude(poses: Poses) -> Array:
+        waves = jnp.fft.rfft(poses * features.radians, axis=0, norm="forward")[1:]
+        return _root(waves.real**2 + waves.imag**2)
+
+    return _joint_norms(features, 2 * ((magnitude(prediction) - magnitude(truth)) ** 2).sum(0))
+
+
+def speed_error(features: Features, prediction: Poses, truth: Poses) -> Float[Array, " batch"]:
+    """The error of each channel's RMS speed, after the first quarter: motion must not die out."""
+
+    def speed(poses: Poses) -> Array:
+        steps = jnp.diff(poses[len(poses) // 4 :] * features.radians, axis=0)
+        return _root((steps**2).sum(0) / max(len(steps), 1))
+
+    return _joint_norms(features, (speed(prediction) - speed(truth)) ** 2)
+
+
+def npss_error(features: Features, prediction: Poses, truth: Poses) -> Float[Array, " batch"]:
+    """Each window's NPSS in both spectra, on the pose's own columns."""
+    is_pose = np.isin(features.kept, features.layout.pose_columns())
+
+    def columns(poses: Poses) -> Array:
+        return ((poses * features.deviation + features.mean[features.kept]) * is_pose).swapaxes(
+            0, 1
+        )
+
+    scores = [npss_per_clip(columns(truth), columns(prediction), s).value for s in SPECTRA]
+    return scores[0] + scores[1]
+
+
+def _joint_norms(features: Features, squares: Float[Array, "... features"]) -> Float[Array, "..."]:
+    norms = _root(project(squares, jnp.asarray(features.joints)))
+    # The scale of one norm over all joints, whatever their number.
+    return norms.sum(-1) / np.sqrt(norms.shape[-1])
+
+
+def _root(squares: Array) -> Array:
+    """A square root whose gradient is finite at zero."""
+    return jnp.sqrt(squares + 1e-8)

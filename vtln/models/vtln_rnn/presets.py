@@ -1,0 +1,75 @@
+"""The paper's four variants, and our own recipe."""
+
+from dataclasses import replace
+
+from vtln.models.interface import Presets
+from vtln.models.vtln_rnn.model import VtlnRnn
+
+_PAPER = "Gopalakrishnan et al. 2019"
+
+_LONG_TERM = VtlnRnn(
+    steps=10_000,
+    optimizer="rmsprop",
+    momentum=0.95,
+    learning_rate=2e-4,
+    schedule="steps",
+    decay=0.6,
+    decay_at=(0.2, 0.4, 0.6, 0.8),
+)
+_SHORT_TERM = replace(
+    _LONG_TERM,
+    residual=True,
+    horizon=10,
+    steps=100_000,
+    learning_rate=1e-4,
+    decay=0.8,
+    decay_at=tuple(drop / 20 for drop in range(1, 13)),
+    clip_norm=5.0,
+)
+_OURS = VtlnRnn(
+    width=128,
+    guide_width=16,
+    derivatives=2,
+    residual=True,
+    dropout=0.0,
+    centre=True,
+    unit_steps=True,
+    inertia=True,
+    gate_biases=(0.0, 1.0, 0.0),
+    mirror=True,
+    tempo=0.15,
+    amplitude=0.2,
+    error="norm",
+    open_loop="seed",
+    closed_loop="constant",
+    time_decay=0.5,
+    speed_weight=1.0,
+    steps=1500,
+    learning_rate=4e-3,
+    weight_decay=0.01,
+)
+
+
+def _with_cpu_preset(summary: str, paper: VtlnRnn, steps: int = 1200) -> Presets:
+    cpu = paper.for_cpu(steps, 4e-3, width=128, guide_width=min(paper.guide_width, 32))
+    return Presets(_PAPER, summary, cpu, paper)
+
+
+PRESETS = {
+    "vtln": Presets(
+        "ours",
+        "Our recipe on the guide-and-body architecture",
+        cpu=_OURS,
+        paper=replace(_OURS, width=512, guide_width=512, steps=10_000, learning_rate=1e-3),
+    ),
+    "vgru-d": _with_cpu_preset("Guide and body, derivatives, two-part loss", _LONG_TERM),
+    "gru-d": _with_cpu_preset(
+        "Two plain GRU layers, derivatives, two-part loss",
+        replace(_LONG_TERM, guide_width=0, layers=2),
+    ),
+    "vgru-ac": _with_cpu_preset(
+        "Guide and body, trained by auto-conditioning",
+        replace(_LONG_TERM, open_loop="none", closed_loop="constant", condition_length=5),
+    ),
+    "vgru-r1": _with_cpu_preset("Residual body, trained for 400 ms", _SHORT_TERM, steps=3000),
+}
