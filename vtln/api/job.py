@@ -1,0 +1,121 @@
+"""The job behind every training command: train or resume, score, and fill the run folder."""
+
+import contextlib
+import io
+import json
+import logging
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from vtln.data.corpus import Clips, Corpus
+from vtln.errors import InputError
+from vtln.evaluation.evaluate import (
+    Scoring,
+    forecast_clips,
+    mean_over_actions,
+    result_rows,
+    score_clips,
+)
+from vtln.evaluation.published import published_rows
+from vtln.formats.files import write_whole
+from vtln.training import devices
+from vtln.training.config import FORMAT, Recipe, describe
+from vtln.training.folder import claim
+from vtln.training.history import read_history
+from vtln.training.loop import Progress, train
+from vtln.training.trained import Trained
+
+logger = logging.getLogger(__name__)
+
+Results = dict[str, Any]
+
+SHORT_TERM_FRAMES = 10
+_MAX_FORECAST_BYTES = 4 * 2**30
+
+
+@dataclass(frozen=True)
+class Job:
+    """`frames` is the length of the scored future, and `command` repeats the job."""
+
+    recipe: Recipe
+    corpus: Corpus
+    out: Path
+    frames: int
+    scoring: Scoring = field(default_factory=Scoring)
+    command: str = ""
+
+
+def run_job(job: Job, progress: Progress = lambda row, steps: None) -> Results | None:
+    """The contents of results.json, or None on every host but the first."""
+    clips = _test_clips(job)  # Before training, so that a fault in them costs no time.
+    wanted = describe(job.recipe, job.corpus)
+    first = devices.is_first()
+    with claim(job.out, wanted) if first else contextlib.nullcontext(wanted) as config:
+        trained = train(config, job.corpus, job.out, progress)
+        if not first:
+            return None
+        results = _evaluate(job, trained, clips)
+        write_whole(job.out / "results.json", json.dumps(results, indent=1) + "\n", overwrite=True)
+        return results
+
+
+def _test_clips(job: Job) -> dict[str, Clips]:
+    corpus, scoring = job.corpus, job.scoring
+    size = 4 * scoring.trials * scoring.clips * job.frames * corpus.train[0].columns.shape[1]
+    if size > _MAX_FORECAST_BYTES:
+        raise InputError(
+            f"an action's forecasts would take {size / 2**30:,.0f} GiB: lower --clips or --trials"
+        )
+    seed_frames = max(corpus.seed_frames, job.recipe.model.seed_frames)
+    return {
+        action: corpus.clips(action, scoring.clips, seed_frames, job.frames)
+        for action in corpus.scored_actions
+    }
+
+
+def _evaluate(job: Job, trained: Trained, test_clips: dict[str, Clips]) -> Results:
+    corpus, recipe = job.corpus, job.recipe
+    scores = {}
+    for action, clips in test_clips.items():
+        logger.info("Scoring %s", action)
+        prediction = forecast_clips(trained, clips, action, job.scoring)
+        if not np.isfinite(prediction).all():
+            raise InputError(f"the forecasts of {action} diverged: train with other settings")
+        archive = io.BytesIO()
+        np.savez(archive, seed=clips.seed, truth=clips.truth, prediction=prediction)
+        write_whole(job.out / "forecasts" / f"{action}.npz", archive.getvalue(), overwrite=True)
+        scores[action] = score_clips(corpus, clips, recipe.name, prediction)
+    history = read_history(job.out)
+    return {
+        "format": FORMAT,
+        "command": job.command,
+        "model": recipe.name,
+        "preset": recipe.preset,
+        "parameters": trained.parameter_count,
+        "training_seconds": history[-1].get("seconds") if history else None,
+        "data": {
+            **{key: getattr(corpus, key) for key in ("name", "title", "synthetic", "split")},
+            "representation": corpus.layout.representation,
+            "fps": corpus.layout.fps,
+            "missing_training_takes": list(corpus.missing),
+            "actions_left_out": list(corpus.left_out),
+        },
+        **asdict(job.scoring),
+        "trials": len(prediction),
+        "frames": job.frames,
+        "actions": {
+            action: result_rows(s) + _published(job, action) for action, s in scores.items()
+        },
+        "mean": result_rows(mean_over_actions(list(scores.values()))),
+    }
+
+
+def _published(job: Job, action: str) -> list[dict[str, Any]]:
+    corpus = job.corpus
+    if (corpus.split, job.scoring.clips) != ("test", 8) or not corpus.layout.has_angles:
+        return []
+    task = "short" if job.frames <= SHORT_TERM_FRAMES else "long"
+    return published_rows(corpus.name, action, job.recipe.name, task)

@@ -1,0 +1,1 @@
+"""The `vtln` command, and the flags that the experiments share with it."""

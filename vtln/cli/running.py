@@ -1,0 +1,23 @@
+"""Running a job at the terminal."""
+
+from vtln.api.job import Job, Results, run_job
+from vtln.report.tables import heading, score_tables
+from vtln.report.terminal import print_tables, training_progress
+
+
+def run_and_print(job: Job, details: bool) -> None:
+    with training_progress() as progress:
+        results = run_job(job, progress)
+    if results is not None:
+        print_results(results, details)
+        print(f"\n{job.out / 'results.json'}")
+
+
+def print_results(results: Results, details: bool) -> None:
+    groups = dict(results["actions"])
+    if len(groups) > 1:
+        groups[f"The mean of {len(groups)} actions"] = results["mean"]
+    for name, rows in groups.items():
+        print_tables(score_tables(heading(results, name), rows, details))
+    if left_out := results["data"]["actions_left_out"]:
+        print(f"\nLeft out, for lack of takes: {', '.join(left_out)}")

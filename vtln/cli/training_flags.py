@@ -1,0 +1,110 @@
+"""The flags of every command that trains. Each config field of each model is one of them."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import Field, fields
+from typing import Any
+
+from absl import flags
+
+from vtln.errors import InputError
+from vtln.evaluation.evaluate import Scoring
+from vtln.models.registry import MODELS, PRESETS, make_model, model_name
+from vtln.training import devices
+from vtln.training.config import Recipe
+
+# The names that the scripts of Martinez et al., and their many forks, use.
+_ALIASES = {
+    "seq_length_in": "seed_frames",
+    "seq_length_out": "horizon",
+    "iterations": "steps",
+    "train_dir": "out",
+    "residual_velocities": "residual",
+    "size": "width",
+    "max_gradient_norm": "clip_norm",
+}
+HOST_FLAGS = ("cpu_devices", "coordinator", "processes", "process_id")
+
+
+class _Numbers(flags.ArgumentParser):
+    """Colons join the numbers, since commas separate a sweep's values."""
+
+    def parse(self, argument: str) -> tuple[float, ...]:
+        return tuple(float(part) for part in argument.split(":") if part)
+
+
+class _Joined(flags.ArgumentSerializer):
+    def serialize(self, value: tuple[float, ...]) -> str:
+        return ":".join(map(str, value))
+
+
+def define_training_flags(values: flags.FlagValues) -> None:
+    define = {"flag_values": values}
+    flags.DEFINE_string("model", "vtln", f"One of {', '.join(MODELS)}.", **define)
+    flags.DEFINE_string("preset", "cpu", f"The budget: {' or '.join(PRESETS)}.", **define)
+    flags.DEFINE_integer("seed", 0, "Seeds the weights, the batches and the noise.", **define)
+    flags.DEFINE_string("out", None, "The run folder.", **define)
+    flags.DEFINE_bool("details", False, "Also print NPSS by window, MPJPE and more.", **define)
+    _define_settings(fields(Scoring), values, with_defaults=True)
+    _define_settings(_model_fields().values(), values, with_defaults=False)
+    flags.DEFINE_integer(
+        "cpu_devices", 0, "Split the CPU into this many devices; 0 chooses.", 0, 256, **define
+    )
+    flags.DEFINE_string("coordinator", None, "HOST:PORT of process 0, for several hosts.", **define)
+    flags.DEFINE_integer("processes", 1, "Processes on all hosts together.", 1, 65536, **define)
+    flags.DEFINE_integer("process_id", 0, "This process's number, from 0.", **define)
+    for alias, name in _ALIASES.items():
+        flags.DEFINE_alias(alias, name, values)
+
+
+def given_settings(values: flags.FlagValues) -> dict[str, Any]:
+    """The model settings that flags override."""
+    return {name: values[name].value for name in _model_fields() if values[name].value is not None}
+
+
+def recipe_from(values: flags.FlagValues, defaults: Mapping[str, Any] | None = None) -> Recipe:
+    """The preset, then the command's `defaults`, then the flags."""
+    name, preset = model_name(values.model), values.preset.lower()
+    model = make_model(name, preset, {**(defaults or {}), **given_settings(values)})
+    return Recipe(name, preset, model, values.seed)
+
+
+def scoring_from(values: flags.FlagValues) -> Scoring:
+    return Scoring(**{field.name: values[field.name].value for field in fields(Scoring)})
+
+
+def start_devices(values: flags.FlagValues, batch_size: int) -> None:
+    """Call this before anything computes with JAX."""
+    if not values.coordinator and (values.processes > 1 or values.process_id):
+        raise InputError("several processes need --coordinator HOST:PORT")
+    devices.configure(-(-batch_size // values.processes), values.cpu_devices)
+    if values.coordinator:
+        devices.join_hosts(values.coordinator, values.processes, values.process_id)
+
+
+def _model_fields() -> dict[str, Field]:
+    declared: dict[str, Field] = {}
+    for entry in MODELS.values():
+        for field in fields(entry.cpu):
+            declared.setdefault(field.name, field)
+    return declared
+
+
+def _define_settings(
+    declared: Iterable[Field], values: flags.FlagValues, with_defaults: bool
+) -> None:
+    parsers: dict[type, Any] = {
+        int: flags.IntegerParser(),
+        float: flags.FloatParser(),
+        str: flags.ArgumentParser(),
+        tuple: _Numbers(),
+    }
+    for field in declared:
+        kind, text = type(field.default), field.metadata["help"]
+        default: Any = field.default if with_defaults else None
+        if choices := field.metadata["choices"]:
+            text += f" One of {', '.join(choices)}."
+        if kind is bool:
+            flags.DEFINE_bool(field.name, default, text, values)
+        else:
+            serializer = _Joined() if kind is tuple else flags.ArgumentSerializer()
+            flags.DEFINE(parsers[kind], field.name, default, text, values, serializer)

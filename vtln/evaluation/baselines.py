@@ -1,0 +1,20 @@
+"""Forecasts that learn nothing. Every table shows them, since they are hard to beat."""
+
+import numpy as np
+from jaxtyping import Float
+
+ZERO_VELOCITY = "zero velocity"
+
+
+def baseline_forecasts(
+    seed: Float[np.ndarray, "clips seed_frames columns"], frames: int
+) -> dict[str, Float[np.ndarray, "clips frames columns"]]:
+    def held_mean(last: int) -> np.ndarray:
+        return np.repeat(seed[:, -last:].mean(axis=1, keepdims=True), frames, axis=1)
+
+    return {
+        ZERO_VELOCITY: held_mean(1),
+        "running average 2": held_mean(2),
+        "running average 4": held_mean(4),
+        "seed replay": seed[:, np.arange(frames) % seed.shape[1]],
+    }

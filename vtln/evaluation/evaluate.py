@@ -1,0 +1,106 @@
+"""Forecasting a corpus's test clips, and scoring them beside the baselines."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import Float
+
+from vtln.data.corpus import Clips, Corpus
+from vtln.evaluation.baselines import ZERO_VELOCITY, baseline_forecasts
+from vtln.evaluation.intervals import block_counts, interval
+from vtln.evaluation.scoring import Trials, diversity, score
+from vtln.models.settings import check_settings, setting
+from vtln.training.trained import Trained
+
+_CHUNK = 256
+
+# For each forecaster and score, its value in each trial on the clips (set 0) and their resamples.
+Scores = dict[str, dict[str, Float[np.ndarray, "trials sets"]]]
+
+
+@dataclass(frozen=True)
+class Scoring:
+    """How a run is scored. These may change after training."""
+
+    clips: int = setting(
+        8, "Test clips of each action: 8 is the old standard, 256 is steadier.", 1, 10_000
+    )
+    trials: int = setting(30, "Noise trials of each clip, for a stochastic model.", 1, 1000)
+    temperature: float = setting(1.0, "Scales the model's noise. 0 is deterministic.", 0, 10)
+
+    def __post_init__(self) -> None:
+        check_settings(self)
+
+
+def forecast_clips(trained: Trained, clips: Clips, action: str, scoring: Scoring) -> Trials:
+    """A clip's noise depends on the run's seed, the trial and the clip's number alone."""
+    recipe = trained.config.recipe
+    trials = scoring.trials if recipe.model.stochastic and scoring.temperature else 1
+    count, frames, _ = clips.truth.shape
+    predictions = np.empty((trials * count, *clips.truth.shape[1:]), np.float32)
+    size = min(len(predictions), _CHUNK)
+    labels = np.full(size, trained.config.features.actions.index(action))
+    for first in range(0, len(predictions), size):
+        # The last chunk is padded to the same shape, so that it needs no compiling.
+        trial, clip = np.divmod(np.arange(first, first + size), count)
+        keys = _keys(recipe.seed, trial, clip)
+        chunk = trained.forecast(clips.seed[clip], labels, keys, frames, scoring.temperature)
+        predictions[first : first + size] = np.asarray(chunk)[: len(predictions) - first]
+    return predictions.reshape(trials, *clips.truth.shape)
+
+
+@jax.jit
+def _keys(seed: int, trials: jax.Array, clips: jax.Array) -> jax.Array:
+    fold = jax.random.fold_in
+    return jax.vmap(lambda trial, clip: fold(fold(jax.random.key(seed), trial), clip))(
+        trials, clips
+    )
+
+
+def score_clips(corpus: Corpus, clips: Clips, name: str, predictions: Trials) -> Scores:
+    """The scores of the model called `name`, and then of the baselines."""
+    layout, frames = corpus.layout, clips.truth.shape[1]
+    ratios = {name: score(layout, clips.truth, predictions)}
+    if len(predictions) > 1:
+        ratios[name] |= diversity(layout, predictions)
+    baselines = baseline_forecasts(clips.seed[:, -corpus.seed_frames :], frames)
+    ratios |= {key: score(layout, clips.truth, value[None]) for key, value in baselines.items()}
+    counts = block_counts(clips.takes, clips.starts, corpus.seed_frames + corpus.max_frames)
+    return {
+        forecaster: {key: ratio.over(counts) for key, ratio in scores.items()}
+        for forecaster, scores in ratios.items()
+    }
+
+
+def mean_over_actions(actions: list[Scores]) -> Scores:
+    def mean(values: list[np.ndarray]) -> np.ndarray:
+        sets = min(value.shape[1] for value in values)
+        return np.mean([value[:, :sets] for value in values], axis=0)
+
+    return {
+        forecaster: {key: mean([action[forecaster][key] for action in actions]) for key in scores}
+        for forecaster, scores in actions[0].items()
+    }
+
+
+def result_rows(scores: Scores) -> list[dict[str, Any]]:
+    """The rows of results.json: means and deviations over trials, and intervals over clips."""
+    frozen = {key: values[0, 1:] for key, values in scores[ZERO_VELOCITY].items()}
+    rows = []
+    for index, (name, values) in enumerate(scores.items()):
+        row: dict[str, Any] = {"name": name, "kind": "baseline" if index else "model"}
+        row["scores"] = {key: float(v[:, 0].mean()) for key, v in values.items()}
+        row["deviation"] = {
+            key: float(v[:, 0].std(ddof=1)) for key, v in values.items() if len(v) > 1
+        }
+        resampled = {key: v[:, 1:].mean(0) for key, v in values.items() if v.shape[1] > 1}
+        row["interval"] = {key: interval(v) for key, v in resampled.items()}
+        row["interval_minus_zero_velocity"] = {
+            key: interval(v - frozen[key])
+            for key, v in resampled.items()
+            if key in frozen and name != ZERO_VELOCITY
+        }
+        rows.append({key: value for key, value in row.items() if value})
+    return rows

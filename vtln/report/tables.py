@@ -1,0 +1,116 @@
+"""Score tables, laid out once for the terminal and for pages."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+MEANINGS = {
+    "NPSS": "Distance between the true and forecast spectra; lower is better. 'power' is the"
+    " paper's definition, and 'real' is what published tables use.",
+    "Angle error": "L2 distance of the Euler angles in radians, at that time; lower is better.",
+    "MPJPE": "Mean distance of the joints without the root's travel and turn, at that time, in the"
+    " data's unit (millimetres for Human3.6M); lower is better.",
+    "World MPJPE": "Mean distance of the joints with the root's travel; lower is better.",
+    "Speed": "Frame-to-frame change over the second half, forecast over truth: 0 is a frozen pose,"
+    " and 1 is as lively as the truth.",
+    "Spread": "MPJPE between two samples of one clip: how much the noise matters.",
+}
+_BY_HORIZON = {
+    "angle_error": "Angle error",
+    "mpjpe": "MPJPE",
+    "world_mpjpe": "World MPJPE",
+    "sample_spread": "Spread",
+}
+_STANDARD_MS = (80, 160, 320, 400, 560, 1000)
+
+
+class Column(NamedTuple):
+    """`group` is a key of MEANINGS, `unit` qualifies it, and `key` names the score."""
+
+    group: str
+    unit: str
+    label: str
+    key: str
+
+
+class Row(NamedTuple):
+    """`kind` is "model", "baseline", "published", or "note" for a line under one of those."""
+
+    name: str
+    kind: str
+    cells: list[str]
+
+
+class Table(NamedTuple):
+    title: str
+    columns: list[Column]
+    rows: list[Row]
+
+
+def score_tables(title: str, rows: Sequence[dict[str, Any]], details: bool = False) -> list[Table]:
+    """The main table of some rows of results.json and, with `details`, those of the other scores."""
+    keys = list(rows[0]["scores"])
+    main = main_columns(keys)
+    groups = [main]
+    if "world_mpjpe/80" in keys:
+        groups.append(_horizon_columns("world_mpjpe", keys))
+    if details:
+        groups.append([_npss_column(key) for key in keys if key.startswith("npss")])
+        groups += [_horizon_columns(metric, keys) for metric in _BY_HORIZON]
+    tables: list[Table] = []
+    for columns in groups:
+        shown = {column.key for table in tables for column in table.columns}
+        if not shown.issuperset(column.key for column in columns):
+            lines = [line for row in rows for line in _lines(row, columns, details)]
+            tables.append(Table("" if tables else title, columns, lines))
+    return tables
+
+
+def main_columns(keys: Sequence[str]) -> list[Column]:
+    """Both spectra over the whole future, the error by horizon, and the speed ratio."""
+    window = keys[0].partition("/")[2]
+    spectra = [Column("NPSS", window, s, f"npss_{s}/{window}") for s in ("power", "real")]
+    errors = _horizon_columns("angle_error", keys) or _horizon_columns("mpjpe", keys)
+    speed = [Column("Speed", "", "ratio", "speed_ratio")] if "speed_ratio" in keys else []
+    return spectra + errors + speed
+
+
+def figure(value: float | None) -> str:
+    """At most six characters for any ordinary score."""
+    if value is None:
+        return ""
+    if abs(value) >= 1e5:
+        return f"{value:.0e}"
+    return f"{value:.{3 if abs(value) < 10 else 1 if abs(value) < 1000 else 0}f}"
+
+
+def heading(results: dict[str, Any], action: str) -> str:
+    data, trials = results["data"], results["trials"]
+    noise = f", {trials} noise trials" if trials > 1 else ""
+    return f"{action} on {data['title']}: {results['clips']} {data['split']} clips{noise}"
+
+
+def _npss_column(key: str) -> Column:
+    spectrum, window = key.removeprefix("npss_").split("/")
+    return Column("NPSS", spectrum, window, key)
+
+
+def _horizon_columns(metric: str, keys: Sequence[str]) -> list[Column]:
+    times = (80, 400, 1000, 2000, 4000) if metric == "sample_spread" else _STANDARD_MS
+    columns = [Column(_BY_HORIZON[metric], "at ms", str(ms), f"{metric}/{ms}") for ms in times]
+    return [column for column in columns if column.key in keys]
+
+
+def _lines(row: dict[str, Any], columns: list[Column], details: bool) -> Iterator[Row]:
+    def line(name: str, kind: str, values: dict[str, float]) -> Iterator[Row]:
+        if any(cells := [figure(values.get(column.key)) for column in columns]):
+            yield Row(name, kind, cells)
+
+    mark = " (published)" if row["kind"] == "published" else ""
+    yield from line(row["name"] + mark, row["kind"], row["scores"])
+    yield from line("deviation", "note", row.get("deviation", {}))
+    if row["kind"] == "model":
+        ranges = {"95%": "interval", "minus zero velocity, 95%": "interval_minus_zero_velocity"}
+        for name, field in list(ranges.items())[: 2 if details else 1]:
+            bounds = row.get(field, {})
+            yield from line(f"{name} from", "note", {key: low for key, (low, _) in bounds.items()})
+            yield from line(f"{name} to", "note", {key: high for key, (_, high) in bounds.items()})
