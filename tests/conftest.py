@@ -1,7 +1,18 @@
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
+
+# Set before JAX loads, and inherited by the commands that tests start. Compiling is most of the
+# suite's time, so it is done once and without optimisation.
+os.environ["JAX_PLATFORMS"] = "cpu"
+os.environ["JAX_NUM_CPU_DEVICES"] = "2"
+os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"
+os.environ["JAX_COMPILATION_CACHE_DIR"] = str(Path(__file__).parents[1] / ".pytest_cache" / "jax")
+os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.05"
+os.environ.pop("VTLN_DATA", None)
 
 
 @pytest.fixture(scope="session")
@@ -11,3 +22,61 @@ def real_data():
     if not folder:
         pytest.skip("needs real data: set VTLN_TEST_DATA")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def tiny_flags():
+    return ["--steps=3", "--width=8", "--guide_width=4", "--batch_size=8", "--trials=2"]
+
+
+@pytest.fixture(scope="session")
+def tiny_run(tmp_path_factory, tiny_flags):
+    """A finished walking run on the synthetic sample. Copy it to change it."""
+    from experiments.long_term import EXPERIMENT
+
+    folder = tmp_path_factory.mktemp("tiny") / "run"
+    EXPERIMENT.main([*tiny_flags, f"--out={folder}"])
+    return folder
+
+
+@pytest.fixture(scope="session")
+def walking():
+    """The synthetic sample's walking, and its features."""
+    from vtln.data.features import fit_features
+    from vtln.data.loading import load_benchmark
+
+    corpus = load_benchmark(None, "walking")
+    return corpus, fit_features(corpus.layout, corpus.actions, [t.columns for t in corpus.train])
+
+
+@pytest.fixture
+def start():
+    """Starts `python ARGUMENTS` with piped output, and kills it at the end of the test."""
+    processes = []
+
+    def start(*arguments, **options):
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        processes.append(subprocess.Popen([sys.executable, *map(str, arguments)], **pipes, **options))
+        return processes[-1]
+
+    yield start
+    for process in processes:
+        process.kill()
+        process.communicate()
+
+
+@pytest.fixture
+def refusal(capsys):
+    """Runs a command's `main` on a mistake, and returns its one line."""
+
+    def refusal(main, *arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as leaving:
+            main([str(argument) for argument in arguments])
+        errors = capsys.readouterr().err
+        assert leaving.value.code == 2
+        assert "Traceback" not in errors
+        assert errors.splitlines()[-1].startswith("error: ")
+        return errors.splitlines()[-1]
+
+    return refusal
