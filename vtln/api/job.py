@@ -21,6 +21,7 @@ from vtln.evaluation.evaluate import (
 )
 from vtln.evaluation.published import published_rows
 from vtln.formats.files import write_whole
+from vtln.report.run_page import write_report
 from vtln.training import devices
 from vtln.training.config import FORMAT, Recipe, describe
 from vtln.training.folder import claim
@@ -59,6 +60,7 @@ def run_job(job: Job, progress: Progress = lambda row, steps: None) -> Results |
             return None
         results = _evaluate(job, trained, clips)
         write_whole(job.out / "results.json", json.dumps(results, indent=1) + "\n", overwrite=True)
+        write_report(job.out)
         return results
 
 

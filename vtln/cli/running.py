@@ -1,7 +1,8 @@
 """Running a job at the terminal."""
 
 from vtln.api.job import Job, Results, run_job
-from vtln.report.tables import heading, score_tables
+from vtln.report.runs import REPORT
+from vtln.report.tables import heading, row_groups, score_tables
 from vtln.report.terminal import print_tables, training_progress
 
 
@@ -10,14 +11,11 @@ def run_and_print(job: Job, details: bool) -> None:
         results = run_job(job, progress)
     if results is not None:
         print_results(results, details)
-        print(f"\n{job.out / 'results.json'}")
+        print(f"\n{job.out / REPORT}")
 
 
 def print_results(results: Results, details: bool) -> None:
-    groups = dict(results["actions"])
-    if len(groups) > 1:
-        groups[f"The mean of {len(groups)} actions"] = results["mean"]
-    for name, rows in groups.items():
+    for name, rows in row_groups(results).items():
         print_tables(score_tables(heading(results, name), rows, details))
     if left_out := results["data"]["actions_left_out"]:
         print(f"\nLeft out, for lack of takes: {', '.join(left_out)}")

@@ -1,6 +1,7 @@
 """Score tables, laid out once for the terminal and for pages."""
 
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 from typing import Any, NamedTuple
 
 MEANINGS = {
@@ -14,7 +15,7 @@ MEANINGS = {
     " and 1 is as lively as the truth.",
     "Spread": "MPJPE between two samples of one clip: how much the noise matters.",
 }
-_BY_HORIZON = {
+BY_HORIZON = {
     "angle_error": "Angle error",
     "mpjpe": "MPJPE",
     "world_mpjpe": "World MPJPE",
@@ -45,6 +46,11 @@ class Table(NamedTuple):
     columns: list[Column]
     rows: list[Row]
 
+    def spans(self) -> list[tuple[str, int]]:
+        """Each heading over the columns, and how many it covers."""
+        headings = (f"{column.group} {column.unit}".strip() for column in self.columns)
+        return [(heading, len(list(span))) for heading, span in groupby(headings)]
+
 
 def score_tables(title: str, rows: Sequence[dict[str, Any]], details: bool = False) -> list[Table]:
     """The main table of some rows of results.json and, with `details`, those of the other scores."""
@@ -55,7 +61,7 @@ def score_tables(title: str, rows: Sequence[dict[str, Any]], details: bool = Fal
         groups.append(_horizon_columns("world_mpjpe", keys))
     if details:
         groups.append([_npss_column(key) for key in keys if key.startswith("npss")])
-        groups += [_horizon_columns(metric, keys) for metric in _BY_HORIZON]
+        groups += [_horizon_columns(metric, keys) for metric in BY_HORIZON]
     tables: list[Table] = []
     for columns in groups:
         shown = {column.key for table in tables for column in table.columns}
@@ -89,6 +95,20 @@ def heading(results: dict[str, Any], action: str) -> str:
     return f"{action} on {data['title']}: {results['clips']} {data['split']} clips{noise}"
 
 
+def row_groups(results: dict[str, Any]) -> dict[str, list[dict[str, Any]]]:
+    """The rows of each action of results.json and, after several, those of their mean."""
+    groups = dict(results["actions"])
+    if len(groups) > 1:
+        groups[f"The mean of {len(groups)} actions"] = results["mean"]
+    return groups
+
+
+def meanings(tables: Sequence[Table]) -> dict[str, str]:
+    """How to read each kind of column that the tables have."""
+    groups = {column.group for table in tables for column in table.columns}
+    return {group: meaning for group, meaning in MEANINGS.items() if group in groups}
+
+
 def _npss_column(key: str) -> Column:
     spectrum, window = key.removeprefix("npss_").split("/")
     return Column("NPSS", spectrum, window, key)
@@ -96,7 +116,7 @@ def _npss_column(key: str) -> Column:
 
 def _horizon_columns(metric: str, keys: Sequence[str]) -> list[Column]:
     times = (80, 400, 1000, 2000, 4000) if metric == "sample_spread" else _STANDARD_MS
-    columns = [Column(_BY_HORIZON[metric], "at ms", str(ms), f"{metric}/{ms}") for ms in times]
+    columns = [Column(BY_HORIZON[metric], "at ms", str(ms), f"{metric}/{ms}") for ms in times]
     return [column for column in columns if column.key in keys]
 
 

@@ -1,0 +1,122 @@
+"""The charts of a run: error against horizon, spectra and losses."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from vtln.data.layout import Layout
+from vtln.report.charts import Chart, Series, chart, look
+from vtln.report.tables import BY_HORIZON
+from vtln.training.history import Row
+
+Scores = Mapping[str, float]
+
+_CHANNELS = 4
+_LOSS_POINTS = 150
+_NOT_TERMS = ("step", "stage", "seconds", "loss", "gradient_norm")
+# A smaller share of a channel's power is drawn as this one.
+_FLOOR = 1e-8
+
+
+def error_charts(models: Mapping[str, Scores], baselines: Mapping[str, Scores]) -> list[Chart]:
+    """A chart for each score that is taken by horizon."""
+    greys = [("text", "dashed"), ("seed", "dotted"), ("grid", "solid"), ("truth", "dashed")]
+    styled = [(*each, *look(i), True) for i, each in enumerate(models.items())]
+    styled += [(*each, *greys[i % len(greys)], False) for i, each in enumerate(baselines.items())]
+    charts = []
+    for metric, title in BY_HORIZON.items():
+        series = []
+        for name, scores, colour, pattern, marked in styled:
+            if keys := [key for key in scores if key.startswith(f"{metric}/")]:
+                times = [int(key.partition("/")[2]) for key in keys]
+                values = [scores[key] for key in keys]
+                series.append(Series(name, times, values, colour, pattern, marked))
+        # Spread is no error, and a baseline has none.
+        if series and metric != "sample_spread":
+            charts.append(chart(title, series, "horizon (ms)"))
+    return charts
+
+
+def spectrum_charts(
+    layout: Layout,
+    truth: Float[np.ndarray, "clips frames columns"],
+    forecast: Float[np.ndarray, "clips frames columns"],
+    name: str,
+) -> list[Chart]:
+    """The normalised spectra of the channels that weigh most in NPSS, averaged over clips."""
+    true, predicted = (layout.scored(np.array(each, float)) for each in (truth, forecast))
+    # By Parseval's theorem a channel's total power is proportional to its sum of squares.
+    weights = (true**2).sum(axis=(0, 1))
+    hertz = np.fft.rfftfreq(true.shape[1], 1 / layout.fps)
+    names = layout.scored_names()
+    return [
+        chart(
+            names[channel],
+            [
+                Series("Truth", hertz, mean_spectrum(true[..., channel]), "truth"),
+                Series(name, hertz, mean_spectrum(predicted[..., channel]), *look(0)),
+            ],
+            "frequency (Hz)",
+            f"{weights[channel] / weights.sum():.1%} of the weight",
+            log=True,
+        )
+        for channel in np.argsort(-weights, kind="stable")[:_CHANNELS]
+        if weights[channel] > 0
+    ]
+
+
+def mean_spectrum(clips: Float[np.ndarray, "clips frames"]) -> Float[np.ndarray, " frequencies"]:
+    """The share of a clip's power at each frequency and its mirror, averaged over clips."""
+    power = abs(np.fft.rfft(clips)) ** 2
+    power[:, 1 : (clips.shape[1] + 1) // 2] *= 2
+    total = power.sum(axis=1, keepdims=True)
+    return np.maximum((power / np.where(total == 0, 1, total)).mean(axis=0), _FLOOR)
+
+
+def loss_charts(history: Sequence[Row]) -> list[Chart]:
+    """For each stage, the loss with its terms, and the gradient norm."""
+    charts = []
+    stages = _stages(history)
+    for stage, rows in stages.items():
+        terms = ["loss", *(name for name in rows[0] if name not in _NOT_TERMS)]
+        for title, names in {"Loss": terms, "Gradient norm": ["gradient_norm"]}.items():
+            series = [
+                Series(name.replace("_", " "), *_curve(rows, name), *look(i))
+                for i, name in enumerate(names)
+            ]
+            charts.append(chart(title, series, "step", stage * (len(stages) > 1), log=True))
+    return charts
+
+
+def compared_loss_charts(histories: Mapping[str, Sequence[Row]]) -> list[Chart]:
+    """For each stage, the loss of every run that has it."""
+    series: dict[str, list[Series]] = {}
+    for i, (label, history) in enumerate(histories.items()):
+        for stage, rows in _stages(history).items():
+            series.setdefault(stage, []).append(Series(label, *_curve(rows, "loss"), *look(i)))
+    return [
+        chart("Loss", lines, "step", stage * (len(series) > 1), log=True)
+        for stage, lines in series.items()
+    ]
+
+
+def scores_of(rows: Sequence[dict[str, Any]], kind: str) -> dict[str, Scores]:
+    """The scores of the rows of results.json that are of one kind, by name."""
+    return {row["name"]: row["scores"] for row in rows if row["kind"] == kind}
+
+
+def _stages(history: Sequence[Row]) -> dict[str, list[Row]]:
+    stages: dict[str, list[Row]] = {}
+    for row in history:
+        stages.setdefault(row.get("stage", ""), []).append(row)
+    return stages
+
+
+def _curve(rows: Sequence[Row], name: str) -> tuple[np.ndarray, np.ndarray]:
+    """Steps and values. A long history is averaged over stretches of steps."""
+    points = np.array([(row["step"], row.get(name, np.nan)) for row in rows])
+    stretches = np.array_split(points, min(len(points), _LOSS_POINTS))
+    steps, values = np.transpose([(each[-1, 0], each[:, 1].mean()) for each in stretches])
+    return steps, values

@@ -1,0 +1,146 @@
+"""report.html: one run, made from its folder alone."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from vtln.errors import InputError
+from vtln.formats.files import read_bytes, write_whole
+from vtln.report import plots
+from vtln.report.charts import Chart
+from vtln.report.pages import render
+from vtln.report.player import player_data
+from vtln.report.runs import REPORT, Forecasts, Run, as_clips, read_run
+from vtln.report.tables import Table, heading, meanings, row_groups, score_tables
+from vtln.training.history import read_history
+
+# These keep a page under 5 MB, and its making to seconds.
+_ACTIONS, _CLIPS, _SAMPLES, _SPECTRUM_CLIPS = 20, 8, 5, 32
+_FIGURES, _COORDINATES, _PLAYER_BYTES = 100, 1_500_000, 3_000_000
+
+
+class _Section(NamedTuple):
+    """One action, or their mean. `details` are the tables that `--details` adds."""
+
+    name: str
+    tables: list[Table]
+    details: list[Table]
+    sources: dict[str, list[str]]
+    errors: list[Chart]
+    spectra: list[Chart]
+
+
+def write_report(folder: Path) -> Path:
+    """Write a finished run's page into its folder, in place of an earlier one."""
+    write_whole(folder / REPORT, run_page(read_run(folder)), overwrite=True)
+    return folder / REPORT
+
+
+def run_page(run: Run) -> str:
+    results = run.results
+    actions = list(results["actions"])
+    clips, samples = _allowance(run, len(actions[:_ACTIONS]))
+    forecasts = {name: run.forecasts(name, _SPECTRUM_CLIPS, samples) for name in actions[:_ACTIONS]}
+    groups = row_groups(results)
+    names = sorted(groups, key=lambda name: name in actions)  # The mean goes first.
+    sections = [
+        _section(run, name, groups[name], forecasts.get(name), full=i <= _ACTIONS)
+        for i, name in enumerate(names)
+    ]
+    subject = actions[0] if len(actions) == 1 else f"{len(actions)} actions"
+    return render(
+        "report.html",
+        title=f"{results['model']}: {subject}",
+        note=_summary(results),
+        results=results,
+        **_player(run, forecasts, clips, samples),
+        sections=sections,
+        meanings=meanings(sections[0].tables + sections[0].details),
+        drawn_actions=len(forecasts),
+        spectrum_clips=min(results["clips"], _SPECTRUM_CLIPS),
+        losses=plots.loss_charts(read_history(run.folder)),
+        settings=_settings(run),
+        packages=json.loads(read_bytes(run.folder / "config.json")).get("packages", {}),
+    )
+
+
+def _allowance(run: Run, actions: int) -> tuple[int, int]:
+    """How many clips of each action the player gets, and how many samples of each."""
+    frames = run.results["frames"] + 2 * run.layout.fps
+    size = 3 * frames * (len(run.layout.skeleton.names) + 1)
+    figures = int(min(_FIGURES, _COORDINATES / size)) // actions
+    samples = max(1, min(run.results["trials"], _SAMPLES, figures // 2 - 1))
+    return max(1, min(run.results["clips"], _CLIPS, figures // (1 + samples))), samples
+
+
+def _player(run: Run, forecasts: dict[str, Forecasts], clips: int, samples: int) -> dict[str, Any]:
+    """The player's data and a line on what it leaves out, or else the reason for no player."""
+    results = run.results
+    if run.undrawable:
+        return dict(clips=None, remark=f"This run has no player, as {run.undrawable}.")
+    watched = []
+    for action, (seed, truth, prediction) in forecasts.items():
+        cut = Forecasts(seed[:clips], truth[:clips], prediction[:, :clips])
+        watched += as_clips(run.layout, action, {results["model"]: cut})
+    try:
+        data = player_data(watched)
+    except InputError as error:
+        return dict(clips=None, remark=f"This run has no player: {error}.")
+    count = len(watched)
+    while sum(len(clip["points"]) for clip in data["clips"]) > _PLAYER_BYTES:
+        data["clips"].pop()
+    if not data["clips"]:
+        return dict(clips=None, remark="These clips are too large for this page: use vtln view.")
+    shown = [
+        f"{clips} of {results['clips']} clips" * (clips < results["clips"]),
+        f"{samples} of {results['trials']} samples" * (samples < results["trials"]),
+    ]
+    remark = ""
+    if first := " and ".join(f"the first {each}" for each in shown if each):
+        remark = f"The player holds {first}{' of each action' * (len(forecasts) > 1)}. "
+    if len(data["clips"]) < count:
+        remark += f"It ends at {data['clips'][-1]['name']}, to keep this page small. "
+    return dict(clips=data, remark=remark and f"{remark}The scores use them all.")
+
+
+def _section(
+    run: Run, name: str, rows: list[dict[str, Any]], forecasts: Forecasts | None, full: bool
+) -> _Section:
+    title, model = heading(run.results, name), run.results["model"]
+    tables = score_tables(title, rows)
+    sources: dict[str, list[str]] = {}
+    for row in rows:
+        if "source" in row:
+            sources.setdefault(row["source"], []).append(row["name"])
+    if not full:
+        return _Section(name, tables, [], sources, [], [])
+    details = score_tables(title, rows, details=True)
+    errors = plots.error_charts(plots.scores_of(rows, "model"), plots.scores_of(rows, "baseline"))
+    spectra = []
+    if forecasts:
+        spectra = plots.spectrum_charts(run.layout, forecasts.truth, forecasts.prediction[0], model)
+    return _Section(name, details[: len(tables)], details[len(tables) :], sources, errors, spectra)
+
+
+def _summary(results: dict[str, Any]) -> str:
+    title, seconds = results["data"]["title"], results["training_seconds"]
+    parts = [
+        f"{results['frames'] / results['data']['fps']:.3g} s forecasts on {title}",
+        f"{results['parameters']:,} parameters",
+    ]
+    if seconds is not None:
+        duration = f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:,.0f} min"
+        parts.append(f"trained in {duration}")
+    return " \u00b7 ".join(parts)
+
+
+def _settings(run: Run) -> dict[str, str]:
+    """Values as their flags take them."""
+    recipe = run.config.recipe
+    values = {"model": recipe.name, "preset": recipe.preset, "seed": recipe.seed}
+    values |= asdict(recipe.model) | {k: run.results[k] for k in ("clips", "trials", "temperature")}
+    return {
+        name: ":".join(map(str, value)) or "none" if isinstance(value, tuple) else str(value)
+        for name, value in values.items()
+    }

@@ -1,0 +1,111 @@
+"""A sweep's runs as one ranked table, with the mean and deviation over seeds."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from vtln.errors import InputError
+from vtln.evaluation.baselines import ZERO_VELOCITY
+from vtln.formats.table import csv_text
+from vtln.report.tables import Row, Table, figure, main_columns
+
+Varied = Mapping[str, str]
+# Runs that differ in these are scored on other clips, so they are ranked apart.
+_TASK = ("data", "action", "split", "positions", "clips")
+
+
+class Entry(NamedTuple):
+    """One setting over its seeds, or a baseline."""
+
+    name: str
+    kind: str
+    varied: Varied
+    seeds: int
+    mean: dict[str, float]
+    deviation: dict[str, float]
+
+
+class Summary(NamedTuple):
+    title: str
+    entries: list[Entry]
+
+
+def summarise(
+    runs: Sequence[tuple[Varied, dict[str, Any]]],
+    rank_by: str | None,
+    label: Callable[[Varied], str],
+) -> Summary:
+    """Only validation scores are ranked: choosing by the test subject would spoil it."""
+    tasks: dict[tuple, dict[tuple, list[dict[str, Any]]]] = {}
+    for varied, results in runs:
+        task = tuple(pair for pair in varied.items() if pair[0] in _TASK)
+        setting = tuple(pair for pair in varied.items() if pair[0] != "seed")
+        tasks.setdefault(task, {}).setdefault(setting, []).append(results)
+    entries, notes = [], []
+    for task, settings in tasks.items():
+        models = [_entry(label(dict(s)), dict(s), seeds) for s, seeds in settings.items()]
+        first = next(iter(settings.values()))[0]
+        key, data = rank_by or next(iter(models[0].mean)), first["data"]
+        if any(key not in model.mean for model in models):
+            raise InputError(
+                f"--rank_by must be one of {', '.join(models[0].mean)}; the runs are kept"
+            )
+        if is_ranked := data["split"] == "validation":
+            best = 1.0 if key == "speed_ratio" else 0.0
+            models.sort(key=lambda model: abs(model.mean[key] - best))
+        order = f"best {key} first" if is_ranked else "not ranked"
+        notes.append(f"{data['title']}, {first['clips']} {data['split']} clips, {order}")
+        prefix = f"{label(dict(task))} " if task else ""
+        entries += models + [
+            Entry(prefix + row["name"], "baseline", dict(task), 0, row["scores"], {})
+            for row in first["mean"]
+            if row["kind"] == "baseline"
+        ]
+    return Summary("; ".join(dict.fromkeys(notes)), entries)
+
+
+def summary_table(summary: Summary) -> Table:
+    columns = list(dict.fromkeys(c for e in summary.entries for c in main_columns(list(e.mean))))
+    rows = []
+    for entry in summary.entries:
+        if entry.kind == "model" or entry.name.endswith((ZERO_VELOCITY, "seed replay")):
+            rows.append(
+                Row(entry.name, entry.kind, [figure(entry.mean.get(c.key)) for c in columns])
+            )
+        if entry.deviation:
+            cells = [figure(entry.deviation.get(column.key)) for column in columns]
+            rows.append(Row(f"deviation, {entry.seeds} seeds", "note", cells))
+    return Table(summary.title, columns, rows)
+
+
+def summary_csv(summary: Summary) -> str:
+    flags = list(dict.fromkeys(name for entry in summary.entries for name in entry.varied))
+    keys = list(dict.fromkeys(key for entry in summary.entries for key in entry.mean))
+    header = [
+        "name",
+        "kind",
+        *flags,
+        "seeds",
+        *(k + end for k in keys for end in ("", " deviation")),
+    ]
+    rows = [
+        [
+            *(entry.name, entry.kind, *(entry.varied.get(name, "") for name in flags), entry.seeds),
+            *(values.get(key, "") for key in keys for values in (entry.mean, entry.deviation)),
+        ]
+        for entry in summary.entries
+    ]
+    return csv_text([header, *rows])
+
+
+def _entry(name: str, varied: Varied, seeds: list[dict[str, Any]]) -> Entry:
+    figures = [
+        run["mean"][0]["scores"]
+        | {key: run[key] or 0 for key in ("parameters", "training_seconds")}
+        for run in seeds
+    ]
+    values = {key: [each[key] for each in figures] for key in figures[0]}
+    mean = {key: float(np.mean(each)) for key, each in values.items()}
+    deviation = {key: float(np.std(each, ddof=1)) for key, each in values.items() if len(each) > 1}
+    return Entry(name, "model", varied, len(seeds), mean, deviation)
