@@ -7,28 +7,36 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from vtln.api.forecaster import Forecaster, load
+    from vtln.api.own import train
     from vtln.errors import InputError
     from vtln.formats.motions import read_motion, write_motion
     from vtln.metrics.npss import npss, npss_per_clip
     from vtln.motion.records import Motion, Skeleton
 
 __all__ = [
+    "Forecaster",
     "InputError",
     "Motion",
     "Skeleton",
+    "load",
     "npss",
     "npss_per_clip",
     "read_motion",
+    "train",
     "write_motion",
 ]
 
 _MODULES = {
+    "Forecaster": "api.forecaster",
     "InputError": "errors",
     "Motion": "motion.records",
     "Skeleton": "motion.records",
+    "load": "api.forecaster",
     "npss": "metrics.npss",
     "npss_per_clip": "metrics.npss",
     "read_motion": "formats.motions",
+    "train": "api.own",
     "write_motion": "formats.motions",
 }
 

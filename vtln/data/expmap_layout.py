@@ -6,13 +6,16 @@ from typing import ClassVar
 import numpy as np
 from jaxtyping import Float, Int
 
+from vtln.data.joining import joined
 from vtln.data.layout import Columns, Layout, Positions
+from vtln.data.rigs import body_size
 from vtln.formats import expmap
 from vtln.motion import skeletons
 from vtln.motion.anatomy import partners
 from vtln.motion.grounding import grounded
 from vtln.motion.kinematics import forward_kinematics
 from vtln.motion.records import Motion, Skeleton
+from vtln.motion.resampling import unwrap
 from vtln.motion.rotations import to_benchmark_euler
 
 # Reflection in the plane x = 0, of a position and of a rotation vector.
@@ -31,7 +34,15 @@ def _leg_length(skeleton: Skeleton) -> float:
 
 
 @dataclass(frozen=True)
-class ExpmapLayout(Layout):
+class _BenchmarkLayout(Layout):
+    @property
+    def true_fps(self) -> float:
+        # CMU's protocol keeps every second frame of 120 Hz, and calls that 25 fps.
+        return 60.0 if self.skeleton == skeletons.CMU else self.fps
+
+
+@dataclass(frozen=True)
+class ExpmapLayout(_BenchmarkLayout):
     """The root's step or position, then an exponential map for every joint, as in the files."""
 
     representation: ClassVar[str] = "Euler angles"
@@ -40,6 +51,20 @@ class ExpmapLayout(Layout):
         motion = expmap.to_motion(np.asarray(columns, float), self.fps)
         # Human3.6M stores the root's steps, and their sum tilts unless it starts with the take.
         return grounded(motion, settled) if self.skeleton == skeletons.H36M else motion
+
+    def from_motion(self, motion: Motion) -> Float[np.ndarray, "frames columns"]:
+        scale = body_size(self.skeleton) / body_size(motion.skeleton)
+        rotations, translations = unwrap(motion.rotations), motion.translations * scale
+        columns = expmap.from_motion(Motion(self.skeleton, self.fps, rotations, translations))
+        # The first frame follows none, so it gets the step and turn of the second.
+        rates = self.rate_columns()
+        columns[0, rates] = columns[1, rates] if len(columns) > 1 else 0
+        return columns
+
+    def continued(self, seed: Motion, columns: Float[np.ndarray, "frames columns"]) -> Motion:
+        motion = self.to_motion(columns, len(seed))[len(seed) - 1 :]
+        scale = body_size(seed.skeleton) / body_size(self.skeleton)
+        return joined(motion, seed, scale, up=1 if self.skeleton == skeletons.H36M else None)
 
     def mirrored(self, columns: Columns) -> Columns:
         triples = _triples(columns)
@@ -73,7 +98,7 @@ class ExpmapLayout(Layout):
 
 
 @dataclass(frozen=True)
-class PositionLayout(Layout):
+class PositionLayout(_BenchmarkLayout):
     """Every joint's position, without the root's travel and turn."""
 
     representation: ClassVar[str] = "joint positions"

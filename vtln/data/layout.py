@@ -7,6 +7,8 @@ from typing import ClassVar
 import numpy as np
 from jaxtyping import Float, Int
 
+from vtln.data.joining import joined
+from vtln.errors import InputError
 from vtln.motion.records import Motion, Skeleton
 
 Columns = Float[np.ndarray, "... frames columns"]
@@ -51,6 +53,24 @@ class Layout(ABC):
     @abstractmethod
     def pose_positions(self, columns: Columns) -> Positions | None:
         """Joint positions without the root's travel and turn, or None without bone lengths."""
+
+    @property
+    def true_fps(self) -> float:
+        """The rate at which the frames were captured, where `fps` is only a convention."""
+        return self.fps
+
+    def from_motion(self, motion: Motion) -> Float[np.ndarray, "frames columns"]:
+        """The columns of a motion that has this skeleton and frame rate."""
+        raise InputError(
+            f"a model of {self.representation} cannot continue a motion: train one on angles"
+        )
+
+    def continued(self, seed: Motion, columns: Float[np.ndarray, "frames columns"]) -> Motion:
+        """The seed's last frame and its future, with the seed's skeleton and place in the world.
+
+        `columns` are those of `from_motion(seed)`, and then the future's.
+        """
+        return joined(self.to_motion(columns, len(seed))[len(seed) - 1 :], seed)
 
     def world_positions(self, future: Columns) -> Positions | None:
         """Joint positions with the travel since the seed's end, where that is scored."""

@@ -5,13 +5,21 @@ from typing import Any
 
 import numpy as np
 
+from vtln.data.array_layouts import FeatureLayout, PointLayout
 from vtln.data.expmap_layout import ExpmapLayout, PositionLayout
 from vtln.data.features import Features
+from vtln.data.heading_layout import HeadingLayout
 from vtln.data.layout import Layout
 from vtln.motion.records import EndSite, Skeleton
 
 # Stored runs name their layout by these keys.
-_LAYOUTS: dict[str, type[Layout]] = {"expmap": ExpmapLayout, "positions": PositionLayout}
+_LAYOUTS: dict[str, type[Layout]] = {
+    "expmap": ExpmapLayout,
+    "positions": PositionLayout,
+    "heading": HeadingLayout,
+    "points": PointLayout,
+    "features": FeatureLayout,
+}
 _ARRAYS = {
     **dict.fromkeys(("mean", "deviation", "changes"), np.float32),
     **dict.fromkeys(("kept", "source"), np.int64),

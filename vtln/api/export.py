@@ -1,0 +1,107 @@
+"""A run's forecasts, and the synthetic sample, as files that other programs read."""
+
+import contextlib
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from vtln.data import h36m, sample
+from vtln.data.expmap_layout import ExpmapLayout
+from vtln.data.layout import Layout
+from vtln.data.loading import FPS
+from vtln.errors import InputError
+from vtln.formats.archive import ZIP_ERRORS
+from vtln.formats.motions import write_motion
+from vtln.formats.samples import Samples, write_samples
+from vtln.metrics.errors import angle_error
+from vtln.motion.records import Motion
+from vtln.training.config import read_config
+
+
+def export_run(run: Path, out: Path, clips: int = 8, with_seed: bool = False) -> None:
+    """Writes `seed/`, `truth/` and `forecast/` for the first `clips` clips of each action.
+
+    A run on a benchmark's angles also gets a samples.h5 of all its clips. Forecasts are those of
+    the first noise trial.
+    """
+    features = read_config(run).features
+    layout, files = features.layout, {a: run / "forecasts" / f"{a}.npz" for a in features.actions}
+    stored = {action: _read(file) for action, file in files.items() if file.exists()}
+    if not stored:
+        raise InputError(f"{run} has no forecasts yet: run its training command again")
+    with _new_folder(out) as folder:
+        for action, (seeds, truths, predictions) in stored.items():
+            settled = seeds.shape[1]
+            future = slice(0 if with_seed else settled, None)
+            for clip in range(min(clips, len(seeds))):
+                truth, forecast = (
+                    _played(layout, np.vstack([seeds[clip], rows[clip]]), settled)
+                    for rows in (truths, predictions)
+                )
+                name = f"{action}/{action}_{clip}{_suffix(truth)}"
+                write_motion(truth[:settled], folder / "seed" / name)
+                write_motion(truth[future], folder / "truth" / name)
+                write_motion(forecast[future], folder / "forecast" / name)
+        if isinstance(layout, ExpmapLayout):
+            samples = {a: _with_error(layout, *arrays[1:]) for a, arrays in stored.items()}
+            write_samples(folder / "samples.h5", samples)
+
+
+def export_sample(out: Path) -> None:
+    """Writes one synthetic take of each subject as BVH, in a folder for each action."""
+    layout = ExpmapLayout(h36m.BENCHMARK.skeleton, FPS)
+    with _new_folder(out) as folder:
+        for action in sample.ACTIONS:
+            for subject in h36m.SUBJECTS:
+                motion = layout.to_motion(sample.synthetic_take(subject, action, 1)[::2], 0)
+                write_motion(motion, folder / action / f"synthetic_{subject}.bvh")
+
+
+def _read(file: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The seeds, the truths and the first trial's predictions."""
+    try:
+        with np.load(file, allow_pickle=False) as arrays:
+            return arrays["seed"], arrays["truth"], arrays["prediction"][0].copy()
+    except (*ZIP_ERRORS, LookupError, TypeError):
+        raise InputError(f"{file} is damaged: run the training command again") from None
+
+
+def _played(layout: Layout, columns: np.ndarray, settled: int) -> Motion:
+    return replace(layout.to_motion(columns, settled), fps=layout.true_fps)
+
+
+def _with_error(layout: Layout, truth: np.ndarray, prediction: np.ndarray) -> Samples:
+    angles = (layout.scored(clips.astype(float)) for clips in (truth, prediction))
+    return Samples(truth, prediction, angle_error(*angles).mean(axis=0))
+
+
+def _suffix(motion: Motion) -> str:
+    if motion.skeleton.offsets is None:
+        return ".npz"
+    return ".bvh" if motion.skeleton.parents.count(-1) == 1 else ".npy"
+
+
+@contextlib.contextmanager
+def _new_folder(out: Path) -> Iterator[Path]:
+    """A draft that becomes `out` once it is whole."""
+    target = Path(os.path.realpath(out))
+    draft = target.parent / f".vtln-{secrets.token_hex(8)}.part"
+    try:
+        if target.exists() and (not target.is_dir() or any(target.iterdir())):
+            raise InputError(f"{out} already exists: choose a new or empty folder as --out")
+        draft.mkdir(parents=True)
+        yield draft
+        if target.exists():  # It may be someone's working folder, so it stays.
+            for path in draft.iterdir():
+                path.rename(target / path.name)
+        else:
+            draft.rename(target)
+    except OSError as error:
+        raise InputError(f"cannot write {out}: {error.strerror}; choose another --out") from None
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)

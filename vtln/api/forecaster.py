@@ -1,0 +1,242 @@
+"""A trained run that continues a Motion, or arrays under `jit`."""
+
+import logging
+import math
+import numbers
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
+
+from vtln.data.features import Features
+from vtln.data.layout import Layout
+from vtln.data.rigs import motion_difference
+from vtln.data.t_pose import t_pose_frames
+from vtln.errors import InputError
+from vtln.evaluation.evaluate import Scoring
+from vtln.formats.arrays import finite
+from vtln.formats.files import PathLike
+from vtln.motion.records import Motion
+from vtln.motion.resampling import sample_at
+from vtln.training.trained import Trained, load_trained
+
+logger = logging.getLogger(__name__)
+
+Seeds = Float[Array, "batch seed_frames columns"]
+Futures = Float[Array, "batch frames columns"]
+
+MAX_VALUES = 200_000_000
+# In standard deviations of the training data.
+_FAMILIAR, _DIVERGED = 6.0, 1e6
+_EASING_SECONDS = 0.4
+
+
+def load(run: PathLike) -> "Forecaster":
+    """The model in a run folder of `vtln train` or of an experiment. It needs no training data."""
+    return Forecaster(load_trained(Path(run).expanduser()))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Forecaster:
+    """What `vtln.train` and `vtln.load` return."""
+
+    _trained: Trained
+
+    @property
+    def actions(self) -> tuple[str, ...]:
+        return self._trained.config.features.actions
+
+    @property
+    def fps(self) -> float:
+        """The rate of the model's own frames."""
+        return self._layout.true_fps
+
+    @property
+    def seed_frames(self) -> int:
+        """How many of its own frames the model reads."""
+        return self._trained.config.recipe.model.seed_frames
+
+    def __repr__(self) -> str:
+        name = self._trained.config.recipe.name
+        return f"Forecaster({name} at {self.fps:g} fps, for {', '.join(self.actions)})"
+
+    def forecast(
+        self,
+        motion: Motion,
+        seconds: float = 4.0,
+        *,
+        seed: int = 0,
+        action: str | None = None,
+        temperature: float = 1.0,
+    ) -> Motion:
+        """The frames that follow `motion`, with its skeleton, frame rate and place in the world.
+
+        Args:
+            seed: chooses the noise.
+            action: one of `actions`.
+            temperature: scales the noise. 0 is deterministic.
+        """
+        return self.sample(motion, 1, seconds, seed=seed, action=action, temperature=temperature)[0]
+
+    def sample(
+        self,
+        motion: Motion,
+        samples: int,
+        seconds: float = 4.0,
+        *,
+        seed: int = 0,
+        action: str | None = None,
+        temperature: float = 1.0,
+    ) -> list[Motion]:
+        """Several futures. The first is that of `forecast`."""
+        columns = self.to_columns(motion)
+        count = self._frame_count(motion, seconds, samples, columns.shape[1])
+        recipe = replace(self._trained.config.recipe, seed=seed)  # Both check their ranges.
+        Scoring(temperature=temperature)
+        if samples > 1 and not (recipe.model.stochastic and temperature):
+            cause = "the temperature is 0" if recipe.model.stochastic else "the model has no noise"
+            logger.warning("the samples are all the same, since %s", cause)
+        frames = math.ceil(count * self.fps / motion.fps - 1e-9)
+        seeds = np.broadcast_to(columns, (samples, *columns.shape))
+        futures = self.forecast_columns(
+            seeds, jax.random.key(seed), frames, action=action, temperature=temperature
+        )
+        return [self.to_motion(future, motion, count) for future in np.asarray(futures)]
+
+    def to_columns(self, motion: Motion) -> Float[np.ndarray, "seed_frames columns"]:
+        """The end of a motion as the model reads it."""
+        return self._seed(motion)[1][-self.seed_frames :].astype(np.float32)
+
+    def forecast_columns(
+        self,
+        seeds: Float[ArrayLike, "*batch seed_frames columns"],
+        key: PRNGKeyArray,
+        frames: int,
+        *,
+        action: str | None = None,
+        temperature: Float[ArrayLike, ""] = 1.0,
+    ) -> Float[Array, "*batch frames columns"]:
+        """The next `frames` rows of each seed. Jittable, with `frames` and `action` static."""
+        features, seeds = self._trained.config.features, jnp.asarray(seeds, jnp.float32)
+        needed = self.seed_frames, len(features.mean)
+        if seeds.ndim not in (2, 3) or seeds.shape[-1] != needed[1] or seeds.shape[-2] < needed[0]:
+            raise InputError(
+                f"seeds must be {list(needed)}, or a batch of those, not {list(seeds.shape)}:"
+                " make them with to_columns"
+            )
+        if not (isinstance(frames, numbers.Integral) and frames > 0):
+            raise InputError(f"frames must be a whole number from 1, static under jit: {frames}")
+        batch = seeds.reshape(-1, *seeds.shape[-2:])[:, -self.seed_frames :]
+        keys = jax.vmap(jax.random.fold_in, (None, 0))(key, jnp.arange(len(batch)))
+        labels = np.full(len(batch), self._label(action))
+        strange = _unfamiliar(features, batch)
+        futures = self._trained.forecast(batch - strange, labels, keys, frames, temperature)
+        eased = _eased(self.fps, batch, futures + strange)
+        return eased if seeds.ndim == 3 else eased[0]
+
+    def to_motion(
+        self, future: Float[ArrayLike, "frames columns"], after: Motion, frames: int | None = None
+    ) -> Motion:
+        """Forecast rows as the motion that follows `after`, at its rate and `frames` long."""
+        seed, columns = self._seed(after)
+        rows = np.asarray(future, float)
+        if rows.ndim != 2 or rows.shape[1] != columns.shape[1]:
+            raise InputError(f"a future is [frames, {columns.shape[1]}], not {list(rows.shape)}")
+        drift = self._trained.config.features.encode(rows)
+        if not (is_sane := (np.abs(drift - drift[:1]) < _DIVERGED).all(axis=1)).all():
+            raise InputError(
+                f"the forecast diverged after {is_sane.argmin() / self.fps:.1f} s:"
+                " ask for fewer seconds, or train for longer"
+            )
+        motion = self._layout.continued(seed, np.vstack([columns[-len(seed) :], rows]))
+        frames = int(len(rows) * after.fps / self.fps + 1e-6) if frames is None else frames
+        seconds = np.arange(1, frames + 1) / after.fps
+        return sample_at(replace(motion, fps=self.fps), seconds, after.fps)
+
+    @property
+    def _layout(self) -> Layout:
+        return self._trained.config.features.layout
+
+    def _seed(self, motion: Motion) -> tuple[Motion, Float[np.ndarray, "frames columns"]]:
+        """The motion's last frames at the model's rate, and at least `seed_frames` columns."""
+        layout, mean = self._layout, self._trained.config.features.mean
+        check_motion(motion, "the seed")
+        known = layout.to_motion(mean[None], 0)
+        if difference := motion_difference(replace(known, skeleton=layout.skeleton), motion):
+            raise InputError(
+                f"the model and the seed have different skeletons: {difference}."
+                " Use a seed like the training files"
+            )
+        needed = math.ceil((self.seed_frames - 1) * motion.fps / self.fps - 0.01) + 1
+        if len(motion) < needed:
+            raise InputError(
+                f"the seed is too short: it has {len(motion)} frames, and the model needs {needed}"
+                f" ({needed / motion.fps:.2f} s). Lengthen it, or train with lower --seed_frames"
+            )
+        motion = motion[t_pose_frames(motion) :]
+        end = (len(motion) - 1) / motion.fps
+        # One frame more than the model reads gives the first of them its true step.
+        count = min(self.seed_frames + 1, int(end * self.fps + 0.01) + 1)
+        seed = sample_at(motion, end - np.arange(count)[::-1] / self.fps, layout.fps)
+        missing = max(self.seed_frames - count, 0)
+        return seed, np.pad(layout.from_motion(seed), ((missing, 0), (0, 0)), "edge")
+
+    def _frame_count(self, motion: Motion, seconds: float, samples: int, columns: int) -> int:
+        if not (isinstance(seconds, numbers.Real) and 0 < seconds < math.inf):
+            raise InputError(f"seconds must be a positive number, not {seconds!r}")
+        if not (isinstance(samples, numbers.Integral) and 1 <= samples <= 1000):
+            raise InputError(f"samples must be a whole number from 1 to 1,000, not {samples!r}")
+        if samples * seconds * max(motion.fps, self.fps) * max(columns, 100) > MAX_VALUES:
+            raise InputError(
+                f"{samples} x {seconds:g} s would not fit in memory: ask for fewer or shorter"
+            )
+        return max(round(seconds * motion.fps), 1)
+
+    def _label(self, action: str | None) -> int:
+        choices = ", ".join(self.actions)
+        if action is None:
+            if len(self.actions) > 1:
+                logger.warning("assuming the action %s: choose from %s", self.actions[0], choices)
+            return 0
+        folded = [name.casefold() for name in self.actions]
+        if str(action).casefold() not in folded:
+            raise InputError(f"the model has no action {action!r}: choose from {choices}")
+        exact = action in self.actions
+        return self.actions.index(action) if exact else folded.index(action.casefold())
+
+
+def check_motion(motion: Any, name: str) -> Motion:
+    if not isinstance(motion, Motion):
+        raise InputError(f"{name} is {type(motion).__name__}: give a Motion, from vtln.read_motion")
+    for values in (motion.rotations, motion.translations, motion.features):
+        if values is not None:
+            finite(values, name)
+    return motion
+
+
+@partial(jax.jit, static_argnums=0)
+def _unfamiliar(features: Features, seeds: Seeds) -> Float[Array, "batch 1 columns"]:
+    """The part of the last pose that training never saw, which the forecast keeps as it is.
+
+    That is all of a channel that the model does not predict, and any offset far out of range.
+    """
+    last = seeds[:, -1:]
+    return last - features.decode(jnp.clip(features.encode(last), -_FAMILIAR, _FAMILIAR))
+
+
+@partial(jax.jit, static_argnums=0)
+def _eased(fps: float, seeds: Seeds, futures: Futures) -> Futures:
+    """Models that predict poses, not steps, open with a jump. It is spread over the first frames.
+
+    A first step no larger than the seed's own is left alone.
+    """
+    largest = jnp.abs(jnp.diff(seeds, axis=1)).max(axis=1, keepdims=True)
+    step = futures[:, :1] - seeds[:, -1:]
+    gone = np.minimum(np.arange(futures.shape[1]) / (_EASING_SECONDS * fps), 1)
+    left = (1 + np.cos(np.pi * gone, dtype=np.float32)[None, :, None]) / 2
+    return futures - left * (step - jnp.clip(step, -largest, largest))

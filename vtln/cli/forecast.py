@@ -1,0 +1,84 @@
+"""`vtln forecast`."""
+
+import logging
+import os
+from pathlib import Path
+from typing import Any
+
+from absl import flags
+
+from vtln.api.forecaster import load
+from vtln.cli.command import run_command
+from vtln.data.joining import concatenated
+from vtln.errors import InputError
+from vtln.formats.motions import read_motion, write_motion
+from vtln.training import devices
+
+logger = logging.getLogger(__name__)
+
+USAGE = """
+Usage: vtln forecast RUN SEED_FILE --seconds 4 --out FILE
+
+Continues the motion in SEED_FILE, with its skeleton, frame rate and place in the world.
+The suffix of --out picks the format. Several samples are numbered: FILE_1, FILE_2 and so on.
+"""
+
+
+def main(arguments: list[str]) -> None:
+    values = flags.FlagValues()
+    define: dict[str, Any] = {"flag_values": values}
+    flags.DEFINE_string("out", None, "The file to write.", **define)
+    flags.DEFINE_float("seconds", 4.0, "The length of the future.", **define)
+    flags.DEFINE_integer("samples", 1, "Different futures to write.", 1, 1000, **define)
+    flags.DEFINE_bool("with_seed", False, "Put the seed in front of the future.", **define)
+    flags.DEFINE_string("action", None, "The action. Else the seed's folder name.", **define)
+    flags.DEFINE_float("temperature", 1.0, "Scales the noise. 0 is deterministic.", **define)
+    flags.DEFINE_integer("seed", 0, "Seeds the noise.", **define)
+    flags.DEFINE_float("fps", None, "The frame rate of a seed file that states none.", **define)
+    flags.DEFINE_bool("overwrite", False, "Replace existing files.", **define)
+    run_command(USAGE, values, _run, arguments)
+
+
+def _run(values: Any, arguments: list[str]) -> None:
+    if len(arguments) != 2 or not values.out:
+        raise InputError("name a run, a seed and a file: vtln forecast RUN SEED_FILE --out FILE")
+    source, paths = Path(arguments[1]).expanduser(), _numbered(values.out, values.samples)
+    for path in paths:
+        if os.path.lexists(path) and not values.overwrite:
+            raise InputError(f"{path} already exists: choose another --out, or add --overwrite")
+    motion = read_motion(source, values.fps)
+    devices.configure(values.samples, cpu_devices=1)
+    model = load(arguments[0])
+    try:
+        model.to_columns(motion)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    action = values.action or _folder_action(source, model.actions)
+    futures = model.sample(
+        motion,
+        values.samples,
+        values.seconds,
+        seed=values.seed,
+        action=action,
+        temperature=values.temperature,
+    )
+    for path, future in zip(paths, futures, strict=True):
+        whole = concatenated(motion, future) if values.with_seed else future
+        write_motion(whole, path, overwrite=values.overwrite)
+        print(path)
+
+
+def _numbered(out: str, count: int) -> list[Path]:
+    path = Path(out).expanduser()
+    if not path.suffix:
+        raise InputError(f"--out {out} has no suffix: name a file such as future.bvh")
+    numbers = (str(i + 1).zfill(len(str(count))) for i in range(count))
+    return [path] if count == 1 else [path.with_stem(f"{path.stem}_{n}") for n in numbers]
+
+
+def _folder_action(source: Path, actions: tuple[str, ...]) -> str | None:
+    for folder in source.absolute().parents if len(actions) > 1 else ():
+        if folder.name in actions:
+            logger.info("Forecasting %s, after the seed's folder", folder.name)
+            return folder.name
+    return None

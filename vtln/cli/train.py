@@ -1,0 +1,44 @@
+"""`vtln train`."""
+
+import shlex
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from absl import flags
+
+from vtln.api.own import CLIPS, own_job
+from vtln.cli import training_flags
+from vtln.cli.command import command_line, run_command
+from vtln.cli.running import run_and_print
+from vtln.data.collection import read_recordings
+from vtln.data.own import own_corpus
+from vtln.errors import InputError
+
+USAGE = """
+Usage: vtln train PATH... --out DIR
+
+Trains on motion files, folders or zips of one skeleton, and scores the clips that it holds out.
+Subfolders name the actions. The same command again resumes.
+"""
+
+
+def main(arguments: list[str]) -> None:
+    values = flags.FlagValues()
+    flags.DEFINE_float("fps", None, "The frame rate of files that state none.", flag_values=values)
+    training_flags.define_training_flags(values)
+    values.set_default("clips", CLIPS)
+    run_command(USAGE, values, _run, arguments)
+
+
+def _run(values: Any, paths: list[str]) -> None:
+    if not (paths and all(paths) and values.out):
+        raise InputError("name the motion and the run folder: vtln train PATH... --out DIR")
+    recipe, scoring = training_flags.recipe_from(values), training_flags.scoring_from(values)
+    out = Path(values.out).expanduser()
+    title = Path(paths[0]).absolute().name + (f" and {len(paths) - 1} more" * (len(paths) > 1))
+    corpus = own_corpus(read_recordings(paths, values.fps, out), title)
+    job = own_job(recipe, training_flags.given_settings(values), corpus, out, scoring)
+    command = command_line(f"vtln train {shlex.join(paths)}", values, training_flags.HOST_FLAGS)
+    training_flags.start_devices(values, job.recipe.model.batch_size)
+    run_and_print(replace(job, command=command), values.details)

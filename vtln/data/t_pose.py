@@ -1,0 +1,35 @@
+"""The calibration pose that many exporters put before a clip."""
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from vtln.motion.records import Motion
+
+# Some exporters blend out of the pose, for no longer than this.
+_BLEND_SECONDS = 0.1
+# In radians, summed over the joints.
+_HELD, _JUMP = 0.02, 1.0
+# In radians of one joint.
+_SWING = 0.5
+
+
+def t_pose_frames(motion: Motion) -> int:
+    """How many first frames hold one pose, and then leave it far faster than the clip moves.
+
+    The jump gives a T-pose away, and an A-pose too, whatever the skeleton's rest pose is.
+    """
+    if len(motion) < 3 or not motion.rotations[:, 1:].any():
+        return 0
+    rotations = Rotation.from_rotvec(motion.rotations[:, 1:])
+    steps = (rotations[:-1].inv() * rotations[1:]).magnitude().sum(axis=-1)
+    held = int(np.argmax(steps > _HELD))
+    later = steps[held + 1 :]
+    if not len(later):
+        return 0
+    is_fast = steps[held:] > max(3 * np.percentile(later, 75), _JUMP)
+    fast = int(np.cumprod(is_fast).sum())
+    if not 0 < fast <= max(_BLEND_SECONDS * motion.fps, 2):
+        return 0
+    # A glitch of the capture is as sudden, but it does not swing both arms.
+    swings = (rotations[0].inv() * rotations[held + fast]).magnitude()
+    return held + fast if (swings > _SWING).sum() >= 2 else 0
