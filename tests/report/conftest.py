@@ -1,3 +1,4 @@
+import json
 import os
 import shutil
 
@@ -74,3 +75,20 @@ def clips(walk):
         return Clip(name, 10, truth, forecasts)
 
     return [clip("first-clip", 0), clip("second-clip", 50)]
+
+
+@pytest.fixture
+def changed_run(tiny_run, tmp_path):
+    """Copies the tiny run under other action names, with fields of results.json replaced."""
+
+    def changed(name="run", actions=("walking",), data=(), **fields):
+        folder = shutil.copytree(tiny_run, tmp_path / name)
+        results = json.loads((folder / "results.json").read_text())
+        results["actions"] = dict.fromkeys(actions, results["actions"]["walking"])
+        results["data"].update(data)
+        (folder / "results.json").write_text(json.dumps(results | fields))
+        for action in set(actions) - {"walking"}:
+            os.link(folder / "forecasts/walking.npz", folder / "forecasts" / f"{action}.npz")
+        return folder
+
+    return changed

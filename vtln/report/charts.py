@@ -48,7 +48,8 @@ class Chart(NamedTuple):
 
 def look(index: int) -> tuple[str, str]:
     """The colour and the pattern of a chart's line number `index`."""
-    return f"series-{index % COLOURS}", ("solid", "dashed", "dotted")[index // COLOURS % 3]
+    pattern = (index // 2 + index // COLOURS) % 3
+    return f"series-{index % COLOURS}", ("solid", "dashed", "dotted")[pattern]
 
 
 def chart(
@@ -58,7 +59,7 @@ def chart(
     points = [np.array([each.x, each.y], float) for each in series]
     points = [each[:, np.isfinite(each).all(axis=0)] for each in points]
     xs, ys = np.hstack([np.empty((2, 0)), *points])
-    log = log and len(ys) > 0 and 0 < 30 * ys.min() < ys.max()
+    log = log and len(ys) > 0 and 0 < 10 * ys.min() < ys.max()
     x_axis = _linear_axis(xs, round_ends=False)
     y_axis = _log_axis(ys) if log else _linear_axis(ys, round_ends=True)
     lines = []
@@ -97,7 +98,9 @@ def _linear_axis(values: np.ndarray, round_ends: bool) -> _Axis:
 
 def _log_axis(values: np.ndarray) -> _Axis:
     low, high = math.floor(np.log10(values.min())), math.ceil(np.log10(values.max()))
-    powers = range(high, low - 1, -math.ceil((high - low) / 5))
+    step = math.ceil((high - low) / 5)
+    powers = range(high, low - step, -step)
+    low = powers[-1]
     plain = low >= -3 and high <= 4
     return _Axis(
         low,

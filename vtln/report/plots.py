@@ -13,7 +13,7 @@ from vtln.training.history import Row
 
 Scores = Mapping[str, float]
 
-_CHANNELS = 4
+_CHANNELS = 6
 _LOSS_POINTS = 150
 _NOT_TERMS = ("step", "stage", "seconds", "loss", "gradient_norm")
 # A smaller share of a channel's power is drawn as this one.

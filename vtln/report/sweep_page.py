@@ -26,9 +26,8 @@ def sweep_page(
     Args:
         runs: each finished run's folder, by label.
         failed: why each other run failed, by label.
-        out: the page's folder, or its .html file. Links are relative to it.
+        out: the folder that the page goes in. Links are relative to it.
     """
-    home = (out.parent if out.suffix == ".html" else out).resolve()
     results = {label: read_run(folder).results for label, folder in runs.items()}
     drawn = list(runs)[:MAX_LINES]
     baselines = [plots.scores_of(results[label]["mean"], "baseline") for label in drawn]
@@ -55,10 +54,10 @@ def sweep_page(
         errors=plots.error_charts({k: results[k]["mean"][0]["scores"] for k in drawn}, shared),
         losses=plots.compared_loss_charts({label: read_history(runs[label]) for label in drawn}),
         drawn=len(drawn),
-        links={label: _link(folder.resolve() / REPORT, home) for label, folder in runs.items()},
+        links={label: _link(folder / REPORT, out) for label, folder in runs.items()},
         failed=failed,
     )
 
 
 def _link(page: Path, home: Path) -> str:
-    return quote(os.fsencode(Path(os.path.relpath(page, home)).as_posix()))
+    return quote(os.fsencode(Path(os.path.relpath(page.resolve(), home.resolve())).as_posix()))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 MEANINGS = {
     "NPSS": "Distance between the true and forecast spectra; lower is better. 'power' is the"
     " paper's definition, and 'real' is what published tables use.",
-    "Angle error": "L2 distance of the Euler angles in radians, at that time; lower is better.",
+    "Angle error": "L2 distance of the joint angles in radians, at that time; lower is better.",
     "MPJPE": "Mean distance of the joints without the root's travel and turn, at that time, in the"
     " data's unit (millimetres for Human3.6M); lower is better.",
     "World MPJPE": "Mean distance of the joints with the root's travel; lower is better.",
@@ -53,7 +53,7 @@ class Table(NamedTuple):
 
 
 def score_tables(title: str, rows: Sequence[dict[str, Any]], details: bool = False) -> list[Table]:
-    """The main table of some rows of results.json and, with `details`, those of the other scores."""
+    """The main table of some rows of results.json and, with `details`, those of other scores."""
     keys = list(rows[0]["scores"])
     main = main_columns(keys)
     groups = [main]

@@ -40,7 +40,7 @@ class MotionPlayer extends HTMLElement {
     const { model, clip: chooser } = this.ui;
     chooser.value = index;
     const names = clip.models.map(({ name }) => [name, `:${name}`]);
-    const together = this.querySelector(".choosers").hidden || (!clip.truth && names.length <= 6);
+    const together = this.querySelector(".choosers").hidden || names.length <= (clip.truth ? 2 : 6);
     this.offer(model, names.length > 1 ? [...names, ["All together", ALL]] : names, together && ALL);
     model.previousElementSibling.textContent = clip.truth ? "Model" : "Show";
     this.arrange();

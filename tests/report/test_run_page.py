@@ -1,0 +1,128 @@
+import json
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from vtln.data.expmap_layout import PositionLayout
+from vtln.errors import InputError
+from vtln.report.run_page import run_page, write_report
+from vtln.report.runs import as_clips, read_run
+from vtln.report.tables import score_tables
+
+ODD = "</script><b>"
+PHONE = {"viewport": {"width": 360, "height": 740}}
+
+
+def player_clips(page):
+    return json.loads(re.search(r'application/json">(.*?)</script>', page)[1])["clips"]
+
+
+def with_layout(run, layout):
+    features = replace(run.config.features, layout=layout)
+    return replace(run, config=replace(run.config, features=features))
+
+
+def test_a_run_writes_a_page_that_plays_and_has_its_scores(tiny_run, open_page):
+    results = read_run(tiny_run).results
+    page = open_page(tiny_run / "report.html", **PHONE)
+    assert page.inner_text(".caveat").startswith("Synthetic data.")
+    assert page.text_content(".command") == results["command"]
+    (table,) = score_tables("", results["actions"]["walking"])
+    rows = page.locator(".scores").first.locator("tbody tr").all_inner_texts()
+    assert rows == ["\t".join([row.name, *row.cells]) for row in table.rows]
+    titles = page.locator("figcaption strong").all_inner_texts()
+    assert (titles[:2], titles[8:]) == (["Angle error", "MPJPE"], ["Loss", "Gradient norm"])
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+    page.select_option("[name=clip]", label="walking 8")
+    page.wait_for_selector("[data-clip='7']")
+    page.fill("[name=time]", "74")
+    assert page.inner_text("[name=clock]") == "+1.00 s"
+    page.click("[name=play]")
+    page.wait_for_function("document.querySelector('[name=time]').value > 74")
+
+
+def test_the_clips_are_the_stored_forecasts(tiny_run):
+    run, stored = read_run(tiny_run), np.load(tiny_run / "forecasts/walking.npz")
+    clips = as_clips(run.layout, "walking", {"model": run.forecasts("walking", 3, 2)})
+    assert [clip.name for clip in clips] == ["walking 1", "walking 2", "walking 3"]
+    shown = {"truth": clips[2].truth, "prediction": clips[2].forecasts["model"][1]}
+    for name, future in {
+        "truth": stored["truth"][2],
+        "prediction": stored["prediction"][1, 2],
+    }.items():
+        columns = np.vstack([stored["seed"][2], future])
+        assert np.allclose(-shown[name].rotations[:, 1:].reshape(150, -1), columns[:, 6:])
+
+
+def test_eleven_actions_with_gaps_and_published_rows(changed_run, open_page):
+    gaps = dict(missing_training_takes=["S7/smoking_1.txt"], actions_left_out=["waiting"])
+    actions = ["walking", *(f"<b>{i}" for i in range(10))]
+    folder = changed_run(actions=actions, data=gaps | {"synthetic": False}, model=ODD, command=ODD)
+    run = read_run(folder)
+    published = dict(name="ERD", kind="published", source="A paper", scores={"angle_error/80": 9})
+    run.results["actions"]["<b>9"] = [*run.results["mean"], published]
+    html = run_page(run)
+    assert len(html.encode()) < 5e6
+    page = open_page(html, **PHONE)
+    assert page.locator(".caveat").all_inner_texts() == [
+        "Training takes missing from this copy: S7/smoking_1.txt.",
+        "Left out, for lack of takes: waiting.",
+    ]
+    assert "the first 3 of 8 clips of each action" in page.inner_text("#remark")
+    assert page.inner_text(".action:visible .table-title").startswith("The mean of 11 actions")
+    page.select_option("#action", "<b>9")
+    page.wait_for_selector("[data-clip='30']")
+    assert page.inner_text("[data-kind=published]:visible").split() == [
+        "ERD",
+        "(published)",
+        "9.000",
+    ]
+    assert "published in A paper" in page.inner_text(".source:visible")
+    assert page.inner_text("h1") == f"{ODD}: 11 actions"
+    assert page.locator("b").count() == 0
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_short_deterministic_forecasts_of_positions(changed_run):
+    run = read_run(changed_run(frames=10, trials=1))
+    path = run.folder / "forecasts/walking.npz"
+    with np.load(path) as stored:
+        seed, truth = (run.layout.pose_positions(stored[name]) for name in ("seed", "truth"))
+    truth = truth[:, :10].reshape(8, 10, 96)
+    np.savez(path, seed=seed.reshape(8, -1, 96), truth=truth, prediction=truth[None])
+    (run.folder / "history.csv").unlink()
+    page = run_page(with_layout(run, PositionLayout(run.layout.skeleton, 25)))
+    clips = player_clips(page)
+    assert [[each["frames"] for each in clip["models"][0]["samples"]] for clip in clips] == [
+        [60]
+    ] * 8
+    assert "The player holds" not in page
+    assert "history.csv is missing" in page
+
+
+def test_without_bones_the_page_says_why_it_has_no_player(tiny_run, open_page):
+    run = read_run(tiny_run)
+    layout = replace(run.layout, skeleton=replace(run.layout.skeleton, offsets=None))
+    page = open_page(run_page(with_layout(run, layout)))
+    assert page.locator("motion-player").count() == 0
+    assert "no bone lengths" in page.inner_text("#remark")
+    assert page.locator("figure").count() == 10
+
+
+def test_the_player_is_cut_to_its_budget(tiny_run, monkeypatch):
+    monkeypatch.setattr("vtln.report.run_page._PLAYER_BYTES", 60_000)
+    page = run_page(read_run(tiny_run))
+    clips = player_clips(page)
+    assert sum(len(clip["points"]) for clip in clips) <= 60_000
+    assert f"It ends at {clips[-1]['name']}," in page
+
+
+@pytest.mark.parametrize("name", ["results.json", "forecasts/walking.npz"])
+def test_a_damaged_run_is_named(changed_run, name):
+    path = changed_run() / name
+    path.write_bytes(path.read_bytes()[:999])
+    with pytest.raises(InputError, match=f"{path.name} is .*damaged: repeat"):
+        write_report(path.parents[name.count("/")])

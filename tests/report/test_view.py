@@ -1,0 +1,119 @@
+"""`vtln view`. These are here because they need the browser."""
+
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from vtln import write_motion
+from vtln.cli.view import main
+from vtln.data.sample import synthetic_take
+from vtln.formats.samples import Samples, write_samples
+from vtln.report.sources import Choice, gather
+
+ALL = Choice(clips=2, samples=1, files=99)
+
+
+@pytest.fixture(autouse=True)
+def here(tmp_path, monkeypatch, walk):
+    monkeypatch.chdir(tmp_path)
+    write_motion(walk[:10], "clips/walk.bvh")
+
+
+def test_a_page_of_files_keeps_their_names_as_text(walk, open_page, tmp_path, capsys):
+    write_motion(walk[:20], "clips/</script><b>.BVH")
+    np.save("clips/points.npy", walk[:5].positions())
+    (tmp_path / "clips/README.txt").write_text("Three clips.")
+    main(["clips", "--fps=25"])
+    printed = capsys.readouterr()
+    assert printed.out == "view.html\n"
+    assert printed.err.startswith("warning: skipped clips/README.txt")
+    page = open_page(tmp_path / "view.html")
+    names = page.locator(".captions span").all_inner_texts()
+    assert names == ["</script><b>.BVH", "points.npy", "walk.bvh"]
+    assert page.get_attribute("[name=time]", "max") == "19"
+
+
+@pytest.mark.parametrize(
+    ("out", "start"),
+    [("a.GIF", b"GIF8"), ("a.png", b"\x89PNG"), ("a.svg", b"<?xm"), ("a.pdf", b"%PDF")],
+)
+def test_the_suffix_picks_the_picture(tmp_path, out, start):
+    main(["clips/walk.bvh", "--out", out, "--poses=2"])
+    assert (tmp_path / out).read_bytes()[:4] == start
+
+
+def test_a_file_is_replaced_only_when_asked(tmp_path, refusal):
+    (tmp_path / "view.html").write_text("mine")
+    assert "add --overwrite" in refusal(main, "clips")
+    assert (tmp_path / "view.html").read_text() == "mine"
+    main(["clips", "--overwrite"])
+    assert "motion-player" in (tmp_path / "view.html").read_text()
+
+
+def test_mistakes_end_in_one_line(tmp_path, refusal, tiny_run):
+    np.save("flat.npy", np.ones((9, 4)))
+    (tmp_path / "empty").mkdir()
+    for arguments, reason in [
+        ([], "name a motion file"),
+        (["gone.bvh"], "gone.bvh: no such"),
+        (["empty"], "no motion file"),
+        (["clips", "--out=a.mp4"], "must end in"),
+        (["clips", "--fps=nan"], "--fps must be"),
+        (["clips", "flat.npy"], "--fps"),
+        (["flat.npy", "--fps=25"], "flat.npy holds features with no joints"),
+        ([tiny_run, "--action=swimming"], "choose from walking"),
+    ]:
+        assert reason in refusal(main, *arguments)
+    assert not (tmp_path / "view.html").exists()
+
+
+def test_many_files_are_a_clip_each_and_namesakes_are_kept(walk, tmp_path):
+    for i in range(5):
+        write_motion(walk[:2], f"more/{i}/walk.bvh")
+    paths = [tmp_path / "clips", *sorted((tmp_path / "more").iterdir())]
+    assert len({clip.name for clip in gather(paths, ALL).clips}) == 6
+    assert len(gather(paths, replace(ALL, files=5)).clips) == 5
+
+
+def test_a_human36m_table_is_stood_upright(tmp_path):
+    columns = synthetic_take(5, "walking", 1)[:50].copy()
+    columns[0, 3:6] = [1.2, 0, 0]  # The first turn tips over the whole take.
+    np.savetxt("walking_1.txt", columns, delimiter=",")
+    (motion,) = gather([tmp_path / "walking_1.txt"], ALL).clips[0].forecasts["walking_1.txt"]
+    heights = motion.positions()[..., 1]
+    assert abs(heights.min(axis=1)).max() < 50
+    assert heights.max(axis=1).min() > 1400
+
+
+def test_samples_h5(tmp_path):
+    clips = synthetic_take(5, "walking", 1)[:60:2].reshape(3, 10, 99)
+    write_samples("s.h5", dict.fromkeys(["eating", "walking"], Samples(clips, clips[::-1])))
+    first, second = gather([tmp_path / "s.h5"], replace(ALL, action="Walking")).clips
+    assert (first.name, second.name, first.truth.fps) == ("walking 1", "walking 2", 25)
+    assert np.allclose(first.forecasts["s.h5"][0].rotations[:, 1], -clips[2, :, 6:9])
+
+
+def test_runs_share_a_clip_only_if_they_share_its_truth(changed_run, tmp_path, open_page):
+    folders = [changed_run(f"runs/{name}") for name in "abc"]
+    path = folders[2] / "forecasts/walking.npz"
+    np.savez(path, **{name: array[::-1] for name, array in dict(np.load(path)).items()})
+    programme = gather([tmp_path / "runs"], replace(ALL, clips=1))
+    assert [list(clip.forecasts) for clip in programme.clips] == [["a", "b"], ["c"]]
+    assert programme.synthetic
+    main(["runs/a", "runs/b", "--clips=1"])
+    page = open_page(tmp_path / "view.html")
+    assert page.locator(".captions span").all_inner_texts() == ["Truth", "a", "b"]
+    assert "synthetic" in page.inner_text("header")
+    main(["runs/a", "runs/b", "--out=a.gif", "--height=64", "--seconds=0.2"])
+    assert Image.open("a.gif").width == 3 * 64
+
+
+def test_plain_files_need_no_flax():
+    script = "from vtln.cli.view import main; main(['clips']); import sys; print(*sys.modules)"
+    printed = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert "view.html" in printed
+    assert "flax" not in printed
