@@ -26,7 +26,7 @@ _KINDS = ("html", "gif", *FORMATS)
 
 def main(arguments: list[str]) -> None:
     values = flags.FlagValues()
-    define = {"flag_values": values}
+    define: dict[str, Any] = {"flag_values": values}
     flags.DEFINE_string("out", "view.html", "The file to write.", **define)
     flags.DEFINE_bool("overwrite", False, "Replace --out if it exists.", **define)
     flags.DEFINE_float("fps", None, "The frame rate of files that state none.", **define)

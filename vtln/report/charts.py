@@ -92,8 +92,8 @@ def _linear_axis(values: np.ndarray, round_ends: bool) -> _Axis:
     high = high if high > low else 1
     whole = bool((values % 1 == 0).all())
     ticks = MaxNLocator(5, steps=[1, 2, 5, 10], integer=whole).tick_values(low, high)
-    ends = (ticks[0], ticks[-1]) if round_ends else (low, high)
-    return _Axis(*ends, {tick: _number(tick) for tick in ticks})
+    low, high = (ticks[0], ticks[-1]) if round_ends else (low, high)
+    return _Axis(low, high, {tick: _number(tick) for tick in ticks})
 
 
 def _log_axis(values: np.ndarray) -> _Axis:

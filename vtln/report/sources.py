@@ -55,7 +55,7 @@ def gather(paths: Sequence[Path], choice: Choice) -> Programme:
     runs, files = _sorted_out(paths)
     programme = _from_runs(runs, choice) if runs else Programme()
     motions: dict[str, Motion] = {}
-    skipped = []
+    skipped: list[InputError] = []
     names = [entry.name for entry in files]
     for number, (entry, named) in enumerate(files.items()):
         if number - len(skipped) == choice.files:
