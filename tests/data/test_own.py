@@ -60,9 +60,9 @@ def test_whole_clips_are_held_out_of_each_action_that_can_spare_one():
     corpus = corpus_of(*(WALK[i : i + 120] for i in range(11)), actions="aaaaaaaabbc")
     assert [take.action for take in corpus.held_out] == ["a", "a", "b"]
     assert not {take.name for take in corpus.train} & {take.name for take in corpus.held_out}
-    assert (corpus.seed_frames, corpus.max_frames, corpus.left_out) == (15, 25, ("c",))
+    assert (corpus.seed_frames, corpus.max_frames, corpus.left_out) == (20, 25, ("c",))
     clips = corpus.clips("a", distinct_clips(corpus), corpus.seed_frames, corpus.max_frames)
-    assert len(set(zip(clips.takes, clips.starts, strict=True))) == 2 * (60 - 15 - 25 + 1)
+    assert len(set(zip(clips.takes, clips.starts, strict=True))) == 2 * (60 - 20 - 25 + 1)
 
 
 @pytest.mark.parametrize("frames", [32, 33, 50, 600])

@@ -121,6 +121,7 @@ class HeadingLayout(Layout):
         return rotations, translations
 
     def _mirrored(self, columns: Float[np.ndarray, "frames columns"]) -> np.ndarray:
+        assert self.lateral is not None
         motion, twins = self.to_motion(columns, 0), list(partners(self.skeleton.names) or ())
         # Each joint is reflected in its own frame, and the whole in any upright plane.
         own, world = (1 - 2 * np.eye(3))[[self.lateral, (self.up + 1) % 3]]

@@ -1,6 +1,7 @@
 """Putting a motion where another one ends."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -42,7 +43,7 @@ def joined(motion: Motion, seed: Motion, scale: float = 1.0, up: int | None = No
 
 def concatenated(first: Motion, second: Motion) -> Motion:
     """Two motions of one skeleton and frame rate, one after the other."""
-    arrays = {
+    arrays: dict[str, Any] = {
         name: np.concatenate([getattr(first, name), getattr(second, name)])
         for name in ("rotations", "translations", "features")
         if getattr(first, name) is not None

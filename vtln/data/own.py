@@ -16,6 +16,7 @@ from vtln.data.loading import FPS
 from vtln.data.rigs import motion_difference
 from vtln.data.t_pose import t_pose_frames
 from vtln.errors import InputError
+from vtln.formats.bvh_channels import POSITIONS
 from vtln.motion.records import Motion
 from vtln.motion.resampling import resample
 
@@ -119,7 +120,7 @@ def _too_short(longest: Recording, frames: int) -> InputError:
 def _window(lengths: Sequence[int], fps: float) -> tuple[int, int]:
     """The frames of the seed and of the scored future, which half of the clips have room for."""
     length = int(np.median(lengths))
-    seed_frames = int(np.clip(length // 4, 2, _SEED_FRAMES))
+    seed_frames = int(np.clip(length // 3, 2, _SEED_FRAMES))
     frames = min(length - seed_frames, _FUTURE_FRAMES)
     return seed_frames, int(frames // fps * fps) or frames
 
@@ -158,9 +159,9 @@ def _split_in_time(clips: Sequence[Recording]) -> tuple[list[Recording], list[Re
 def _fit_layout(motions: Sequence[Motion]) -> Layout:
     if motions[0].features is not None:
         return fit_feature_layout(motions)
-    if any("rotation" in name for names in motions[0].skeleton.channels for name in names):
-        return fit_heading_layout(motions)
-    return fit_point_layout(motions)
+    skeleton = motions[0].skeleton
+    is_cloud = max(skeleton.parents) < 0 and set(skeleton.channels) == {POSITIONS}
+    return fit_point_layout(motions) if is_cloud else fit_heading_layout(motions)
 
 
 def _starts(seed_frames: int, takes: Sequence[Take], frames: int) -> list[tuple[int, int]]:

@@ -37,8 +37,7 @@ class Sequences(NamedTuple):
     world: Positions | None = None
 
     def first(self, frames: int) -> "Sequences":
-        arrays = {k: v for k, v in self._asdict().items() if isinstance(v, np.ndarray)}
-        return self._replace(**{name: array[:, :frames] for name, array in arrays.items()})
+        return self._make(x[:, :frames] if isinstance(x, np.ndarray) else x for x in self)
 
 
 def read_pair(truth: Entry, prediction: Entry, fps: float | None) -> tuple[Sequences, Sequences]:
