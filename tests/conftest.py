@@ -56,7 +56,9 @@ def start():
 
     def start(*arguments, **options):
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-        processes.append(subprocess.Popen([sys.executable, *map(str, arguments)], **pipes, **options))
+        processes.append(
+            subprocess.Popen([sys.executable, *map(str, arguments)], **pipes, **options)
+        )
         return processes[-1]
 
     yield start

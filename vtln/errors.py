@@ -2,4 +2,4 @@
 
 
 class InputError(ValueError):
-    """A file, setting or argument that cannot be used. Its one line names the cause and the cure."""
+    """A file, setting or argument that cannot be used. One line names the cause and the cure."""

@@ -33,11 +33,7 @@ class Experiment:
     frames: int
     settings: Mapping[str, Any] = field(default_factory=dict)
 
-    @property
-    def program(self) -> str:
-        return f"python -m experiments.{self.name}"
-
-    def flags(self) -> flags.FlagValues:
+    def make_flags(self) -> flags.FlagValues:
         values = flags.FlagValues()
         flags.DEFINE_string("action", self.action, "An action of the data set, or all.", values)
         data = "Human3.6M or CMU, as a folder or zip. Else VTLN_DATA, else the synthetic sample."
@@ -55,11 +51,15 @@ class Experiment:
         corpus = load_benchmark(data_path(values), values.action, values.split)
         corpus = as_positions(corpus) if values.positions else corpus
         out = Path(values.out or Path("runs", self._folder_name(recipe, corpus))).expanduser()
-        command = command_line(self.program, values, skip=training_flags.HOST_FLAGS)
-        return Job(recipe, corpus, out, min(self.frames, corpus.max_frames), scoring, command)
+        return Job(
+            recipe, corpus, out, min(self.frames, corpus.max_frames), scoring, self.command(values)
+        )
+
+    def command(self, values: flags.FlagValues) -> str:
+        return command_line(f"python -m experiments.{self.name}", values, training_flags.HOST_FLAGS)
 
     def main(self, arguments: list[str] | None = None) -> None:
-        run_command(self.usage, self.flags(), self._run, arguments)
+        run_command(self.usage, self.make_flags(), self._run, arguments)
 
     def _run(self, values: Any, positionals: list[str]) -> None:
         no_positionals(positionals)

@@ -38,20 +38,21 @@ class _Joined(flags.ArgumentSerializer):
 
 
 def define_training_flags(values: flags.FlagValues) -> None:
-    define = {"flag_values": values}
-    flags.DEFINE_string("model", "vtln", f"One of {', '.join(MODELS)}.", **define)
-    flags.DEFINE_string("preset", "cpu", f"The budget: {' or '.join(PRESETS)}.", **define)
-    flags.DEFINE_integer("seed", 0, "Seeds the weights, the batches and the noise.", **define)
-    flags.DEFINE_string("out", None, "The run folder.", **define)
-    flags.DEFINE_bool("details", False, "Also print NPSS by window, MPJPE and more.", **define)
+    flags.DEFINE_string("model", "vtln", f"One of {', '.join(MODELS)}.", values)
+    flags.DEFINE_string("preset", "cpu", f"The budget: {' or '.join(PRESETS)}.", values)
+    flags.DEFINE_integer(
+        "seed", 0, "Seeds the weights, the batches and the noise.", flag_values=values
+    )
+    flags.DEFINE_string("out", None, "The run folder.", values)
+    flags.DEFINE_bool("details", False, "Also print NPSS by window, MPJPE and more.", values)
     _define_settings(fields(Scoring), values, with_defaults=True)
     _define_settings(_model_fields().values(), values, with_defaults=False)
     flags.DEFINE_integer(
-        "cpu_devices", 0, "Split the CPU into this many devices; 0 chooses.", 0, 256, **define
+        "cpu_devices", 0, "Split the CPU into this many devices; 0 chooses.", 0, 256, values
     )
-    flags.DEFINE_string("coordinator", None, "HOST:PORT of process 0, for several hosts.", **define)
-    flags.DEFINE_integer("processes", 1, "Processes on all hosts together.", 1, 65536, **define)
-    flags.DEFINE_integer("process_id", 0, "This process's number, from 0.", **define)
+    flags.DEFINE_string("coordinator", None, "HOST:PORT of process 0, for several hosts.", values)
+    flags.DEFINE_integer("processes", 1, "Processes on all hosts together.", 1, 65536, values)
+    flags.DEFINE_integer("process_id", 0, "This process's number, from 0.", flag_values=values)
     for alias, name in _ALIASES.items():
         flags.DEFINE_alias(alias, name, values)
 
@@ -68,7 +69,7 @@ def recipe_from(values: flags.FlagValues, defaults: Mapping[str, Any] | None = N
     return Recipe(name, preset, model, values.seed)
 
 
-def scoring_from(values: flags.FlagValues) -> Scoring:
+def scoring_from(values: Any) -> Scoring:
     return Scoring(**{field.name: values[field.name].value for field in fields(Scoring)})
 
 

@@ -51,8 +51,6 @@ class Features:
         joints = self.layout.column_joints()[self.kept]
         return (joints[:, None] == np.unique(joints)).astype(np.float32)
 
-    groups = joints
-
     def encode(self, columns: Float[Any, "... columns"]) -> Float[Any, "... features"]:
         """Takes NumPy or JAX arrays, as `decode` does."""
         return (columns[..., self.kept] - self.mean[self.kept]) / self.deviation
@@ -65,14 +63,15 @@ class Features:
 def fit_features(
     layout: Layout, actions: Sequence[str], takes: Sequence[Float[np.ndarray, "frames columns"]]
 ) -> Features:
-    """Standardise on the training takes. Constant columns and exact copies are left out."""
+    """Standardise on the training takes. Constant columns and copied positions are left out."""
     frames = sum(map(len, takes))
-    mean = sum(take.sum(0, dtype=float) for take in takes) / frames
+    mean = np.sum([take.sum(0, dtype=float) for take in takes], axis=0) / frames
     deviation = np.sqrt(sum(((take - mean) ** 2).sum(0) for take in takes) / frames)
     originals: dict[int, int] = {}
     original = np.full(len(mean), -1)
     for column in np.flatnonzero(deviation >= _CONSTANT):
-        values = hash(tuple(take[:, column].tobytes() for take in takes))
+        # Joints can coincide by the skeleton's design. Angles are only ever equal by chance.
+        values = column if layout.has_angles else hash(tuple(t[:, column].tobytes() for t in takes))
         original[column] = originals.setdefault(values, int(column))
     if not originals:
         raise InputError("nothing moves in the training data: every channel is constant")

@@ -38,7 +38,7 @@ def _takes(action: str, split: str, present: Collection[str]) -> tuple[list[str]
 
 
 def _protocol(takes: Sequence[Take], count: int, frames: int) -> list[tuple[int, int]]:
-    """Alternate between the two takes. The draws leave room for 100 frames, however many are used."""
+    """Alternate between the takes. The draws leave room for 100 frames, however many are used."""
     for take in takes:
         if len(take.columns) <= 166:
             raise InputError(f"{take.name} is too short for a test clip: use a complete copy")

@@ -70,26 +70,28 @@ def _checked(truth: Any, prediction: Any, spectrum: str) -> tuple[Array, Array]:
 
 @partial(jax.jit, static_argnums=2)
 def _npss(truth: Array, prediction: Array, spectrum: Spectrum) -> Array:
-    distance, power, _ = _channel_scores(truth, prediction, spectrum)
-    return _ratio((distance * power).sum(), power.sum())
+    return _weighted_mean(*_channel_scores(truth, prediction, spectrum), axis=None).value
 
 
 @partial(jax.jit, static_argnums=2)
 def _per_clip(truth: Array, prediction: Array, spectrum: Spectrum) -> WeightedScores:
-    distance, power, unit = _channel_scores(truth, prediction, spectrum)
-    total = power.sum(-1)
-    return WeightedScores(_ratio((distance * power).sum(-1), total), total * unit**2)
+    return _weighted_mean(*_channel_scores(truth, prediction, spectrum), axis=-1)
+
+
+def _weighted_mean(distance: Array, power: Array, size: Array, axis: int | None) -> WeightedScores:
+    """Weighs by `power * size**2`, in a unit that cannot overflow."""
+    unit = size.max(axis, keepdims=True)
+    weights = power * _ratio(size, unit) ** 2
+    total = weights.sum(axis)
+    return WeightedScores(_ratio((distance * weights).sum(axis), total), total * unit.squeeze(axis) ** 2)
 
 
 def _channel_scores(truth: Array, prediction: Array, spectrum: Spectrum) -> tuple[Array, ...]:
-    """Each channel's distance and true power, and the amplitude that is that power's unit."""
+    """Each channel's distance, its true power, and the size that this power is measured in."""
     dtype = jnp.promote_types(jnp.result_type(truth.dtype, prediction.dtype), jnp.float32)
     score = partial(_sequence_scores, spectrum=spectrum)
-    distance, power, size = (jax.vmap(score) if truth.ndim == 3 else score)(
-        truth.astype(dtype), prediction.astype(dtype)
-    )
-    unit = size.max()
-    return distance, power * _ratio(size, unit) ** 2, unit
+    score_all = jax.vmap(score) if truth.ndim == 3 else score
+    return score_all(truth.astype(dtype), prediction.astype(dtype))
 
 
 def _sequence_scores(

@@ -14,7 +14,7 @@ class Limbs(NamedTuple):
 
 
 def arms_and_legs(skeleton: Skeleton) -> tuple[Limbs, Limbs] | None:
-    """The two longest pairs of sided branches. The legs are the pair that starts nearer the root."""
+    """The two longest pairs of sided branches. The legs start nearer the root."""
     side, mirror = sides(skeleton.names), partners(skeleton.names)
     if mirror is None:
         return None

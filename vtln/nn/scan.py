@@ -120,7 +120,7 @@ def _forward(step: Step, weights: Any, carry: Any, xs: Any) -> tuple[Any, Any]:
             )
             for i, w in matrices.items()
         }
-        stand_ins = tree.unflatten([leaf for _, leaf in sorted((taps | others).items())])
+        stand_ins = jax.tree.unflatten(tree, [leaf for _, leaf in sorted((taps | others).items())])
         carry, y = step(stand_ins, carry, x)
         return carry, (y, {i: tap.seen for i, tap in taps.items()})
 
@@ -141,7 +141,7 @@ def _backward(step: Step, saved: Any, cotangents: Any) -> tuple[Any, Any, Any]:
     others, carry, xs, probes = pullback(cotangents)
     gradients = others | jax.tree.map(_matrix_gradient, seen, probes)
     leaves = [leaf for _, leaf in sorted(gradients.items())]
-    return jax.tree.structure(weights).unflatten(leaves), carry, xs
+    return jax.tree.unflatten(jax.tree.structure(weights), leaves), carry, xs
 
 
 _tuned_scan = jax.custom_vjp(_plain_scan, nondiff_argnums=(0,))

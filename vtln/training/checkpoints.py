@@ -33,7 +33,7 @@ class Checkpoint(NamedTuple):
                     f"checkpoint {self.step} does not fit config.json at {key}:"
                     " restore the run folder from a copy, or train again with another --out"
                 )
-        return jax.tree.structure(template).unflatten(self.arrays[key] for key in wanted)
+        return jax.tree.unflatten(jax.tree.structure(template), map(self.arrays.get, wanted))
 
 
 def save(folder: Path, step: int, trees: dict[str, Any]) -> None:

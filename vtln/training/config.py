@@ -91,7 +91,7 @@ def read_config(folder: Path) -> RunConfig:
 def check_same(folder: Path, stored: RunConfig, wanted: RunConfig) -> None:
     if difference := next(_differences(stored, wanted), None):
         raise InputError(
-            f"{folder} holds another run: {difference}. Repeat its settings, or choose another --out"
+            f"{folder} holds another run: {difference}. Repeat its settings, or change --out"
         )
 
 

@@ -16,12 +16,13 @@ class Interrupted(KeyboardInterrupt):
 
 
 @contextlib.contextmanager
-def deferred_signals() -> Iterator[Callable[[], int]]:
+def deferred_signals(on_signal: Callable[[], None] = lambda: None) -> Iterator[Callable[[], int]]:
     """Gives a function that returns the number of the signal received so far, or 0."""
     received = [0]
 
     def note(number: int, frame: Any) -> None:
         received[0] = number
+        on_signal()
 
     in_main_thread = threading.current_thread() is threading.main_thread()
     numbers = (signal.SIGINT, signal.SIGTERM) if in_main_thread else ()

@@ -5,10 +5,12 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+from flax import linen as nn
 from jaxtyping import Array, Bool, Float
 
 from vtln.data.features import Features
 from vtln.models.vtln_rnn.config import Config
+from vtln.nn import layers, noise
 from vtln.nn.cells import Params, State, dense, dense_step, gru, run_gru
 from vtln.nn.derivatives import advance
 from vtln.nn.scan import project, scan
@@ -27,6 +29,35 @@ class Context(NamedTuple):
 
     def cut(self, start: int, stop: int | None = None) -> "Context":
         return jax.tree.map(lambda x: x[start:stop], self)
+
+
+def declare(config: Config, features: Features) -> dict[str, nn.Module]:
+    width, biases, orders = config.width, config.gate_biases, config.derivatives + 1
+    inputs = [features.size * orders, *[width] * (config.layers - 1)]
+    modules: dict[str, nn.Module] = {
+        f"layer{i}": layers.GRU(size, width, biases) for i, size in enumerate(inputs)
+    }
+    gain = 0.1 if config.residual else 1.0
+    modules["output"] = layers.Dense(width, features.size, gain, biases[2:])
+    if config.inertia:  # At first, keep 0.7 of the velocity.
+        modules["inertia"] = layers.Vectors(features.size, (0.0, 0.07, 0.0, 0.0)[:orders])
+    return modules
+
+
+def dropout_masks(
+    config: Config, features: Features, keys: noise.Keys
+) -> tuple[Array | None, Array | None]:
+    """The input and output masks of a training window's `Context`."""
+    frames, orders = config.seed_frames + config.horizon - 1, config.derivatives + 1
+    input_keys, output_keys, channel_keys = noise.split(keys, 3)
+    inputs = outputs = None
+    if config.dropout:
+        inputs = noise.dropout_mask(input_keys, frames, features.size * orders, config.dropout)
+        outputs = noise.dropout_mask(output_keys, frames, config.width, config.dropout)
+    if config.channel_dropout:
+        channels = noise.dropout_mask(channel_keys, 1, features.size, config.channel_dropout)
+        inputs = jnp.tile(channels, (frames, 1, orders)) * (1 if inputs is None else inputs)
+    return inputs, outputs
 
 
 def open_loop(
@@ -101,6 +132,7 @@ def _output(
     if config.unit_steps and config.residual:
         output *= features.changes[0]
     if config.inertia:
-        # Ten times the weights, so that Adam's small steps can cover their range.
-        output += sum(10 * weight * x for weight, x in zip(params["inertia"], orders, strict=True))
+        # The derivatives' weights count tenfold, so that Adam's small steps can cover their range.
+        pose, *derivatives = map(jnp.multiply, params["inertia"], orders)
+        output += pose + 10 * sum(derivatives)
     return orders[0] + output if config.residual else output

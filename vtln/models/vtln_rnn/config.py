@@ -17,6 +17,7 @@ class Config(Model):
     derivatives: int = setting(3, "The highest order of derivative features.", 0, MAX_ORDER)
     residual: bool = setting(False, "Predict a step from the last pose, not the pose.")
     dropout: float = setting(0.3, "Dropout on the body's input and output.", 0, 0.95)
+    channel_dropout: float = setting(0.0, "Share of channels hidden for a whole window.", 0, 0.95)
     centre: bool = setting(False, "Centre the poses on the seed's own mean.")
     unit_steps: bool = setting(False, "Scale derivatives and predicted steps to unit size.")
     inertia: bool = setting(False, "Add each channel's own derivatives, weighted, to its output.")
@@ -46,6 +47,12 @@ class Config(Model):
     time_decay: float = setting(0.0, "Frame t of the closed loop weighs t ** -time_decay.", 0, 4)
     spectrum_weight: float = setting(0.0, "Weight of the loss on the magnitude spectrum.", 0, 1000)
     speed_weight: float = setting(0.0, "Weight of the loss on each channel's RMS speed.", 0, 1000)
+    noise_cost: float = setting(
+        0.0,
+        "Train the guide's noise to stand for the late future, at this cost a nat; 0 is off.",
+        0,
+        1000,
+    )
     npss_weight: float = setting(0.0, "Weight of NPSS itself as a loss.", 0, 1000)
 
     def __post_init__(self) -> None:

@@ -36,11 +36,14 @@ def spectrum_error(features: Features, prediction: Poses, truth: Poses) -> Float
 def speed_error(features: Features, prediction: Poses, truth: Poses) -> Float[Array, " batch"]:
     """The error of each channel's RMS speed, after the first quarter: motion must not die out."""
 
-    def speed(poses: Poses) -> Array:
-        steps = jnp.diff(poses[len(poses) // 4 :] * features.radians, axis=0)
+    def speed(poses: Poses, lag: int) -> Array:
+        late = poses[len(poses) // 4 :] * features.radians
+        steps = (late[lag:] - late[:-lag]) / lag
         return _root((steps**2).sum(0) / max(len(steps), 1))
 
-    return _joint_norms(features, (speed(prediction) - speed(truth)) ** 2)
+    # Trembling would satisfy the short lag alone.
+    gaps = jnp.stack([speed(prediction, lag) - speed(truth, lag) for lag in (1, 5)])
+    return _joint_norms(features, gaps**2).mean(0)
 
 
 def npss_error(features: Features, prediction: Poses, truth: Poses) -> Float[Array, " batch"]:
@@ -65,3 +68,8 @@ def _joint_norms(features: Features, squares: Float[Array, "... features"]) -> F
 def _root(squares: Array) -> Array:
     """A square root whose gradient is finite at zero."""
     return jnp.sqrt(squares + 1e-8)
+
+
+ERRORS = {"squared": squared_error, "norm": norm_error}
+# Further terms on the closed loop. The setting `<name>_weight` weighs each.
+EXTRAS = {"spectrum": spectrum_error, "speed": speed_error, "npss": npss_error}

@@ -37,16 +37,18 @@ _OURS = VtlnRnn(
     inertia=True,
     gate_biases=(0.0, 1.0, 0.0),
     mirror=True,
-    tempo=0.15,
-    amplitude=0.2,
+    tempo=0.25,
+    amplitude=0.3,
+    channel_dropout=0.2,
     error="norm",
     open_loop="seed",
     closed_loop="constant",
     time_decay=0.5,
     speed_weight=1.0,
-    steps=1500,
-    learning_rate=4e-3,
-    weight_decay=0.01,
+    noise_cost=0.006,
+    steps=1000,
+    learning_rate=7e-3,
+    weight_decay=0.3,
 )
 
 

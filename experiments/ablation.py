@@ -1,0 +1,54 @@
+"""Take a model apart, one ingredient at a time, and score each variant on the validation subject.
+
+python -m experiments.ablation --model vgru-d --data h3.6m.zip    the paper's four variants
+python -m experiments.ablation --data h3.6m.zip                   each ingredient of vtln
+
+This is a sweep: flags take values separated by commas, such as --seed 0,1,2.
+"""
+
+from experiments.long_term import EXPERIMENT
+from vtln.cli.sweep import Study, sweep_main
+from vtln.errors import InputError
+from vtln.models.registry import model_name
+
+_OPEN_LOOP = {"closed_loop": "none"}
+_VARIANTS = {
+    "vgru-d": {
+        "full": {},
+        "no-closed-loop": _OPEN_LOOP,
+        "no-guide": {"guide_width": "0"},
+        "plain-gru": {"guide_width": "0", "derivatives": "0", **_OPEN_LOOP},
+    },
+    "vtln": {
+        "full": {},
+        "no-guide": {"guide_width": "0"},
+        "no-derivatives": {"derivatives": "0"},
+        "no-open-loop": {"open_loop": "none"},
+        "no-closed-loop": _OPEN_LOOP,
+        "no-residual": {"residual": "false", "inertia": "false"},
+        "no-inertia": {"inertia": "false"},
+        "no-centring": {"centre": "false"},
+        "no-unit-steps": {"unit_steps": "false"},
+        "no-mirror": {"mirror": "false"},
+        "no-tempo": {"tempo": "0"},
+        "no-amplitude": {"amplitude": "0"},
+        "no-channel-dropout": {"channel_dropout": "0"},
+        "squared-error": {"error": "squared"},
+        "no-time-decay": {"time_decay": "0"},
+        "no-speed-loss": {"speed_weight": "0"},
+        "no-noise-training": {"noise_cost": "0"},
+        "with-npss-loss": {"npss_weight": "0.1"},
+    },
+}
+
+
+def variants(model: str) -> dict[str, dict[str, str]]:
+    if model_name(model) not in _VARIANTS:
+        raise InputError(f"{model} has no ablation: choose --model {' or '.join(_VARIANTS)}")
+    return _VARIANTS[model_name(model)]
+
+
+STUDY = Study(EXPERIMENT, variants)
+
+if __name__ == "__main__":
+    sweep_main("ablation", __doc__, {"ablation": STUDY})

@@ -1,0 +1,162 @@
+"""Time the training step against PyTorch and the floor, NPSS, a forecast, and how they grow.
+
+python -m experiments.benchmark
+
+PyTorch comes with the `bench` extra. Times are medians, with the quartiles in brackets.
+"""
+
+import importlib.util
+import resource
+import sys
+import time
+import tracemalloc
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+from absl import flags
+
+import vtln
+from experiments.timing import programs
+from experiments.timing.clock import Program, Timing, interleaved
+from vtln.cli.command import no_positionals, run_command
+from vtln.data.corpus import Corpus
+from vtln.data.loading import load_benchmark
+from vtln.evaluation.evaluate import Scoring, forecast_clips, score_clips
+from vtln.models.registry import make_model
+from vtln.nn.scan import plain_autodiff
+from vtln.training import devices
+from vtln.training.config import describe
+from vtln.training.loop import training_windows
+
+MATRIX = 2048
+
+
+def steps(corpus: Corpus, rounds: int) -> None:
+    for width, guide in ((128, 32), (512, 512)):
+        model: Any = make_model("vgru-d", "paper", {"width": width, "guide_width": guide})
+        trained = programs.untrained(model, corpus)
+        features, began = trained.config.features.size, time.perf_counter()
+        tuned, scratch = programs.compiled_step(trained, corpus)
+        compiling = time.perf_counter() - began
+        with plain_autodiff():
+            timed = {"vtln": tuned, "plain scan": programs.compiled_step(trained, corpus)[0]}
+        products: dict[str, Program] = {
+            "JAX": partial(jax.jit(lambda x: x @ x), jax.numpy.ones((MATRIX, MATRIX)))
+        }
+        if importlib.util.find_spec("torch"):
+            from experiments.timing import torch_step
+
+            timed["PyTorch"] = torch_step.training_step(model, features)
+            products["torch"] = torch_step.matrix_product(MATRIX)
+        times = interleaved(timed | products, rounds)
+        rate = 2 * MATRIX**3 / min(times.pop(name).median for name in products)
+        floor = programs.step_operations(model, features) / rate
+        show(f"Training step of vgru-d at {width}/{guide}", times)
+        ratio = times["vtln"].median / floor
+        print(f"  floor {1e3 * floor:.0f} ms at {rate / 1e9:.0f} GFLOP/s: vtln takes x{ratio:.2f}")
+        print(
+            f"  compiles in {compiling:.1f} s, and uses {scratch / 2**20:.0f} MiB of scratch memory"
+        )
+
+
+def npss(corpus: Corpus, rounds: int) -> None:
+    clips = np.random.default_rng(0).standard_normal((2, 256, 100, 99), np.float32)
+    ways: dict[str, Any] = {
+        "vtln": vtln.npss,
+        "NumPy": programs.numpy_npss,
+        "loop": programs.looped_npss,
+    }
+    times = interleaved({name: partial(way, *clips) for name, way in ways.items()}, rounds)
+    show("NPSS on 256 x 100 x 99", times)
+    print(f"  compiles in {times['vtln'].first:.1f} s")
+
+
+def forecast(corpus: Corpus, rounds: int) -> None:
+    trained = programs.untrained(make_model("vtln", "cpu", {}), corpus)
+    times = interleaved({"vtln": programs.forecast(trained, corpus, 100)}, 5 * rounds)
+    show("One 4-second forecast of the default model", times)
+    print(f"  compiles in {times['vtln'].first:.1f} s")
+
+
+def growth(corpus: Corpus, rounds: int) -> None:
+    model = make_model("vtln", "cpu", {})
+    trained = programs.untrained(model, corpus)
+
+    def prepare(times: int) -> object:
+        more = replace(corpus, train=corpus.train * times)
+        return training_windows(describe(trained.config.recipe, more), more)
+
+    def score(times: int) -> object:
+        clips = corpus.clips("walking", 256 * times, 50, 100)
+        return score_clips(
+            corpus, clips, "vtln", forecast_clips(trained, clips, "walking", Scoring(trials=1))
+        )
+
+    def step(data: int = 1, horizon: int = 1) -> tuple[Program, int]:
+        longer = replace(model, horizon=100 * horizon)
+        return programs.compiled_step(
+            programs.untrained(longer, corpus), replace(corpus, train=corpus.train * data)
+        )
+
+    def on_host(program: Program) -> tuple[Program, int]:
+        program()
+        tracemalloc.start()
+        program()
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return program, peak
+
+    print("\nTen times the work")
+    usual = step()
+    for name, (small, large) in {
+        "data: preparing": [on_host(partial(prepare, times)) for times in (1, 10)],
+        "data: a step": [usual, step(data=10)],
+        "horizon: a step": [usual, step(horizon=10)],
+        "horizon: a forecast": [
+            on_host(programs.forecast(trained, corpus, n)) for n in (100, 1000)
+        ],
+        "clips: scoring": [on_host(partial(score, times)) for times in (1, 10)],
+    }.items():
+        once, tenfold = interleaved({"1": small[0], "10": large[0]}, max(rounds // 3, 1)).values()
+        line = f"  {name:<20}{1e3 * once.median:8.1f} ms, x{tenfold.median / once.median:.1f}"
+        print(
+            line
+            if "forecast" in name
+            else f"{line}; {small[1] / 2**20:.0f} MiB, x{large[1] / small[1]:.1f}"
+        )
+
+
+def show(title: str, times: dict[str, Timing]) -> None:
+    print(f"\n{title}")
+    for name, timing in times.items():
+        ratio = "" if name == "vtln" else f", {timing.median / times['vtln'].median:.2f} times vtln"
+        print(f"  {name:<11}{timing}{ratio}")
+
+
+PARTS = {part.__name__: part for part in (steps, npss, forecast, growth)}
+
+
+def main(values: Any, positionals: list[str]) -> None:
+    no_positionals(positionals)
+    devices.configure(batch_size=32)
+    jax.config.update("jax_enable_compilation_cache", False)  # Compiling is measured too.
+    print(f"JAX {jax.__version__}, {jax.device_count()} {jax.default_backend()} devices")
+    if not importlib.util.find_spec("torch"):
+        print("PyTorch is left out: install the `bench` extra to compare with it")
+    corpus = load_benchmark(None, "walking")
+    for part in values.part:
+        PARTS[part](corpus, values.rounds)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
+        1 if sys.platform == "darwin" else 1024
+    )
+    print(f"\nPeak memory of the whole benchmark: {peak / 2**20:.0f} MiB")
+
+
+if __name__ == "__main__":
+    FLAGS = flags.FlagValues()
+    flags.DEFINE_multi_enum("part", list(PARTS), list(PARTS), "What to time; repeatable.", FLAGS)
+    flags.DEFINE_integer("rounds", 11, "Times that each program runs.", 1, 10_000, FLAGS)
+    run_command(__doc__, FLAGS, main)

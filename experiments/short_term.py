@@ -1,0 +1,18 @@
+"""Train one model on all actions, 50 frames in and 10 out (Table 6 of the paper).
+
+python -m experiments.short_term --model vgru-r1 --data h3.6m.zip
+"""
+
+from vtln.api.job import SHORT_TERM_FRAMES
+from vtln.cli.experiment import Experiment
+
+EXPERIMENT = Experiment(
+    "short_term",
+    __doc__,
+    action="all",
+    frames=SHORT_TERM_FRAMES,
+    settings={"horizon": SHORT_TERM_FRAMES},
+)
+
+if __name__ == "__main__":
+    EXPERIMENT.main()

@@ -1,0 +1,76 @@
+"""The programs that the benchmark times, on the synthetic sample."""
+
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import Float
+
+from experiments.timing.clock import Program
+from vtln.data.corpus import Corpus
+from vtln.models.interface import Model
+from vtln.models.vtln_rnn.model import VtlnRnn
+from vtln.training import devices
+from vtln.training.config import Recipe, describe
+from vtln.training.loop import training_windows
+from vtln.training.step import State, make_step
+from vtln.training.trained import Trained
+
+Clips = Float[np.ndarray, "clips frames features"]
+
+
+def untrained(model: Model, corpus: Corpus) -> Trained:
+    config = describe(Recipe("vtln", "cpu", model), corpus)
+    return Trained(
+        config, jax.jit(model.init, static_argnums=1)(jax.random.key(0), config.features)
+    )
+
+
+def compiled_step(trained: Trained, corpus: Corpus) -> tuple[Program, int]:
+    """A whole training step as the loop runs it, and the bytes of its scratch memory."""
+    config, mesh = trained.config, devices.make_mesh()
+    stage = config.recipe.model.stages(config.features)[0]
+    state = State(trained.params, stage.optimizer.init(trained.params))
+    state, windows = devices.replicate((state, training_windows(config, corpus)), mesh)
+    arguments = state, windows, np.zeros(2, np.uint32), np.int32(stage.steps - 1)
+    step: Any = make_step(config.recipe.model, stage, mesh)
+    compiled = step.lower(*arguments).compile()
+    return lambda: compiled(*arguments), compiled.memory_analysis().temp_size_in_bytes * mesh.size
+
+
+def forecast(trained: Trained, corpus: Corpus, frames: int) -> Program:
+    seed, label = corpus.train[0].columns[None, :50], np.zeros(1, int)
+    keys = jax.random.split(jax.random.key(0), 1)
+    return lambda: trained.forecast(seed, label, keys, frames)
+
+
+def step_operations(model: VtlnRnn, features: int) -> int:
+    """The operations in the matrix products that no training step of VGRU-d can avoid.
+
+    Each product is needed forward, for its weights' gradient and for its input's gradient, except
+    that true poses need no gradient.
+    """
+    width, guide, frames = model.width, model.guide_width, model.seed_frames + model.horizon - 1
+    inputs = features * (model.derivatives + 1) * 3 * width
+    body = 3 * width * width + width * features
+    open_loop = 2 * inputs + 3 * (body + 3 * guide * guide + 3 * guide * width)
+    return 2 * model.batch_size * (frames * open_loop + model.horizon * 3 * (inputs + body))
+
+
+def numpy_npss(truth: Clips, prediction: Clips) -> float:
+    true, predicted = (abs(np.fft.fft(clips, axis=1)) ** 2 for clips in (truth, prediction))
+    power = true.sum(1, keepdims=True)
+    difference = true / power - predicted / predicted.sum(1, keepdims=True)
+    return float((abs(difference.cumsum(1)) * power).sum() / power.sum())
+
+
+def looped_npss(truth: Clips, prediction: Clips) -> float:
+    """One clip and one feature at a time, as the paper's released code works."""
+    distances, powers = [], []
+    for clip, feature in np.ndindex(len(truth), truth.shape[2]):
+        true, predicted = (abs(np.fft.fft(x[clip, :, feature])) ** 2 for x in (truth, prediction))
+        powers.append(true.sum())
+        distances.append(
+            abs((true / powers[-1]).cumsum() - (predicted / predicted.sum()).cumsum()).sum()
+        )
+    return float(np.average(distances, weights=powers))

@@ -1,0 +1,184 @@
+import json
+import shutil
+import signal
+import time
+
+import filelock
+import numpy as np
+import pytest
+
+from experiments import long_term, short_term
+from vtln.cli.command import parse
+from vtln.cli.training_flags import recipe_from
+from vtln.training import checkpoints
+from vtln.training.history import read_history
+
+main = long_term.EXPERIMENT.main
+
+# The real command, saving after every step.
+SAVING_OFTEN = """
+import functools, runpy
+from vtln.api import job
+job.train = functools.partial(job.train, save_every=0)
+runpy.run_module("experiments.long_term", run_name="__main__")
+"""
+
+
+@pytest.fixture
+def copy(tiny_run, tmp_path):
+    return shutil.copytree(tiny_run, tmp_path / "copy")
+
+
+def results(folder):
+    return json.loads((folder / "results.json").read_text())
+
+
+def test_the_run_folder(tiny_run):
+    forecasts = np.load(tiny_run / "forecasts/walking.npz")
+    shapes = {name: array.shape for name, array in forecasts.items()}
+    assert shapes == {"seed": (8, 50, 99), "truth": (8, 100, 99), "prediction": (2, 8, 100, 99)}
+    assert [row["step"] for row in read_history(tiny_run)] == [1, 2, 3]
+    rows = results(tiny_run)["actions"]["walking"]
+    assert [row["kind"] for row in rows] == ["model", *["baseline"] * 4]
+    assert {"npss_real/2-4s", "mpjpe/1000", "speed_ratio"} <= rows[0]["deviation"].keys()
+
+
+def test_a_finished_run_is_only_scored_again_even_when_moved(copy, tiny_run, tiny_flags, capsys):
+    main([*tiny_flags, "--action=Walking", f"--out={copy}", "--details"])
+    printed, notes = capsys.readouterr()
+    assert "already trained" in notes
+    assert results(copy)["actions"] == results(tiny_run)["actions"]
+    assert "synthetic" in printed and "published" not in printed and "MPJPE" in printed
+    *tables, last = printed.splitlines()
+    assert max(map(len, tables)) <= 100
+    assert last == str(copy / "report.html")
+
+    main([*tiny_flags, f"--out={copy}", "--clips=16", "--temperature=0"])
+    assert np.load(copy / "forecasts/walking.npz")["prediction"].shape == (1, 16, 100, 99)
+    assert read_history(copy) == read_history(tiny_run)
+
+
+@pytest.mark.parametrize(
+    ("flag", "message"),
+    [
+        ("--steps=4", "steps was 3 and is now 4"),
+        ("--seed=1", "seed was 0 and is now 1"),
+        ("--action=eating", "actions was ['walking'] and is now ['eating']"),
+        ("--split=validation", "split was test"),
+        ("--action=flying", "walking, eating, smoking, discussion"),
+        ("--model=nope", "vtln, vgru-d, gru-d"),
+        ("--preset=gpu", "cpu, paper"),
+        ("--data=/no/such/place", "/no/such/place"),
+        ("--data=", "--data is empty"),
+        ("--stpes=3", "stpes"),
+        ("--steps=many", "many"),
+        ("--tied", "vtln has no setting tied"),
+        ("--processes=2", "--coordinator"),
+        ("--flagfile=absent.flags", "absent.flags"),
+        ("walking", "unexpected 'walking'"),
+    ],
+)
+def test_mistakes_end_with_one_line(copy, tiny_flags, refusal, flag, message):
+    assert message in refusal(main, *tiny_flags, f"--out={copy}", flag)
+
+
+def test_every_numeric_flag_refuses_absurd_values(refusal):
+    values = long_term.EXPERIMENT.make_flags()
+    numeric = [n for n in values if values[n].flag_type() in ("int", "float") and n != "process_id"]
+    assert len(numeric) > 25
+    for name in numeric:
+        model = "erd" if name == "input_noise" else "vtln"
+        for value in ("-100", "nan", "inf", str(10**30)):
+            line = refusal(main, f"--model={model}", f"--{name}={value}")
+            assert "has no setting" not in line
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda config: config.update(format=99), "upgrade vtln"),
+        (lambda config: config.pop("features"), "it lacks 'features'"),
+        (
+            lambda config: config["data"]["files"].update({"S1/walking_2.txt": "0"}),
+            "_2.txt has changed",
+        ),
+    ],
+)
+def test_a_folder_that_no_longer_fits_is_refused(copy, tiny_flags, refusal, change, message):
+    config = json.loads((copy / "config.json").read_text())
+    change(config)
+    (copy / "config.json").write_text(json.dumps(config))
+    assert message in refusal(main, *tiny_flags, f"--out={copy}")
+
+
+def test_a_folder_in_other_use_is_left_alone(copy, tiny_flags, refusal, tmp_path):
+    with filelock.FileLock(copy / ".lock"):
+        assert "another run is using" in refusal(main, *tiny_flags, f"--out={copy}")
+    assert "holds files but no run" in refusal(main, *tiny_flags, f"--out={tmp_path}")
+    assert "cannot write" in refusal(main, *tiny_flags, f"--out={copy / 'history.csv' / 'run'}")
+
+
+def test_help_shows_our_flags(capsys):
+    main(["--help"])
+    text = capsys.readouterr().out
+    assert all(flag in text for flag in ("--action", "--preset", "--guide_width", "--[no]mirror"))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_flag_files_and_the_flags_of_the_released_scripts(tmp_path, encoding):
+    lines = [
+        "# Martinez et al.",
+        "--model seq2seq",
+        '--iterations = "7"',
+        "",
+        "--residual_velocities",
+    ]
+    (tmp_path / "old.flags").write_bytes(
+        "\r\n".join([*lines, "--seq_length_in=9"]).encode(encoding)
+    )
+    values = long_term.EXPERIMENT.make_flags()
+    parse(
+        values, ["--flagfile", str(tmp_path / "old.flags"), "--seq_length_in=20", "--omit_one_hot"]
+    )
+    model = recipe_from(values).model
+    assert (model.steps, model.residual, model.seed_frames, model.omit_one_hot) == (
+        7,
+        True,
+        20,
+        True,
+    )
+    repeated = long_term.EXPERIMENT.make_flags()
+    parse(repeated, long_term.EXPERIMENT.command(values).split()[3:])
+    assert recipe_from(repeated).model == model
+
+
+def test_short_term_on_positions_scores_all_actions_in_a_default_folder(
+    tiny_flags, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.chdir(tmp_path)
+    short_term.EXPERIMENT.main([*tiny_flags, "--positions"])
+    (folder,) = (tmp_path / "runs").iterdir()
+    assert "The mean of 4 actions" in capsys.readouterr().out
+    assert np.load(folder / "forecasts/eating.npz")["prediction"].shape == (2, 8, 10, 96)
+    by_action = [rows[0]["scores"]["mpjpe/400"] for rows in results(folder)["actions"].values()]
+    assert results(folder)["mean"][0]["scores"]["mpjpe/400"] == pytest.approx(np.mean(by_action))
+
+
+def test_a_run_stopped_every_way_ends_with_the_weights_of_an_unbroken_one(
+    start, tiny_flags, tmp_path
+):
+    flags, broken = [*tiny_flags, "--steps=150"], tmp_path / "broken"
+    main([*flags, f"--out={tmp_path / 'whole'}"])
+    for number in (signal.SIGKILL, signal.SIGINT, signal.SIGTERM):
+        process = start("-c", SAVING_OFTEN, *flags, f"--out={broken}")
+        assert any(line.startswith("training: step") for line in process.stderr)
+        time.sleep(0.3)  # Nearly all of the time now goes into saving.
+        process.send_signal(number)
+        errors = process.communicate()[1]
+        if number != signal.SIGKILL:
+            saved = checkpoints.newest(broken / "checkpoints").step
+            assert process.returncode == 128 + number
+            assert errors.splitlines()[-1].startswith(f"Saved step {saved} of 150")
+    main([*flags, f"--out={broken}"])
+    resumed, whole = (checkpoints.newest(tmp_path / n / "checkpoints") for n in ("broken", "whole"))
+    np.testing.assert_equal(resumed, whole)

@@ -1,0 +1,83 @@
+import csv
+import json
+from functools import partial
+
+import numpy as np
+import pytest
+
+from experiments import ablation, long_term
+from experiments.sweep import STUDIES
+from vtln.cli import grid, sweep
+from vtln.cli.command import parse
+from vtln.cli.training_flags import recipe_from
+from vtln.report.sweep_table import summarise
+
+main = partial(sweep.sweep_main, "sweep", "", STUDIES)
+
+
+def test_slices_share_a_sweep_that_skips_what_is_done_and_survives_a_failure(
+    tiny_flags, tmp_path, capsys
+):
+    (tmp_path / "grid.flags").write_text("--model=vtln,nope\n--seed=0,1\n")
+    flags = [f"--flagfile={tmp_path / 'grid.flags'}", *tiny_flags, f"--out={tmp_path}"]
+    main([*flags, "--slice=1/4"])
+    assert not (tmp_path / "sweep.csv").exists()
+    capsys.readouterr()
+    with pytest.raises(SystemExit, match="1"):
+        main(flags)
+    printed, notes = capsys.readouterr()
+    assert notes.count("(finished)") == 1
+    assert "Failed: nope seed=0: there is no model 'nope'" in printed
+    assert "validation clips, best npss_power/0-4s first" in printed
+    assert printed.splitlines()[-1] == str(tmp_path / "sweep.html")
+
+    runs = [json.loads(path.read_text()) for path in tmp_path.glob("*/results.json")]
+    errors = [run["mean"][0]["scores"]["angle_error/400"] for run in runs]
+    with (tmp_path / "sweep.csv").open(encoding="utf-8-sig") as file:
+        row = next(csv.DictReader(file))
+    assert (row["model"], row["seeds"]) == ("vtln", "2")
+    assert float(row["angle_error/400"]) == pytest.approx(np.mean(errors))
+    assert float(row["angle_error/400 deviation"]) == pytest.approx(np.std(errors, ddof=1))
+
+
+@pytest.mark.parametrize(("split", "order"), [("validation", "cab"), ("test", "abc")])
+def test_only_validation_scores_are_ranked(split, order):
+    def run(score):
+        rows = [{"kind": "model", "scores": {"npss_power/0-4s": score}}]
+        data = {"split": split, "title": "made-up scores"}
+        return {"mean": rows, "data": data, "clips": 8, "parameters": 1, "training_seconds": 1}
+
+    runs = [({"model": name}, run(score)) for name, score in zip("abc", (2, 3, 1), strict=True)]
+    assert "".join(entry.name for entry in summarise(runs, None, grid.label).entries) == order
+
+
+def test_a_wider_grid_keeps_its_run_folders_and_other_settings_do_not():
+    name = partial(grid.folder_name, "long_term")
+    assert name({"steps": "5"}, {}) == name(
+        {"steps": "5", "seed": "0", "clips": "9"}, {"seed": "0"}
+    )
+    assert name({"steps": "5"}, {}) != name({"steps": "6"}, {})
+
+
+@pytest.mark.parametrize(
+    ("flag", "message"),
+    [
+        ("--slice=4/4", "I/N"),
+        ("--steps=1,x", "'x'"),
+        ("--variant=x", "no variant"),
+        ("--stpes=1", "stpes"),
+    ],
+)
+def test_mistakes_stop_the_sweep_before_it_starts(refusal, tmp_path, flag, message):
+    assert message in refusal(main, f"--out={tmp_path}", flag)
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("model", ["vtln", "vgru-d"])
+def test_every_ablation_is_a_different_valid_model(model):
+    models = []
+    for settings in ablation.variants(model).values():
+        values = long_term.EXPERIMENT.make_flags()
+        parse(values, [f"--model={model}", *(f"--{name}={v}" for name, v in settings.items())])
+        models.append(recipe_from(values).model)
+    assert len(set(models)) == len(models) >= 4

@@ -1,0 +1,110 @@
+import zipfile
+
+import numpy as np
+import pytest
+
+from vtln.data.features import fit_features
+from vtln.data.loading import as_positions, load_benchmark
+from vtln.data.sample import synthetic_take
+from vtln.errors import InputError
+
+
+@pytest.fixture(scope="module")
+def texts():
+    """Short synthetic takes as the text files of Human3.6M."""
+    return {
+        f"S{subject}/walking_{take}.txt": "\n".join(
+            ",".join(f"{x:.4f}" for x in row)
+            for row in synthetic_take(subject, "walking", take)[:340]
+        )
+        for subject in (1, 5, 11)
+        for take in (1, 2)
+    }
+
+
+@pytest.fixture
+def dataset(texts, tmp_path):
+    folder = tmp_path / "h3.6m" / "dataset"
+    for name, text in texts.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text)
+    return folder
+
+
+def test_every_level_of_the_folder_and_the_zip_give_the_same_takes(dataset, texts, tmp_path):
+    with zipfile.ZipFile(tmp_path / "copy.zip", "w") as archive:
+        for name, text in texts.items():
+            archive.writestr(f"h3.6m/dataset/{name}", text)
+        archive.writestr("h3.6m/dataset/S1/eating_1.txt", "never parsed")
+    paths = [dataset, dataset.parent, tmp_path, tmp_path / "copy.zip"]
+    corpora = [load_benchmark(str(path), "Walking") for path in paths]
+    assert all(corpus.digests() == corpora[0].digests() for corpus in corpora)
+    expected = synthetic_take(5, "walking", 2)[:340:2]
+    np.testing.assert_allclose(corpora[0].held_out[1].columns, expected, atol=1e-4)
+
+
+def test_validation_never_reads_the_test_subject(dataset):
+    (dataset / "S5/walking_1.txt").write_text("never parsed")
+    corpus = load_benchmark(str(dataset), "walking", "validation")
+    assert {take.name.split("/")[0] for take in corpus.train} == {"S1"}
+    assert {take.name.split("/")[0] for take in corpus.held_out} == {"S11"}
+
+
+def test_missing_training_takes_are_named_and_all_leaves_out_what_it_must(dataset, caplog):
+    corpus = load_benchmark(str(dataset), "all")
+    assert "S6/walking_1.txt" in corpus.missing
+    assert "S6/walking_1.txt" in caplog.text
+    assert corpus.scored_actions == ("walking",)
+    assert len(corpus.left_out) == 14
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [(None, "lacks the test take S5/walking_2.txt"), ("1,2\n3,4", r"walking_2.txt has 2 columns")],
+)
+def test_a_bad_test_take_is_named(dataset, content, message):
+    path = dataset / "S5/walking_2.txt"
+    path.write_text(content) if content else path.unlink()
+    with pytest.raises(InputError, match=message):
+        load_benchmark(str(dataset), "walking")
+
+
+def test_a_wrong_path_is_never_a_fall_back(tmp_path):
+    for path in (tmp_path, tmp_path / "absent"):
+        with pytest.raises(InputError, match=path.name):
+            load_benchmark(str(path), "walking")
+
+
+def test_mirroring_reflects_the_joint_positions(walking):
+    corpus, _ = walking
+    positions = as_positions(corpus)
+    columns = corpus.train[0].columns[:40]
+    mirrored = corpus.layout.pose_positions(corpus.layout.mirrored(columns))
+    reflected = positions.layout.mirrored(positions.train[0].columns[:40]).reshape(40, 32, 3)
+    # Joints 22, 23, 30 and 31 are left out: the skeleton's two hands differ in length.
+    same = np.setdiff1d(np.arange(32), [22, 23, 30, 31])
+    np.testing.assert_allclose(mirrored[:, same], reflected[:, same], atol=0.1)
+
+
+def test_features_are_standardised_and_come_back_whole(walking):
+    for corpus, size in ((walking[0], 54), (as_positions(walking[0]), 66)):
+        takes = [take.columns for take in corpus.train]
+        features, columns = fit_features(corpus.layout, corpus.actions, takes), np.vstack(takes)
+        encoded = features.encode(columns)
+        assert features.size == size
+        np.testing.assert_allclose(encoded.mean(0, float), 0, atol=1e-3)
+        np.testing.assert_allclose(encoded.std(0, float), 1, atol=1e-3)
+        np.testing.assert_allclose(features.decode(encoded), columns, atol=2e-4)
+
+
+def test_cmu_is_recognised_and_cut_by_its_published_protocol(real_data):
+    path = real_data / "data/cmu_mocap.zip"
+    corpus = load_benchmark(str(path), "all")
+    assert corpus.scored_actions == ("basketball", "jumping", "running", "soccer", "walking")
+    with zipfile.ZipFile(path) as archive:
+        take = np.loadtxt(archive.open("cmu/test/walking/walking_1.txt"), delimiter=",")[::2]
+    starts = np.random.RandomState(1234567890).randint(0, len(take) - 75, 8)
+    expected = [take[start + 50 : start + 75] for start in starts]
+    np.testing.assert_allclose(corpus.clips("walking", 8, 50, 25).truth, expected, atol=1e-4)
+    first_steps = [abs(take.columns[1, 6:] - take.columns[0, 6:]).mean() for take in corpus.train]
+    assert max(first_steps) < 0.05  # No T-pose is trained on.

@@ -1,0 +1,107 @@
+import json
+
+import numpy as np
+import pytest
+
+from vtln.data.loading import load_benchmark
+from vtln.evaluation import scoring
+from vtln.evaluation.baselines import baseline_forecasts
+from vtln.evaluation.evaluate import mean_over_actions, result_rows, score_clips
+from vtln.evaluation.intervals import block_counts, interval
+from vtln.evaluation.published import published_rows
+
+ACTIONS = [
+    *("walking", "eating", "smoking", "greeting", "phoning", "posing", "purchases", "sitting"),
+    *("takingphoto", "walkingdog", "walkingtogether"),
+]
+# Table 1 of Martinez et al. at 80, 160, 320 and 400 ms: running averages of 4 and of 2 frames.
+MARTINEZ = {
+    "walking": [[0.64, 0.87, 1.07, 1.20], [0.48, 0.74, 1.02, 1.17]],
+    "eating": [[0.40, 0.59, 0.77, 0.88], [0.32, 0.52, 0.74, 0.87]],
+    "smoking": [[0.37, 0.58, 1.03, 1.02], [0.30, 0.52, 0.99, 0.97]],
+}
+
+
+def figures(layout, truth, forecast):
+    ratios = scoring.score(layout, truth, forecast[None])
+    return {key: ratio.over(np.ones((1, len(truth)))).item() for key, ratio in ratios.items()}
+
+
+@pytest.mark.parametrize("action", ACTIONS)
+def test_baselines_reproduce_the_reference(real_data, action):
+    reference = json.loads((real_data / "reference/baseline_scores.json").read_text())[action]
+    corpus = load_benchmark(str(real_data / "data/h3.6m.zip"), action)
+    for count in (256, 8):
+        clips = corpus.clips(action, count, 50, 100)
+        starts = np.column_stack([clips.takes + 1, clips.starts - 50])
+        assert starts[:8].tolist() == reference["starts_8"]
+        forecasts = baseline_forecasts(clips.seed, 100)
+        for name, metrics in reference[f"clips_{count}"].items():
+            ours = figures(corpus.layout, clips.truth, forecasts[name.replace("_", " ")])
+            assert ours["speed_ratio"] == pytest.approx(metrics.pop("speed_ratio"), rel=1e-3)
+            expected = {f"{m}/{at}": v for m, values in metrics.items() for at, v in values.items()}
+            assert {key: ours[key] for key in expected} == pytest.approx(expected, rel=1e-3)
+    for frames, row in zip((4, 2), MARTINEZ.get(action, ()), strict=False):
+        ours = figures(corpus.layout, clips.truth, forecasts[f"running average {frames}"])
+        assert [round(ours[f"angle_error/{ms}"], 2) for ms in (80, 160, 320, 400)] == row
+
+
+def test_a_known_error_is_scored_at_its_own_horizon(walking):
+    corpus, _ = walking
+    truth = corpus.clips("walking", 8, 50, 100).truth
+    forecast = truth.copy()
+    forecast[:, 9, 9] += 0.1  # The right knee, a hinge, at 400 ms.
+    forecast[:, :, :6] += 1  # The root is not scored.
+    scores = figures(corpus.layout, truth, forecast)
+    assert scores["angle_error/400"] == pytest.approx(0.1, rel=1e-4)
+    assert scores["angle_error/320"] == scores["mpjpe/560"] == scores["npss_real/1-2s"] == 0
+    assert scores["mpjpe/400"] > 0
+    assert scores["speed_ratio"] == 1
+
+
+def test_chunks_change_no_score(walking, monkeypatch):
+    corpus, _ = walking
+    clips = corpus.clips("walking", 8, 50, 100)
+    forecast = baseline_forecasts(clips.seed, 100)["seed replay"]
+    whole = figures(corpus.layout, clips.truth, forecast)
+    monkeypatch.setattr(scoring, "_CHUNK", 4)
+    assert figures(corpus.layout, clips.truth, forecast) == pytest.approx(whole, rel=1e-5)
+
+
+def test_diversity_is_the_distance_between_samples(walking):
+    corpus, _ = walking
+    samples = np.stack([corpus.clips("walking", 2, 50, 100).truth] * 3)
+    samples[2, :, :, 9] += 0.3
+    apd = scoring.diversity(corpus.layout, samples)["apd"].over(np.ones((1, 2)))
+    assert apd.item() == pytest.approx(2 / 3 * 0.3 * 10, rel=1e-4)
+
+
+def test_block_intervals_cover_the_mean_of_overlapping_clips():
+    random, covered = np.random.default_rng(0), []
+    for _ in range(200):
+        takes, starts = np.arange(256) % 2, random.integers(0, 1500, 256)
+        errors = random.normal(size=(2, 1600))
+        values = np.array(
+            [errors[t, s : s + 50].mean() for t, s in zip(takes, starts, strict=True)]
+        )
+        ratio = scoring.Ratio(values[None], np.ones(256))
+        low, high = interval(ratio.over(block_counts(takes, starts, 150))[0, 1:])
+        covered.append(low < 0 < high)
+    assert 0.87 < np.mean(covered) < 0.99  # Resampling single clips covers about 0.6.
+
+
+def test_the_difference_from_zero_velocity_is_paired(walking):
+    corpus, _ = walking
+    clips = corpus.clips("walking", 64, 50, 10)
+    frozen = baseline_forecasts(clips.seed, 10)["zero velocity"]
+    scores = score_clips(corpus, clips, "copy", frozen[None])
+    row = result_rows(mean_over_actions([scores, scores]))[0]
+    low, high = row["interval"]["angle_error/400"]
+    assert low < row["scores"]["angle_error/400"] < high
+    assert row["interval_minus_zero_velocity"]["angle_error/400"] == [0, 0]
+
+
+def test_published_rows_follow_the_model_and_never_the_synthetic_sample():
+    (row,) = published_rows("h36m", "walking", "vgru-d", "long")
+    assert (row["scores"]["npss_real/0-4s"], row["scores"]["angle_error/80"]) == (0.887, 1.108)
+    assert published_rows("sample", "walking", "vgru-d", "long") == []

@@ -1,0 +1,153 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import vtln
+
+both_spectra = pytest.mark.parametrize("spectrum", ["power", "real"])
+
+
+def slow_npss(truth, prediction, spectrum="power"):
+    """The definition, in float64, with the Fourier transform written out."""
+    truth, prediction = np.asarray(truth, float), np.asarray(prediction, float)
+    times = np.arange(truth.shape[1])
+    waves = np.exp(-2j * np.pi * np.outer(times, times) / len(times))
+
+    def cumulative(signal):
+        transform = waves @ signal
+        power = abs(transform) ** 2 if spectrum == "power" else transform.real**2
+        return np.cumsum(power / (power.sum() or 1)), power.sum()
+
+    distances, weights = [], []
+    for clip, feature in np.ndindex(len(truth), truth.shape[2]):
+        (true, weight), (predicted, _) = (
+            cumulative(x[clip, :, feature]) for x in (truth, prediction)
+        )
+        distances.append(abs(true - predicted).sum())
+        weights.append(weight)
+    return np.average(distances, weights=weights)
+
+
+def pair(frames=20, seed=0):
+    return np.random.default_rng(seed).normal(0.5, 1, (2, 3, frames, 4))
+
+
+@both_spectra
+@pytest.mark.parametrize("frames", [1, 2, 3, 20, 25, 100, 601])
+def test_matches_the_definition(spectrum, frames):
+    truth, prediction = pair(frames)
+    truth[0, :, 0], prediction[1, :, 1], prediction[2, :, 2] = 0, 0, 3
+    expected = slow_npss(truth, prediction, spectrum)
+    assert vtln.npss(truth, prediction, spectrum) == pytest.approx(expected, rel=1e-4)
+
+
+def test_two_tones_are_as_far_apart_as_their_frequencies():
+    phase = 2 * np.pi * np.arange(50)[:, None] / 50
+    assert vtln.npss(np.sin(3 * phase), np.sin(7 * phase)) == pytest.approx(4, rel=1e-5)
+
+
+@settings(derandomize=True, deadline=None, max_examples=25)
+@given(st.integers(0, 1000), st.integers(1, 19), st.floats(-25, 25))
+def test_power_ignores_shifts_in_time_and_units(seed, shift, exponent):
+    truth, prediction = pair(seed=seed) * 10**exponent
+    moved = vtln.npss(truth, np.roll(prediction, shift, axis=1))
+    assert moved == pytest.approx(slow_npss(*pair(seed=seed)), rel=1e-4)
+    assert vtln.npss(truth, truth) == 0
+
+
+@both_spectra
+def test_small_motion_far_from_the_origin_survives_float32(spectrum):
+    truth, prediction = (5000 + pair(100)).astype(np.float32)
+    expected = slow_npss(truth, prediction, spectrum)
+    assert expected < 1e-5
+    assert vtln.npss(truth, prediction, spectrum) == pytest.approx(expected, rel=1e-3)
+
+
+def test_float64_is_kept_where_jax_allows_it():
+    with jax.enable_x64():
+        value = vtln.npss(*pair())
+        assert value.dtype == jnp.float64
+        assert value == pytest.approx(slow_npss(*pair()), rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    "convert", [np.int32, np.uint8, np.float16, jnp.asarray, np.ndarray.tolist]
+)
+def test_takes_any_real_array(convert):
+    truth, prediction = np.round(abs(10 * pair()))
+    assert vtln.npss(convert(truth), convert(prediction)) == pytest.approx(
+        slow_npss(truth, prediction), rel=1e-4
+    )
+
+
+def test_clips_values_and_weights_give_the_whole():
+    truth, prediction = pair()
+    value, weight = vtln.npss_per_clip(truth, prediction)
+    np.testing.assert_allclose(value, jax.vmap(vtln.npss)(truth, prediction), rtol=1e-5)
+    np.testing.assert_allclose(weight, 20 * (truth**2).sum((1, 2)), rtol=1e-5)  # Parseval.
+    assert np.average(value, weights=weight) == pytest.approx(
+        slow_npss(truth, prediction), rel=1e-5
+    )
+
+
+@both_spectra
+def test_gradient_matches_finite_differences(spectrum):
+    both, direction = pair(), pair(seed=1)
+    with jax.numpy_rank_promotion("raise"), jax.numpy_dtype_promotion("strict"):
+        gradient = jax.jit(jax.grad(lambda x: vtln.npss(x[0], x[1], spectrum)))(both)
+    ahead, behind = (slow_npss(*(both + step * direction), spectrum) for step in (1e-6, -1e-6))
+    assert (gradient * direction).sum() == pytest.approx((ahead - behind) / 2e-6, rel=1e-3)
+
+
+@both_spectra
+def test_still_channels_have_finite_values_and_gradients(spectrum):
+    score = jax.jit(jax.value_and_grad(lambda t, p: vtln.npss(t, p, spectrum), (0, 1)))
+    signals = [np.zeros((3, 20, 4)), np.full((3, 20, 4), 7.0), pair()[0]]
+    for truth in signals:
+        for prediction in signals:
+            assert all(np.isfinite(x).all() for x in jax.tree.leaves(score(truth, prediction)))
+
+
+@both_spectra
+@pytest.mark.parametrize("fault", [np.nan, np.inf])
+@pytest.mark.parametrize("side", [0, 1])
+@pytest.mark.parametrize("frame", [0, 7])
+def test_one_bad_value_gives_nan_even_in_a_channel_of_no_weight(spectrum, fault, side, frame):
+    both = pair()
+    both[:, 1, :, 2] = 0
+    both[side, 1, frame, 2] = fault
+    assert np.isnan(vtln.npss(*both, spectrum))
+    values, weights = vtln.npss_per_clip(*both, spectrum)
+    assert np.isnan(values).tolist() == [False, True, False]
+    assert np.isfinite(weights[::2]).all()
+
+
+@pytest.mark.parametrize(
+    ("shapes", "spectrum", "message"),
+    [
+        ([(2, 10, 3), (2, 11, 3)], "power", r"\(2, 10, 3\) and prediction \(2, 11, 3\)"),
+        ([(1, 10, 3), (10, 3)], "power", "must be equal"),
+        ([(10,), (10,)], "power", r"\[frames, features\]"),
+        ([(2, 0, 3), (2, 0, 3)], "power", "no empty axis"),
+        ([(10, 3), (10, 3)], "magnitude", "'power' or 'real'"),
+    ],
+)
+def test_mistakes_are_named(shapes, spectrum, message):
+    with pytest.raises(ValueError, match=message):
+        vtln.npss(*map(np.ones, shapes), spectrum)
+
+
+def test_loads_nothing_heavy_and_changes_no_setting(start):
+    program = """
+import os, sys, jax, numpy
+before = dict(jax.config.values), dict(os.environ)
+import vtln
+assert before == (dict(jax.config.values), dict(os.environ))
+vtln.npss(numpy.ones((4, 2)), numpy.ones((4, 2)))
+assert before[0] == dict(jax.config.values)
+print(sorted({"flax", "orbax", "optax", "matplotlib", "h5py"} & sys.modules.keys()))
+"""
+    assert start("-c", program).communicate() == ("[]\n", "")

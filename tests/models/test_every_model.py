@@ -1,0 +1,112 @@
+import os
+import signal
+from dataclasses import fields, replace
+
+import jax
+import numpy as np
+import pytest
+
+from vtln.cli import models
+from vtln.data.windows import Batch
+from vtln.errors import InputError
+from vtln.models.registry import MODELS, make_model
+from vtln.models.srnn import body_parts
+from vtln.training.config import Recipe, describe, write_config
+from vtln.training.history import read_history
+from vtln.training.loop import train
+from vtln.training.signals import Interrupted
+from vtln.training.trained import Trained, load_trained
+
+SMALL = {"width": 16, "seed_frames": 8, "horizon": 12, "batch_size": 8, "learning_rate": 0.02}
+SMALL |= {"steps": 150, "tempo": 0.0}
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_trains_resumes_saves_loads_forecasts_and_learns(name, walking, tmp_path):
+    corpus, _ = walking
+    known = {field.name for field in fields(MODELS[name].cpu)}
+    model = make_model(name, "cpu", {key: SMALL[key] for key in SMALL.keys() & known})
+    config = describe(Recipe(name, "cpu", model), corpus)
+    write_config(tmp_path, config)
+
+    def stop(row, steps):
+        if row["step"] == 1:
+            os.kill(os.getpid(), signal.SIGINT)
+
+    with pytest.raises(Interrupted):
+        train(config, corpus, tmp_path, stop)
+    early = load_trained(tmp_path)
+    trained, loaded = train(config, corpus, tmp_path), load_trained(tmp_path)
+    assert [row["step"] for row in read_history(tmp_path)] == list(range(1, 151))
+    assert loaded.config.recipe == config.recipe
+    jax.tree.map(np.testing.assert_array_equal, trained.params, loaded.params)
+
+    clips, keys = corpus.clips("walking", 32, 50, 12), jax.random.split(jax.random.key(0), 32)
+
+    def error(params):
+        future = Trained(loaded.config, params).forecast(clips.seed, np.zeros(32, int), keys, 12)
+        return abs(future - clips.truth)[..., 6:].mean()
+
+    assert error(loaded.params) < 0.85 * error(early.params)
+
+
+def test_the_list_gives_the_published_parameter_counts(capsys):
+    models.main([])
+    lines = {line.split()[0]: line.split() for line in capsys.readouterr().out.splitlines() if line}
+    assert lines.keys() >= MODELS.keys()
+    assert (lines["erd"][-1], lines["lstm-3lr"][-1]) == ("14,842,054", "20,282,054")
+    # The equations: three gates over the inputs, the state and a bias, and a linear output.
+    assert lines["gru-d"][-1] == f"{1536 * (216 + 513) + 1536 * (512 + 513) + 513 * 54:,}"
+
+
+def test_srnn_finds_the_five_parts_of_jain_et_al(walking):
+    _, features = walking
+    published = {
+        "torso": [[*range(6), *range(36, 51)]],
+        "leg": [range(21, 36), range(6, 21)],
+        "arm": [range(51, 75), range(75, 99)],
+    }
+    for part, sides in body_parts(features).items():
+        expected = [np.intersect1d(side, features.kept) for side in published[part]]
+        np.testing.assert_array_equal(features.kept[sides], expected)
+
+
+def test_srnn_says_when_a_skeleton_has_no_such_parts(walking):
+    _, features = walking
+    nameless = replace(features.layout.skeleton, names=tuple(f"joint{i}" for i in range(32)))
+    with pytest.raises(InputError, match="has no such parts"):
+        body_parts(replace(features, layout=replace(features.layout, skeleton=nameless)))
+
+
+@pytest.mark.parametrize("name", ["erd", "srnn"])
+def test_the_closed_loop_continues_the_open_one(name, walking):
+    corpus, features = walking
+    model = make_model(name, "cpu", {"width": 6})
+    seed = features.encode(corpus.clips("walking", 2, 5, 1).seed).swapaxes(0, 1)
+
+    @jax.jit
+    def both():
+        params = model.init(jax.random.key(0), features)
+        future = model.forecast(params, features, seed, None, None, 4, 1.0)
+        return future, model.network(params, features, {}, jax.numpy.vstack([seed, future]))[1]
+
+    future, one_step = both()
+    np.testing.assert_allclose(future, one_step[4:-1], atol=1e-5)
+
+
+def test_teacher_forcing_on_its_own_forecast_has_no_loss(walking):
+    corpus, features = walking
+    model = make_model("seq2seq-untied", "cpu", {"width": 6, "seed_frames": 5, "horizon": 4})
+    seed, labels = (
+        features.encode(corpus.clips("walking", 2, 5, 1).seed).swapaxes(0, 1),
+        np.zeros(2, int),
+    )
+
+    @jax.jit
+    def loss(shift):
+        params = model.init(jax.random.key(0), features)
+        future = model.forecast(params, features, seed, labels, None, 4, 1.0).at[-1].add(shift)
+        batch = Batch(jax.numpy.vstack([seed, future]), np.ones((9, 2), bool), labels, None)
+        return replace(model, teacher_forcing=True).loss(features, params, batch, 0)["loss"]
+
+    np.testing.assert_allclose([loss(0.0), loss(2.0)], [[0, 0], [1, 1]], atol=1e-5)

@@ -1,0 +1,117 @@
+import os
+import shutil
+import signal
+from dataclasses import dataclass, replace
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+import pytest
+from jax.sharding import Mesh
+
+from vtln.errors import InputError
+from vtln.models.interface import Model, Stage
+from vtln.training import checkpoints, devices
+from vtln.training.config import Recipe, describe
+from vtln.training.history import read_history
+from vtln.training.loop import train
+from vtln.training.signals import Interrupted
+
+
+@dataclass(frozen=True)
+class TwoStages(Model):
+    """Learns the mean frame twice over. Its loss is NaN from `decay` of the second stage on."""
+
+    def init(self, key, features):
+        return {"mean": jax.random.normal(key, (features.size,))}
+
+    def forecast(self, params, features, seed, labels, keys, frames, temperature):
+        return seed[-1:].repeat(frames, 0)
+
+    def stages(self, features):
+        def loss(fails_at, params, batch, progress):
+            noise = jax.vmap(jax.random.normal)(batch.keys)
+            error = ((batch.frames[0] - params["mean"]) ** 2).mean(-1) + noise
+            return {"loss": jnp.where(progress < fails_at, error, jnp.nan)}
+
+        return [
+            Stage("first", 3, partial(loss, 1.0), optax.adam(0.1)),
+            Stage("second", 4, partial(loss, self.decay), optax.sgd(0.1, momentum=0.9)),
+        ]
+
+
+@pytest.fixture
+def run(walking):
+    def run(folder, stop_after=None, seed=0, **settings):
+        def progress(row, steps):
+            if row["step"] == stop_after:
+                os.kill(os.getpid(), signal.SIGTERM)
+
+        model = replace(TwoStages(batch_size=5), **settings)
+        config = describe(Recipe("test", "cpu", model, seed), walking[0])
+        return train(config, walking[0], folder, progress, save_every=0).params["mean"]
+
+    return run
+
+
+def losses(folder):
+    return [(row["step"], row["stage"], row["loss"]) for row in read_history(folder)]
+
+
+@pytest.mark.parametrize("stop_after", [1, 2, 4])
+def test_a_run_resumed_in_or_between_stages_equals_an_unbroken_one(run, tmp_path, stop_after):
+    with pytest.raises(Interrupted, match=f"Saved step {stop_after + 1} of 7"):
+        run(tmp_path / "broken", stop_after)
+    np.testing.assert_array_equal(run(tmp_path / "broken"), run(tmp_path / "whole"))
+    assert losses(tmp_path / "broken") == losses(tmp_path / "whole")
+
+
+def test_the_seed_changes_the_run(run, tmp_path):
+    assert not np.allclose(run(tmp_path / "a"), run(tmp_path / "b", seed=1))
+
+
+def test_two_devices_and_one_see_the_same_batches_and_share_checkpoints(run, tmp_path, monkeypatch):
+    assert devices.make_mesh().size == 2  # And the batch of 5 does not divide by it.
+    on_two = run(tmp_path / "two")
+    with pytest.raises(Interrupted):
+        run(tmp_path / "moved", stop_after=4)
+    monkeypatch.setattr(devices, "make_mesh", lambda: Mesh(jax.devices()[:1], (devices.AXIS,)))
+    np.testing.assert_allclose(run(tmp_path / "one"), on_two, atol=1e-5)
+    np.testing.assert_allclose(run(tmp_path / "moved"), on_two, atol=1e-5)
+
+
+def test_a_non_finite_loss_stops_and_keeps_the_last_good_checkpoint(run, tmp_path):
+    with pytest.raises(
+        InputError, match="non-finite at step 6, and the checkpoint of step 5 is kept"
+    ):
+        run(tmp_path, decay=0.5)
+    step, arrays = checkpoints.newest(tmp_path / "checkpoints")
+    assert step == 5
+    assert all(np.isfinite(array).all() for array in arrays.values())
+
+
+@pytest.mark.parametrize("damage", ["truncated", "flipped", "emptied"])
+def test_a_damaged_checkpoint_gives_way_to_the_one_before(run, tmp_path, caplog, damage):
+    expected = run(tmp_path)
+    assert sorted(path.name for path in (tmp_path / "checkpoints").iterdir()) == ["6", "7"]
+    newest = tmp_path / "checkpoints" / "7"
+    for path in [path for path in newest.rglob("d/*") if path.is_file()]:
+        content = path.read_bytes()
+        half = len(content) // 2
+        rest = bytes([content[half] ^ 1]) + content[half + 1 :] if damage == "flipped" else b""
+        path.write_bytes(content[:half] + rest)
+    if damage == "emptied":
+        shutil.rmtree(newest)
+        newest.mkdir()
+    np.testing.assert_array_equal(run(tmp_path), expected)
+    assert "is damaged" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("batch", "cores", "expected"),
+    [(32, 1, 1), (32, 2, 2), (32, 6, 6), (32, 10, 8), (32, 12, 8), (100, 12, 12), (3, 64, 1)],
+)
+def test_any_number_of_cores_gives_a_sound_device_count(batch, cores, expected):
+    assert devices.cpu_devices_for(batch, cores) == expected

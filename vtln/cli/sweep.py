@@ -1,0 +1,168 @@
+"""Sweeps: one process for each run, so that a failed run costs only itself."""
+
+import json
+import logging
+import os
+import subprocess
+import sys
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from absl import flags
+
+from vtln.api.job import Results
+from vtln.cli import grid
+from vtln.cli.command import command_line, given, no_positionals, parse, run_command
+from vtln.cli.experiment import Experiment
+from vtln.cli.grid import Point
+from vtln.errors import InputError
+from vtln.formats.files import write_whole
+from vtln.report.sweep_page import sweep_page
+from vtln.report.sweep_table import summarise, summary_csv, summary_table
+from vtln.report.terminal import print_tables
+from vtln.training.signals import Interrupted, deferred_signals
+
+logger = logging.getLogger(__name__)
+
+_OWN_FLAGS = ("experiment", "out", "slice", "rank_by", "variant")
+_ONE_HOST = ("coordinator", "processes", "process_id")
+
+
+class Study(NamedTuple):
+    """An experiment and, from a model's name, the flags of each of its named variants."""
+
+    experiment: Experiment
+    variants: Callable[[str], Mapping[str, Mapping[str, str]]] | None = None
+
+
+def sweep_main(
+    name: str, usage: str, studies: Mapping[str, Study], arguments: list[str] | None = None
+) -> None:
+    run_command(usage, _flags(name, studies), partial(_sweep, name, studies), arguments)
+
+
+def _flags(name: str, studies: Mapping[str, Study]) -> flags.FlagValues:
+    values = flags.FlagValues()
+    flags.DEFINE_enum(
+        "experiment", next(iter(studies)), list(studies), f"One of {', '.join(studies)}.", values
+    )
+    flags.DEFINE_string("out", f"runs/{name}", "The folder of the runs and their summary.", values)
+    flags.DEFINE_string("slice", None, "I/N: run only part I of N, counted from 0.", values)
+    flags.DEFINE_string(
+        "rank_by", None, "A score such as angle_error/400. Else NPSS power.", values
+    )
+    flags.DEFINE_string("variant", None, "Only these variants of an ablation.", values)
+    for study in studies.values():
+        inner = study.experiment.make_flags()
+        for flag in (inner[key] for key in inner if key not in (*values, *_ONE_HOST)):
+            if flag.help.startswith("Alias for"):
+                flags.DEFINE_alias(flag.name, flag.help.removeprefix("Alias for --")[:-1], values)
+                continue
+            # Values stay text here, and the experiment's own flags parse them one by one.
+            default = "validation" if flag.name == "split" else flag.default
+            text: tuple[Any, Any] = flags.ArgumentParser(), flags.ArgumentSerializer()
+            values[flag.name] = flags.Flag(*text, flag.name, None, flag.help, boolean=flag.boolean)
+            values[flag.name].default = default
+    return values
+
+
+def _sweep(name: str, studies: Mapping[str, Study], values: Any, positionals: list[str]) -> None:
+    no_positionals(positionals)
+    study, out = studies[values.experiment], Path(values.out).expanduser()
+    points = _points(study, values, out)
+    points = grid.sliced(points, values.slice) if values.slice else points
+    commands = [_command(study.experiment, point) for point in points]
+    finished, failed = [], {}
+    for number, (point, command) in enumerate(zip(points, commands, strict=True), 1):
+        results = _results(point, command)
+        logger.info(
+            "Run %d of %d: %s%s", number, len(points), point.label, " (finished)" * bool(results)
+        )
+        reason = None if results else _run(study.experiment, point)
+        if results := results or _results(point, command):
+            finished.append((point, results))
+        else:
+            failed[point.label] = reason or "it wrote no results"
+    for label, reason in failed.items():
+        print(f"Failed: {label}: {reason}")
+    if finished:
+        summary = summarise(
+            [(point.varied, results) for point, results in finished], values.rank_by, grid.label
+        )
+        table = summary_table(summary)
+        print_tables([table])
+        if not values.slice:  # Slices run side by side, and none of them knows the whole.
+            runs = {point.label: point.folder for point, _ in finished}
+            command = command_line(f"python -m experiments.{name}", values)
+            page = sweep_page(f"{name} of {values.experiment}", command, table, runs, failed, out)
+            write_whole(out / "sweep.csv", summary_csv(summary), overwrite=True)
+            write_whole(out / "sweep.html", page, overwrite=True)
+            print(f"\n{out / 'sweep.csv'}\n{out / 'sweep.html'}")
+    if failed:
+        sys.exit(1)
+
+
+def _points(study: Study, values: Any, out: Path) -> list[Point]:
+    axes = {"split": ["validation"]}
+    if data := os.getenv("VTLN_DATA"):
+        axes["data"] = [data]
+    for flag in given(values):
+        text = str(flag.value)
+        is_one_path = flag.name == "data" and os.path.exists(text)
+        parts = [text] if is_one_path else [part.strip() for part in text.split(",")]
+        axes[flag.name] = list(dict.fromkeys(parts))
+    chosen = axes.get("variant")
+    axes = {name: parts for name, parts in axes.items() if name not in _OWN_FLAGS}
+    points = []
+    for choice in grid.combinations(axes):
+        varied = {name: value for name, value in choice.items() if len(axes[name]) > 1}
+        variants = study.variants(choice.get("model", "vtln")) if study.variants else {"": {}}
+        for variant in chosen or variants:
+            if variant not in variants:
+                known = ", ".join(variants) or "none: leave --variant out"
+                raise InputError(f"there is no variant {variant!r}; the variants are {known}")
+            settings = choice | dict(variants[variant])
+            folder = out / grid.folder_name(study.experiment.name, settings, varied)
+            points.append(
+                Point(varied | ({"variant": variant} if variant else {}), settings, folder)
+            )
+    return points
+
+
+def _command(experiment: Experiment, point: Point) -> str:
+    """The command that the run records. A value that no flag takes stops the sweep here."""
+    values = experiment.make_flags()
+    parse(values, point.arguments)
+    return experiment.command(values)
+
+
+def _results(point: Point, command: str) -> Results | None:
+    try:
+        results = json.loads((point.folder / "results.json").read_bytes())
+    except (OSError, ValueError):
+        return None
+    is_whole = (point.folder / "report.html").exists()
+    return results if is_whole and results.get("command") == command else None
+
+
+def _run(experiment: Experiment, point: Point) -> str | None:
+    """Why the run failed, if it did. Its notes pass through, and a signal makes it save."""
+    command = [sys.executable, "-m", f"experiments.{experiment.name}", *point.arguments]
+    last = ""
+    with (
+        subprocess.Popen(
+            command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, errors="replace"
+        ) as process,
+        deferred_signals(process.terminate) as received,
+    ):
+        for line in process.stderr or ():
+            last = line.strip() or last
+            logger.info("  %s", line.rstrip())
+        status = process.wait()
+    if received():
+        raise Interrupted("The sweep stopped. The same command resumes it.", received())
+    if status < 0:
+        return f"killed by signal {-status}"
+    return last.removeprefix("error: ") if status else None
