@@ -45,7 +45,6 @@ class Config(Model):
         0, "Auto-conditioning: alternate this many true and own inputs; 0 is off.", 0, 5000
     )
     time_decay: float = setting(0.0, "Frame t of the closed loop weighs t ** -time_decay.", 0, 4)
-    spectrum_weight: float = setting(0.0, "Weight of the loss on the magnitude spectrum.", 0, 1000)
     speed_weight: float = setting(0.0, "Weight of the loss on each channel's RMS speed.", 0, 1000)
     noise_cost: float = setting(
         0.0,

@@ -23,16 +23,6 @@ def norm_error(features: Features, prediction: Poses, truth: Poses) -> Float[Arr
     return _joint_norms(features, ((prediction - truth) * features.radians) ** 2)
 
 
-def spectrum_error(features: Features, prediction: Poses, truth: Poses) -> Float[Array, " batch"]:
-    """The distance between magnitude spectra, which a slip in phase does not change."""
-
-    def magnitude(poses: Poses) -> Array:
-        waves = jnp.fft.rfft(poses * features.radians, axis=0, norm="forward")[1:]
-        return _root(waves.real**2 + waves.imag**2)
-
-    return _joint_norms(features, 2 * ((magnitude(prediction) - magnitude(truth)) ** 2).sum(0))
-
-
 def speed_error(features: Features, prediction: Poses, truth: Poses) -> Float[Array, " batch"]:
     """The error of each channel's RMS speed, after the first quarter: motion must not die out."""
 
@@ -72,4 +62,4 @@ def _root(squares: Array) -> Array:
 
 ERRORS = {"squared": squared_error, "norm": norm_error}
 # Further terms on the closed loop. The setting `<name>_weight` weighs each.
-EXTRAS = {"spectrum": spectrum_error, "speed": speed_error, "npss": npss_error}
+EXTRAS = {"speed": speed_error, "npss": npss_error}
