@@ -37,7 +37,8 @@ class Sequences(NamedTuple):
     world: Positions | None = None
 
     def first(self, frames: int) -> "Sequences":
-        return self._make(x[:, :frames] if isinstance(x, np.ndarray) else x for x in self)
+        pose, world = (x if x is None else x[:, :frames] for x in (self.pose, self.world))
+        return self._replace(channels=self.channels[:, :frames], pose=pose, world=world)
 
 
 def read_pair(truth: Entry, prediction: Entry, fps: float | None) -> tuple[Sequences, Sequences]:
