@@ -145,3 +145,11 @@ def test_extra_losses_prefer_a_late_wave_to_a_frozen_pose(walking, name):
     error = jax.jit(losses.EXTRAS[name], static_argnums=0)
     assert error(features, truth, truth) < 1e-3
     assert error(features, late, truth) < 0.3 * error(features, 0 * truth, truth)
+
+
+@pytest.mark.parametrize("pull", [-0.05, 0.05])
+def test_no_learned_pull_makes_a_long_forecast_run_away(make, pull):
+    model, features, params, batch = make("vtln")
+    params["body"]["inertia"] = [np.full(features.size, x, "f4") for x in (pull, 0.07, 0)]
+    forecast = jax.jit(model.forecast, static_argnums=(1, 5))
+    assert abs(forecast(params, features, batch.frames[:SEED], LABELS, KEYS, 600, 1.0)).max() < 20

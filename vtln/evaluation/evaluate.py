@@ -66,6 +66,8 @@ def score_clips(corpus: Corpus, clips: Clips, name: str, predictions: Trials) ->
     if len(predictions) > 1:
         ratios[name] |= diversity(layout, predictions)
     baselines = baseline_forecasts(clips.seed[:, -corpus.seed_frames :], frames)
+    # A frozen pose takes no steps. The running averages keep gliding at the seed's speed.
+    baselines[ZERO_VELOCITY][..., layout.rate_columns()] = 0
     ratios |= {key: score(layout, clips.truth, value[None]) for key, value in baselines.items()}
     counts = block_counts(clips.takes, clips.starts, corpus.seed_frames + corpus.max_frames)
     return {

@@ -40,7 +40,7 @@ def declare(config: Config, features: Features) -> dict[str, nn.Module]:
     gain = 0.1 if config.residual else 1.0
     modules["output"] = layers.Dense(width, features.size, gain, biases[2:])
     if config.inertia:  # At first, keep 0.7 of the velocity.
-        modules["inertia"] = layers.Vectors(features.size, (0.0, 0.07, 0.0, 0.0)[:orders])
+        modules["inertia"] = layers.Vectors(features.size, (0.005, 0.07, 0.0, 0.0)[:orders])
     return modules
 
 
@@ -132,7 +132,9 @@ def _output(
     if config.unit_steps and config.residual:
         output *= features.changes[0]
     if config.inertia:
-        # The derivatives' weights count tenfold, so that Adam's small steps can cover their range.
-        pose, *derivatives = map(jnp.multiply, params["inertia"], orders)
-        output += pose + 10 * sum(derivatives)
+        pull, *weights = params["inertia"]
+        # The pull is always toward the centre: the slightest push away would grow without bound.
+        output -= (0.005 + abs(pull)) * orders[0]
+        # These weights count tenfold, so that Adam's small steps can cover their range.
+        output += 10 * sum(map(jnp.multiply, weights, orders[1:]))
     return orders[0] + output if config.residual else output
