@@ -83,15 +83,24 @@ def _weighted_mean(distance: Array, power: Array, size: Array, axis: int | None)
     unit = size.max(axis, keepdims=True)
     weights = power * _ratio(size, unit) ** 2
     total = weights.sum(axis)
-    return WeightedScores(_ratio((distance * weights).sum(axis), total), total * unit.squeeze(axis) ** 2)
+    return WeightedScores(
+        _ratio((distance * weights).sum(axis), total), total * unit.squeeze(axis) ** 2
+    )
 
 
 def _channel_scores(truth: Array, prediction: Array, spectrum: Spectrum) -> tuple[Array, ...]:
     """Each channel's distance, its true power, and the size that this power is measured in."""
     dtype = jnp.promote_types(jnp.result_type(truth.dtype, prediction.dtype), jnp.float32)
     score = partial(_sequence_scores, spectrum=spectrum)
-    score_all = jax.vmap(score) if truth.ndim == 3 else score
-    return score_all(truth.astype(dtype), prediction.astype(dtype))
+    pair = truth.astype(dtype), prediction.astype(dtype)
+    if truth.ndim == 2:
+        return score(*pair)
+    # On a CPU one clip at a time is faster, since it stays in the cache.
+    return jax.lax.platform_dependent(
+        *pair,
+        cpu=lambda *pair: jax.lax.map(lambda clip: score(*clip), pair),
+        default=jax.vmap(score),
+    )
 
 
 def _sequence_scores(
