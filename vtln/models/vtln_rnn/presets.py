@@ -44,9 +44,9 @@ _OURS = VtlnRnn(
     open_loop="seed",
     closed_loop="constant",
     time_decay=1.0,
-    speed_weight=1.0,
+    speed_weight=0.7,
     noise_cost=0.006,
-    steps=1000,
+    steps=700,
     learning_rate=7e-3,
     weight_decay=0.3,
 )
