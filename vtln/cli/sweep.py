@@ -96,7 +96,7 @@ def _sweep(name: str, studies: Mapping[str, Study], values: Any, positionals: li
         if not values.slice:  # Slices run side by side, and none of them knows the whole.
             runs = {point.label: point.folder for point, _ in finished}
             command = command_line(f"python -m experiments.{name}", values)
-            page = sweep_page(f"{name} of {values.experiment}", command, table, runs, failed, out)
+            page = sweep_page(f"Sweep of {values.experiment}", command, table, runs, failed, out)
             write_whole(out / "sweep.csv", summary_csv(summary), overwrite=True)
             write_whole(out / "sweep.html", page, overwrite=True)
             print(f"\n{out / 'sweep.csv'}\n{out / 'sweep.html'}")

@@ -46,7 +46,7 @@ class Erd(NoiseScheduled):
 
 
 def _presets(summary: str, paper: Erd) -> Presets:
-    cpu = paper.for_cpu(1500, 4e-3, width=128, batch_size=16)
+    cpu = paper.for_cpu(1000, 4e-3, width=128, batch_size=16)
     return Presets("Fragkiadaki et al. 2015", summary, cpu, paper)
 
 

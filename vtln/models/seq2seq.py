@@ -109,16 +109,16 @@ def _presets(summary: str, paper: Seq2Seq, steps: int) -> Presets:
 
 
 PRESETS = {
-    "seq2seq": _presets("Sampling-based loss (SA), or MBR-long", _SAMPLING, 2000),
+    "seq2seq": _presets("Sampling-based loss (SA), or MBR-long", _SAMPLING, 1500),
     "seq2seq-zero-noise": _presets(
-        "Zero noise (SA): teacher forcing", replace(_SAMPLING, teacher_forcing=True), 2000
+        "Zero noise (SA): teacher forcing", replace(_SAMPLING, teacher_forcing=True), 1500
     ),
-    "seq2seq-residual": _presets("Residual (SA)", _RESIDUAL, 2000),
+    "seq2seq-residual": _presets("Residual (SA)", _RESIDUAL, 1500),
     "seq2seq-residual-unsup": _presets(
-        "Residual unsup. (MA): no label", replace(_ALL_ACTIONS, omit_one_hot=True), 4000
+        "Residual unsup. (MA): no label", replace(_ALL_ACTIONS, omit_one_hot=True), 3000
     ),
-    "seq2seq-residual-sup": _presets("Residual sup. (MA): with the label", _ALL_ACTIONS, 4000),
+    "seq2seq-residual-sup": _presets("Residual sup. (MA): with the label", _ALL_ACTIONS, 3000),
     "seq2seq-untied": _presets(
-        "Untied (MA): separate encoder and decoder", replace(_ALL_ACTIONS, tied=False), 4000
+        "Untied (MA): separate encoder and decoder", replace(_ALL_ACTIONS, tied=False), 3000
     ),
 }

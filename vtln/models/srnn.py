@@ -115,7 +115,7 @@ PRESETS = {
     "srnn": Presets(
         "Jain et al. 2016",
         "LSTMs for the torso, arms, legs and their links",
-        cpu=_PAPER.for_cpu(1000, 6e-3, width=48, batch_size=8),
+        cpu=_PAPER.for_cpu(800, 6e-3, width=48, batch_size=8),
         paper=_PAPER,
     )
 }

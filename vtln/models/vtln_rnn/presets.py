@@ -52,7 +52,7 @@ _OURS = VtlnRnn(
 )
 
 
-def _with_cpu_preset(summary: str, paper: VtlnRnn, steps: int = 1200) -> Presets:
+def _with_cpu_preset(summary: str, paper: VtlnRnn, steps: int = 800) -> Presets:
     cpu = paper.for_cpu(steps, 4e-3, width=128, guide_width=min(paper.guide_width, 32))
     return Presets(_PAPER, summary, cpu, paper)
 
@@ -73,5 +73,5 @@ PRESETS = {
         "Guide and body, trained by auto-conditioning",
         replace(_LONG_TERM, open_loop="none", closed_loop="constant", condition_length=5),
     ),
-    "vgru-r1": _with_cpu_preset("Residual body, trained for 400 ms", _SHORT_TERM, steps=3000),
+    "vgru-r1": _with_cpu_preset("Residual body, trained for 400 ms", _SHORT_TERM, steps=2000),
 }
