@@ -153,3 +153,18 @@ def test_no_learned_pull_makes_a_long_forecast_run_away(make, pull):
     params["body"]["inertia"] = [np.full(features.size, x, "f4") for x in (pull, 0.07, 0)]
     forecast = jax.jit(model.forecast, static_argnums=(1, 5))
     assert abs(forecast(params, features, batch.frames[:SEED], LABELS, KEYS, 600, 1.0)).max() < 20
+
+
+def test_a_fresh_closed_loop_forgets_a_small_error(walking):
+    corpus, features = walking
+    model = make_model("vgru-d", "cpu", {})
+    seed = features.encode(corpus.clips("walking", 2, 50, 1).seed).swapaxes(0, 1)
+
+    @jax.jit
+    def states_apart():
+        params = model.init(KEYS[0], features)
+        a, b = (model.forecast(params, features, seed + e, LABELS, KEYS, 20, 0.0) for e in (0, 0.1))
+        return abs(a - b).mean((1, 2))
+
+    apart = states_apart()
+    assert apart[-1] < 0.05 * apart[0]

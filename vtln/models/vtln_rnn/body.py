@@ -37,8 +37,8 @@ def declare(config: Config, features: Features) -> dict[str, nn.Module]:
     modules: dict[str, nn.Module] = {
         f"layer{i}": layers.GRU(size, width, biases) for i, size in enumerate(inputs)
     }
-    gain = 0.1 if config.residual else 1.0
-    modules["output"] = layers.Dense(width, features.size, gain, biases[2:])
+    # At full size, the loop from output to derivatives is chaotic and its gradient explodes.
+    modules["output"] = layers.Dense(width, features.size, 0.1, biases[2:])
     if config.inertia:  # At first, keep 0.7 of the velocity.
         modules["inertia"] = layers.Vectors(features.size, (0.005, 0.07, 0.0, 0.0)[:orders])
     return modules

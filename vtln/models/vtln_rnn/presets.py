@@ -52,8 +52,8 @@ _OURS = VtlnRnn(
 )
 
 
-def _with_cpu_preset(summary: str, paper: VtlnRnn, steps: int = 800) -> Presets:
-    cpu = paper.for_cpu(steps, 4e-3, width=128, guide_width=min(paper.guide_width, 32))
+def _with_cpu_preset(summary: str, paper: VtlnRnn, steps: int = 600) -> Presets:
+    cpu = paper.for_cpu(steps, 3e-3, width=128, guide_width=min(paper.guide_width, 32))
     return Presets(_PAPER, summary, cpu, paper)
 
 
