@@ -69,10 +69,10 @@ def fit_features(
     deviation = np.sqrt(sum(((take - mean) ** 2).sum(0) for take in takes) / frames)
     originals: dict[int, int] = {}
     original = np.full(len(mean), -1)
-    for column in np.flatnonzero(deviation >= _CONSTANT):
+    for column in np.flatnonzero(deviation >= _CONSTANT).tolist():
         # Joints can coincide by the skeleton's design. Angles are only ever equal by chance.
         values = column if layout.has_angles else hash(tuple(t[:, column].tobytes() for t in takes))
-        original[column] = originals.setdefault(values, int(column))
+        original[column] = originals.setdefault(values, column)
     if not originals:
         raise InputError("nothing moves in the training data: every channel is constant")
     kept = np.array(sorted(originals.values()))

@@ -70,12 +70,12 @@ def _checked(truth: Any, prediction: Any, spectrum: str) -> tuple[Array, Array]:
 
 @partial(jax.jit, static_argnums=2)
 def _npss(truth: Array, prediction: Array, spectrum: Spectrum) -> Array:
-    return _weighted_mean(*_channel_scores(truth, prediction, spectrum), axis=None).value
+    return _weighted_mean(*_channel_scores(truth, prediction, spectrum), None).value
 
 
 @partial(jax.jit, static_argnums=2)
 def _per_clip(truth: Array, prediction: Array, spectrum: Spectrum) -> WeightedScores:
-    return _weighted_mean(*_channel_scores(truth, prediction, spectrum), axis=-1)
+    return _weighted_mean(*_channel_scores(truth, prediction, spectrum), -1)
 
 
 def _weighted_mean(distance: Array, power: Array, size: Array, axis: int | None) -> WeightedScores:
@@ -88,7 +88,9 @@ def _weighted_mean(distance: Array, power: Array, size: Array, axis: int | None)
     )
 
 
-def _channel_scores(truth: Array, prediction: Array, spectrum: Spectrum) -> tuple[Array, ...]:
+def _channel_scores(
+    truth: Array, prediction: Array, spectrum: Spectrum
+) -> tuple[Array, Array, Array]:
     """Each channel's distance, its true power, and the size that this power is measured in."""
     dtype = jnp.promote_types(jnp.result_type(truth.dtype, prediction.dtype), jnp.float32)
     score = partial(_sequence_scores, spectrum=spectrum)
@@ -107,7 +109,7 @@ def _sequence_scores(
     truth: Float[Array, "frames features"],
     prediction: Float[Array, "frames features"],
     spectrum: Spectrum,
-) -> tuple[Float[Array, " features"], ...]:
+) -> tuple[Array, Array, Array]:
     frames = len(truth)
     true_shares, power, size = _spectrum(truth, spectrum)
     predicted_shares, predicted_power, _ = _spectrum(prediction, spectrum)
