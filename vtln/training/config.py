@@ -77,7 +77,9 @@ def read_config(folder: Path) -> RunConfig:
         stored = json.loads(content)
         if stored["format"] <= FORMAT:
             name, preset = stored["model"], stored["preset"]
-            model = make_model(name, preset, with_tuples(stored["settings"]))
+            # A setting newer than the run takes its field's default: the behaviour before it.
+            defaults = asdict(type(make_model(name, preset, {}))())
+            model = make_model(name, preset, defaults | with_tuples(stored["settings"]))
             recipe = Recipe(name, preset, model, stored["seed"])
             return RunConfig(recipe, features_from_json(stored["features"]), dict(stored["data"]))
     except (ValueError, KeyError, TypeError, AttributeError) as error:

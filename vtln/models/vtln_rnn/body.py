@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from flax import linen as nn
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, ArrayLike, Bool, Float
 
 from vtln.data.features import Features
 from vtln.models.vtln_rnn.config import Config
@@ -112,8 +112,7 @@ def closed_loop(
 def _inputs(config: Config, features: Features, orders: Orders, context: Context) -> Array:
     if config.unit_steps:
         scaled = [orders[0], *map(jnp.divide, orders[1:], features.changes)]
-        # Captures have glitches, which scaling makes huge. This bounds them smoothly.
-        orders = [x * jax.lax.rsqrt(1 + x**2 / 4) for x in scaled]
+        orders = [_bounded(x, 2) for x in scaled]
     inputs = jnp.concatenate(orders, axis=-1)
     return inputs if context.input_mask is None else inputs * context.input_mask
 
@@ -135,6 +134,14 @@ def _output(
         pull, *weights = params["inertia"]
         # The pull is always toward the centre: the slightest push away would grow without bound.
         output -= (0.005 + abs(pull)) * orders[0]
+        derivatives = orders[1:]
+        if config.inertia_limit:
+            derivatives = [*map(_bounded, derivatives, config.inertia_limit * features.changes)]
         # These weights count tenfold, so that Adam's small steps can cover their range.
-        output += 10 * sum(map(jnp.multiply, weights, orders[1:]))
+        output += 10 * sum(map(jnp.multiply, weights, derivatives))
     return orders[0] + output if config.residual else output
+
+
+def _bounded(x: Array, limit: ArrayLike) -> Array:
+    """A smooth clip. Captures have glitches, whose derivatives are huge and foretell nothing."""
+    return x * jax.lax.rsqrt(1 + (x / limit) ** 2)

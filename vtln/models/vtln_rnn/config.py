@@ -21,6 +21,9 @@ class Config(Model):
     centre: bool = setting(False, "Centre the poses on the seed's own mean.")
     unit_steps: bool = setting(False, "Scale derivatives and predicted steps to unit size.")
     inertia: bool = setting(False, "Add each channel's own derivatives, weighted, to its output.")
+    inertia_limit: float = setting(
+        0.0, "Bounds the derivatives of inertia, in their usual sizes; 0 is off.", 0, 1000
+    )
     gate_biases: tuple[float, ...] = setting(
         (0.1, 0.1, 0.1), "Starting biases, as reset:update:candidate.", -10, 10
     )
@@ -46,6 +49,7 @@ class Config(Model):
     )
     time_decay: float = setting(0.0, "Frame t of the closed loop weighs t ** -time_decay.", 0, 4)
     speed_weight: float = setting(0.0, "Weight of the loss on each channel's RMS speed.", 0, 1000)
+    range_weight: float = setting(0.0, "Weight of the loss on each channel's deviation.", 0, 1000)
     noise_cost: float = setting(
         0.0,
         "Train the guide's noise to stand for the late future, at this cost a nat; 0 is off.",
