@@ -2,16 +2,19 @@
 
 python -m experiments.ablation --model vgru-d --data h3.6m.zip    the paper's four variants
 python -m experiments.ablation --data h3.6m.zip                   each ingredient of vtln
+python -m experiments.ablation --experiment stochastic ...        BiHMP-GAN's Table 2
+python -m experiments.ablation --experiment intention ...         the intention paper's section 4.8
 
 This is a sweep: flags take values separated by commas, such as --seed 0,1,2.
 """
 
-from experiments.long_term import EXPERIMENT
+from experiments import intention, long_term, stochastic
 from vtln.cli.sweep import Study, sweep_main
 from vtln.errors import InputError
 from vtln.models.registry import model_name
 
 _OPEN_LOOP = {"closed_loop": "none"}
+_NO_LABELS = {"feed_labels": "false", "encode_labels": "false"}
 _VARIANTS = {
     "vgru-d": {
         "full": {},
@@ -39,16 +42,33 @@ _VARIANTS = {
         "no-noise-training": {"noise_cost": "0"},
         "with-npss-loss": {"npss_weight": "0.1"},
     },
+    "bihmp-gan": {
+        "full": {},
+        "no-embedding": {"embedding": "0"},
+        "no-chained-state": {"chain_state": "false"},
+        "no-recursion": {"recursion": "1"},
+    },
+    "intention": {
+        "full": {},
+        "no-fed-labels": {"feed_labels": "false"},
+        "no-label-encoder": {"encode_labels": "false"},
+        "no-pose-encoder": {"encode_poses": "false"},
+        "no-labels": _NO_LABELS,
+        "generator-alone": {"encode_poses": "false", **_NO_LABELS},
+    },
 }
 
 
 def variants(model: str) -> dict[str, dict[str, str]]:
     if model_name(model) not in _VARIANTS:
-        raise InputError(f"{model} has no ablation: choose --model {' or '.join(_VARIANTS)}")
+        raise InputError(f"{model} has no ablation: choose --model from {', '.join(_VARIANTS)}")
     return _VARIANTS[model_name(model)]
 
 
-STUDY = Study(EXPERIMENT, variants)
+STUDIES = {
+    script.EXPERIMENT.name: Study(script.EXPERIMENT, variants)
+    for script in (long_term, stochastic, intention)
+}
 
 if __name__ == "__main__":
-    sweep_main("ablation", __doc__, {"ablation": STUDY})
+    sweep_main("ablation", __doc__, STUDIES)

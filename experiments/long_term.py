@@ -8,7 +8,7 @@ A model setting that no flag sets comes from --model and --preset.
 
 from vtln.cli.experiment import Experiment
 
-EXPERIMENT = Experiment("long_term", __doc__, action="walking", frames=100)
+EXPERIMENT = Experiment("long_term", __doc__, frames=100)
 
 if __name__ == "__main__":
     EXPERIMENT.main()

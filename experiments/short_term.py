@@ -9,9 +9,8 @@ from vtln.cli.experiment import Experiment
 EXPERIMENT = Experiment(
     "short_term",
     __doc__,
-    action="all",
     frames=SHORT_TERM_FRAMES,
-    settings={"horizon": SHORT_TERM_FRAMES},
+    defaults={"action": "all", "horizon": SHORT_TERM_FRAMES},
 )
 
 if __name__ == "__main__":

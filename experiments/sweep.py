@@ -6,13 +6,15 @@ Any of the experiment's flags takes values separated by commas. Runs are scored 
 subject unless --split test is given. Finished runs are skipped.
 """
 
-from experiments import ablation, long_term, short_term
+from experiments import ablation, intention, long_term, short_term, stochastic
 from vtln.cli.sweep import Study, sweep_main
 
 STUDIES = {
     "long_term": Study(long_term.EXPERIMENT),
     "short_term": Study(short_term.EXPERIMENT),
-    "ablation": ablation.STUDY,
+    "stochastic": Study(stochastic.EXPERIMENT),
+    "intention": Study(intention.EXPERIMENT),
+    "ablation": ablation.STUDIES["long_term"],
 }
 
 if __name__ == "__main__":

@@ -30,7 +30,7 @@ def compiled_step(trained: Trained, corpus: Corpus) -> tuple[Program, int]:
     """A whole training step as the loop runs it, and the bytes of its scratch memory."""
     config, mesh = trained.config, devices.make_mesh()
     stage = config.recipe.model.stages(config.features)[0]
-    state = State(trained.params, stage.optimizer.init(trained.params))
+    state = State(trained.params, stage.optimizer_states(trained.params))
     state, windows = devices.replicate((state, training_windows(config, corpus)), mesh)
     arguments = state, windows, np.zeros(2, np.uint32), np.int32(stage.steps - 1)
     step: Any = make_step(config.recipe.model, stage, mesh)

@@ -35,7 +35,7 @@ def test_baselines_reproduce_the_reference(real_data, action):
         clips = corpus.clips(action, count, 50, 100)
         starts = np.column_stack([clips.takes + 1, clips.starts - 50])
         assert starts[:8].tolist() == reference["starts_8"]
-        forecasts = baseline_forecasts(clips.seed, 100)
+        forecasts = baseline_forecasts(clips.seed, 100, [])
         for name, metrics in reference[f"clips_{count}"].items():
             ours = figures(corpus.layout, clips.truth, forecasts[name.replace("_", " ")])
             assert ours["speed_ratio"] == pytest.approx(metrics.pop("speed_ratio"), rel=1e-3)
@@ -62,7 +62,7 @@ def test_a_known_error_is_scored_at_its_own_horizon(walking):
 def test_chunks_change_no_score(walking, monkeypatch):
     corpus, _ = walking
     clips = corpus.clips("walking", 8, 50, 100)
-    forecast = baseline_forecasts(clips.seed, 100)["seed replay"]
+    forecast = baseline_forecasts(clips.seed, 100, [])["seed replay"]
     whole = figures(corpus.layout, clips.truth, forecast)
     monkeypatch.setattr(scoring, "_CHUNK", 4)
     assert figures(corpus.layout, clips.truth, forecast) == pytest.approx(whole, rel=1e-5)
@@ -93,7 +93,7 @@ def test_block_intervals_cover_the_mean_of_overlapping_clips():
 def test_the_difference_from_zero_velocity_is_paired(walking):
     corpus, _ = walking
     clips = corpus.clips("walking", 64, 50, 10)
-    frozen = baseline_forecasts(clips.seed, 10)["zero velocity"]
+    frozen = baseline_forecasts(clips.seed, 10, [])["zero velocity"]
     scores = score_clips(corpus, clips, "copy", frozen[None])
     row = result_rows(mean_over_actions([scores, scores]))[0]
     low, high = row["interval"]["angle_error/400"]

@@ -10,8 +10,7 @@ from scipy.special import expit
 from vtln.data.windows import Batch
 from vtln.models.interface import stepwise
 from vtln.models.registry import make_model
-from vtln.models.vtln_rnn import losses
-from vtln.models.vtln_rnn.model import LAMBDA
+from vtln.models.vtln_rnn.model import EXTRAS, LAMBDA
 from vtln.nn.scan import plain_autodiff
 
 SEED, HORIZON = 5, 12
@@ -137,12 +136,12 @@ def test_masked_frames_do_not_count(make):
     np.testing.assert_allclose(loss(params, spoiled), loss(params, batch), rtol=1e-6)
 
 
-@pytest.mark.parametrize("name", losses.EXTRAS)
+@pytest.mark.parametrize("name", EXTRAS)
 def test_extra_losses_prefer_a_late_wave_to_a_frozen_pose(walking, name):
     _, features = walking
     times = np.arange(100)[:, None, None] + np.zeros((1, features.size), np.float32)
     truth, late = (np.cos(2 * np.pi * (times - shift) / 25) for shift in (0, 2))
-    error = jax.jit(losses.EXTRAS[name], static_argnums=0)
+    error = jax.jit(EXTRAS[name], static_argnums=0)
     assert error(features, truth, truth) < 1e-3
     assert error(features, late, truth) < 0.3 * error(features, 0 * truth, truth)
 

@@ -58,8 +58,9 @@ def test_it_plays_by_itself_unless_motion_is_reduced(open_page, clips):
 def test_choosers(open_page, clips):
     page = open_page(player_page(clips, "Walk"))
     assert captions(page) == [["Truth"], ["model-one"]]
+    assert page.input_value("[name=sample]") == "all"
     seen = {picture(page)}
-    for name, label in [("sample", "2 of 2"), ("sample", "All together"), ("layout", "Overlaid")]:
+    for name, label in [("sample", "2 of 2"), ("sample", "1 of 2"), ("layout", "Overlaid")]:
         page.select_option(f"[name={name}]", label=label)
         seen.add(picture(page))
     assert len(seen) == 4

@@ -27,12 +27,12 @@ def lowered(function, *arguments):
     return exported
 
 
-@pytest.mark.parametrize("name", ["vtln", "vgru-d"])
+@pytest.mark.parametrize("name", ["vtln", "vgru-d", "bihmp-gan", "intention"])
 def test_the_training_step_and_the_forecast_lower(walking, name):
     model = make_model(name, "paper", {})
     config = describe(Recipe(name, "paper", model), walking[0])
-    (stage,), params = model.stages(config.features), parameter_shapes(model, config.features)
-    state = State(params, jax.eval_shape(stage.optimizer.init, params))
+    stage, params = model.stages(config.features)[-1], parameter_shapes(model, config.features)
+    state = State(params, jax.eval_shape(stage.optimizer_states, params))
     step = make_step(model, stage, Mesh(jax.devices(), (AXIS,)))
     windows = training_windows(config, walking[0])
     assert lowered(step, state, windows, np.zeros(2, np.uint32), 0).nr_devices == 2

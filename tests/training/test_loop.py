@@ -12,7 +12,8 @@ import pytest
 from jax.sharding import Mesh
 
 from vtln.errors import InputError
-from vtln.models.interface import Model, Stage
+from vtln.models.interface import Model
+from vtln.models.stages import Stage, Update
 from vtln.training import checkpoints, devices
 from vtln.training.config import Recipe, describe
 from vtln.training.history import read_history
@@ -37,8 +38,8 @@ class TwoStages(Model):
             return {"loss": jnp.where(progress < fails_at, error, jnp.nan)}
 
         return [
-            Stage("first", 3, partial(loss, 1.0), optax.adam(0.1)),
-            Stage("second", 4, partial(loss, self.decay), optax.sgd(0.1, momentum=0.9)),
+            Stage("first", 3, [Update(partial(loss, 1.0), optax.adam(0.1))]),
+            Stage("second", 4, [Update(partial(loss, self.decay), optax.sgd(0.1, momentum=0.9))]),
         ]
 
 

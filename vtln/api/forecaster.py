@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
+from vtln.api.plans import Plan, planned_frames
 from vtln.data.features import Features
 from vtln.data.layout import Layout
 from vtln.data.rigs import motion_difference
@@ -52,6 +53,11 @@ class Forecaster:
         return self._trained.config.features.actions
 
     @property
+    def labels(self) -> tuple[str, ...]:
+        """What a plan can ask for. Empty for a model that cannot be steered."""
+        return self._trained.config.recipe.model.symbols(self._trained.config.features)
+
+    @property
     def fps(self) -> float:
         """The rate of the model's own frames."""
         return self._layout.true_fps
@@ -73,6 +79,7 @@ class Forecaster:
         seed: int = 0,
         action: str | None = None,
         temperature: float = 1.0,
+        plan: Plan | None = None,
     ) -> Motion:
         """The frames that follow `motion`, with its skeleton, frame rate and place in the world.
 
@@ -80,8 +87,11 @@ class Forecaster:
             seed: chooses the noise.
             action: one of `actions`.
             temperature: scales the noise. 0 is deterministic.
+            plan: `labels` to follow, such as `"walk:2,sit"` or `[("walk", 2), "sit"]`.
         """
-        return self.sample(motion, 1, seconds, seed=seed, action=action, temperature=temperature)[0]
+        return self.sample(
+            motion, 1, seconds, seed=seed, action=action, temperature=temperature, plan=plan
+        )[0]
 
     def sample(
         self,
@@ -92,6 +102,7 @@ class Forecaster:
         seed: int = 0,
         action: str | None = None,
         temperature: float = 1.0,
+        plan: Plan | None = None,
     ) -> list[Motion]:
         """Several futures. The first is that of `forecast`."""
         columns = self.to_columns(motion)
@@ -104,7 +115,7 @@ class Forecaster:
         frames = math.ceil(count * self.fps / motion.fps - 1e-9)
         seeds = np.broadcast_to(columns, (samples, *columns.shape))
         futures = self.forecast_columns(
-            seeds, jax.random.key(seed), frames, action=action, temperature=temperature
+            seeds, jax.random.key(seed), frames, action=action, temperature=temperature, plan=plan
         )
         return [self.to_motion(future, motion, count) for future in np.asarray(futures)]
 
@@ -120,8 +131,9 @@ class Forecaster:
         *,
         action: str | None = None,
         temperature: Float[ArrayLike, ""] = 1.0,
+        plan: Plan | None = None,
     ) -> Float[Array, "*batch frames columns"]:
-        """The next `frames` rows of each seed. Jittable, with `frames` and `action` static."""
+        """The next `frames` rows of each seed. Jittable, with `frames`, `action`, `plan` static."""
         features, seeds = self._trained.config.features, jnp.asarray(seeds, jnp.float32)
         needed = self.seed_frames, len(features.mean)
         if seeds.ndim not in (2, 3) or seeds.shape[-1] != needed[1] or seeds.shape[-2] < needed[0]:
@@ -135,7 +147,12 @@ class Forecaster:
         keys = jax.vmap(jax.random.fold_in, (None, 0))(key, jnp.arange(len(batch)))
         labels = np.full(len(batch), self._label(action))
         strange = _unfamiliar(features, batch)
-        futures = self._trained.forecast(batch - strange, labels, keys, frames, temperature)
+        planned = None
+        if plan is not None:
+            planned = np.tile(planned_frames(plan, self.labels, frames, self.fps), (len(batch), 1))
+        futures = self._trained.forecast(
+            batch - strange, labels, keys, frames, temperature, planned
+        )
         eased = _eased(self.fps, batch, futures + strange)
         return eased if seeds.ndim == 3 else eased[0]
 

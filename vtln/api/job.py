@@ -13,12 +13,15 @@ import numpy as np
 from vtln.data.corpus import Clips, Corpus
 from vtln.errors import InputError
 from vtln.evaluation.evaluate import (
+    Scores,
     Scoring,
     forecast_clips,
     mean_over_actions,
     result_rows,
     score_clips,
 )
+from vtln.evaluation.judges import Judges, train_judges
+from vtln.evaluation.oracles import best_samples, model_insight
 from vtln.evaluation.published import published_rows
 from vtln.formats.files import write_whole
 from vtln.report.run_page import write_report
@@ -56,40 +59,67 @@ def run_job(job: Job, progress: Progress = lambda row, steps: None) -> Results |
     first = devices.is_first()
     with claim(job.out, wanted) if first else contextlib.nullcontext(wanted) as config:
         trained = train(config, job.corpus, job.out, progress)
+        judges = _judges(job, trained)  # Every host takes part in training them.
         if not first:
             return None
-        results = _evaluate(job, trained, clips)
+        results = _results(job, trained, judges, clips)
         write_whole(job.out / "results.json", json.dumps(results, indent=1) + "\n", overwrite=True)
         write_report(job.out)
         return results
 
 
 def _test_clips(job: Job) -> dict[str, Clips]:
-    corpus, scoring = job.corpus, job.scoring
-    size = 4 * scoring.trials * scoring.clips * job.frames * corpus.train[0].columns.shape[1]
+    """Their truth goes on past the scored frames, for oracles that look further."""
+    corpus, scoring, model = job.corpus, job.scoring, job.recipe.model
+    size = (
+        4 * scoring.trials_of(model) * scoring.clips * job.frames * corpus.train[0].columns.shape[1]
+    )
     if size > _MAX_FORECAST_BYTES:
         raise InputError(
             f"an action's forecasts would take {size / 2**30:,.0f} GiB: lower --clips or --trials"
         )
-    seed_frames = max(corpus.seed_frames, job.recipe.model.seed_frames)
+    seed_frames = max(corpus.seed_frames, model.seed_frames)
     return {
-        action: corpus.clips(action, scoring.clips, seed_frames, job.frames)
+        action: corpus.clips(action, scoring.clips, seed_frames, job.frames, model.future_frames)
         for action in corpus.scored_actions
     }
 
 
-def _evaluate(job: Job, trained: Trained, test_clips: dict[str, Clips]) -> Results:
+def _judges(job: Job, trained: Trained) -> Judges | None:
+    if not (steps := job.scoring.judge_steps):
+        return None
+    logger.info("Training the judges")
+    return train_judges(trained, job.corpus, job.frames, steps, job.scoring.temperature)
+
+
+def _score(job: Job, trained: Trained, judges: Judges | None, action: str, longer: Clips) -> Scores:
+    """Forecasts an action's clips, saves the forecasts, and scores them."""
+    logger.info("Scoring %s", action)
+    clips = longer._replace(truth=longer.truth[:, : job.frames])
+    prediction = forecast_clips(trained, clips, action, job.scoring)
+    if not np.isfinite(prediction).all():
+        raise InputError(f"the forecasts of {action} diverged: train with other settings")
+    own = model_insight(trained, longer, action, job.frames)
+    best = best_samples(trained, clips, action, job.scoring, prediction)
+    measures = best.measures | own.measures
+    if judges:
+        measures |= judges.measures(clips, action, prediction)
+    arrays: dict[str, Any] = {"seed": clips.seed, "truth": clips.truth, "prediction": prediction}
+    arrays |= {f"{whose}_labels": labels for whose, labels in own.symbols.items()}
+    archive = io.BytesIO()
+    np.savez(archive, **arrays)
+    write_whole(job.out / "forecasts" / f"{action}.npz", archive.getvalue(), overwrite=True)
+    oracles = own.forecasts | best.forecasts
+    return score_clips(job.corpus, clips, job.recipe.name, prediction, oracles, measures)
+
+
+def _results(
+    job: Job, trained: Trained, judges: Judges | None, test_clips: dict[str, Clips]
+) -> Results:
     corpus, recipe = job.corpus, job.recipe
-    scores = {}
-    for action, clips in test_clips.items():
-        logger.info("Scoring %s", action)
-        prediction = forecast_clips(trained, clips, action, job.scoring)
-        if not np.isfinite(prediction).all():
-            raise InputError(f"the forecasts of {action} diverged: train with other settings")
-        archive = io.BytesIO()
-        np.savez(archive, seed=clips.seed, truth=clips.truth, prediction=prediction)
-        write_whole(job.out / "forecasts" / f"{action}.npz", archive.getvalue(), overwrite=True)
-        scores[action] = score_clips(corpus, clips, recipe.name, prediction)
+    scores = {
+        action: _score(job, trained, judges, action, clips) for action, clips in test_clips.items()
+    }
     history = read_history(job.out)
     return {
         "format": FORMAT,
@@ -106,12 +136,23 @@ def _evaluate(job: Job, trained: Trained, test_clips: dict[str, Clips]) -> Resul
             "actions_left_out": list(corpus.left_out),
         },
         **asdict(job.scoring),
-        "trials": len(prediction),
+        "trials": job.scoring.trials_of(recipe.model),
         "frames": job.frames,
+        "labels": recipe.model.symbols(trained.config.features),
+        "poses": _portraits(trained, next(iter(test_clips.values()))),
         "actions": {
             action: result_rows(s) + _published(job, action) for action, s in scores.items()
         },
         "mean": result_rows(mean_over_actions(list(scores.values()))),
+    }
+
+
+def _portraits(trained: Trained, clips: Clips) -> dict[str, dict[str, list[float]]]:
+    model, features = trained.config.recipe.model, trained.config.features
+    rows = model.portraits(trained.params, features, features.encode(clips.seed[:, -1]))
+    return {
+        title: {name: features.decode(np.asarray(pose)).tolist() for name, pose in poses.items()}
+        for title, poses in rows.items()
     }
 
 

@@ -12,6 +12,7 @@ from vtln.api.forecaster import Forecaster, check_motion, load
 from vtln.api.job import Job, run_job
 from vtln.data.collection import UNLABELLED, Recording, read_recordings
 from vtln.data.corpus import Corpus
+from vtln.data.labelled import with_labels
 from vtln.data.own import distinct_clips, own_corpus
 from vtln.errors import InputError
 from vtln.evaluation.evaluate import Scoring
@@ -35,6 +36,7 @@ def train(
     preset: str = "cpu",
     seed: int = 0,
     fps: float | None = None,
+    labels: PathLike | None = None,
     clips: int = CLIPS,
     trials: int = Scoring.trials,
     **settings: Any,
@@ -46,6 +48,7 @@ def train(
     Args:
         motions: `Motion`s, paths of files, folders and zips, or a dictionary of those by action.
         fps: the frame rate of files that state none.
+        labels: a CSV of labels of frames, for the model "intention".
         clips: how many held-out clips of each action are scored, and `trials` how often each.
         settings: any of the model's, such as `steps=500`.
     """
@@ -53,6 +56,7 @@ def train(
     recipe = Recipe(name, preset, make_model(name, preset, settings), seed)
     scoring = Scoring(clips, trials)
     corpus = own_corpus(_recordings(motions, fps, folder), "your motion")
+    corpus = corpus if labels is None else with_labels(corpus, labels)
     run_job(own_job(recipe, settings, corpus, folder, scoring))
     return load(folder)
 

@@ -14,6 +14,7 @@ from vtln.cli import training_flags
 from vtln.cli.command import command_line, no_positionals, run_command
 from vtln.cli.running import run_and_print
 from vtln.data.corpus import Corpus
+from vtln.data.labelled import with_labels
 from vtln.data.loading import SPLITS, as_positions, load_benchmark
 from vtln.errors import InputError
 from vtln.models.registry import make_model
@@ -22,20 +23,19 @@ from vtln.training.config import Recipe
 
 @dataclass(frozen=True)
 class Experiment:
-    """Trains on `action` unless told otherwise, and scores `frames` frames.
+    """Trains a model, and scores `frames` frames.
 
-    `settings` override the presets, and flags override those.
+    `defaults` are those of its flags. A model's setting among them overrides the presets.
     """
 
     name: str
     usage: str
-    action: str
     frames: int
-    settings: Mapping[str, Any] = field(default_factory=dict)
+    defaults: Mapping[str, Any] = field(default_factory=dict)
 
     def make_flags(self) -> flags.FlagValues:
         values = flags.FlagValues()
-        flags.DEFINE_string("action", self.action, "An action of the data set, or all.", values)
+        flags.DEFINE_string("action", "walking", "An action of the data set, or all.", values)
         data = "Human3.6M or CMU, as a folder or zip. Else VTLN_DATA, else the synthetic sample."
         flags.DEFINE_string("data", None, data, values)
         split = "validation holds out subject 11 and never reads subject 5."
@@ -43,13 +43,16 @@ class Experiment:
         flags.DEFINE_bool("positions", False, "Train on joint positions, not angles.", values)
         training_flags.define_training_flags(values)
         flags.DEFINE_alias("data_dir", "data", values)
+        for name, value in self.defaults.items():
+            values.set_default(name, value)
         return values
 
     def job(self, values: Any) -> Job:
-        recipe = training_flags.recipe_from(values, self.settings)
+        recipe = training_flags.recipe_from(values)
         scoring = training_flags.scoring_from(values)
         corpus = load_benchmark(data_path(values), values.action, values.split)
         corpus = as_positions(corpus) if values.positions else corpus
+        corpus = corpus if values.labels is None else with_labels(corpus, values.labels)
         out = Path(values.out or Path("runs", self._folder_name(recipe, corpus))).expanduser()
         return Job(
             recipe, corpus, out, min(self.frames, corpus.max_frames), scoring, self.command(values)
@@ -68,14 +71,13 @@ class Experiment:
         run_and_print(job, values.details)
 
     def _folder_name(self, recipe: Recipe, corpus: Corpus) -> str:
-        preset = asdict(make_model(recipe.name, recipe.preset, self.settings))
-        changed = [f"{k}={v}" for k, v in asdict(recipe.model).items() if v != preset[k]]
+        usual = asdict(make_model(recipe.name, recipe.preset, {})) | dict(self.defaults)
+        changed = [f"{k}={v}" for k, v in asdict(recipe.model).items() if v != usual[k]]
         if len(changed) > 3 or any("(" in change for change in changed):
             changed = [hashlib.sha256(str(changed).encode()).hexdigest()[:8]]
         action = corpus.actions[0] if len(corpus.actions) == 1 else "all"
-        marks = [corpus.split] * (corpus.split != "test") + ["positions"] * (
-            not corpus.layout.has_angles
-        )
+        marks = [corpus.split] * (corpus.split != "test")
+        marks += ["positions"] * (not corpus.layout.has_angles) + ["labels"] * bool(corpus.symbols)
         parts = [self.name, corpus.name, action, recipe.name, recipe.preset, *marks, *changed]
         return "-".join([*parts, f"seed{recipe.seed}"])
 

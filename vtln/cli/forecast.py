@@ -33,6 +33,8 @@ def main(arguments: list[str]) -> None:
     flags.DEFINE_bool("with_seed", False, "Put the seed in front of the future.", **define)
     flags.DEFINE_string("action", None, "The action. Else the seed's folder name.", **define)
     flags.DEFINE_float("temperature", 1.0, "Scales the noise. 0 is deterministic.", **define)
+    plan = "Labels for an intention model to follow, with their seconds: walk:2,sit."
+    flags.DEFINE_string("plan", None, plan, **define)
     flags.DEFINE_integer("seed", 0, "Seeds the noise.", **define)
     flags.DEFINE_float("fps", None, "The frame rate of a seed file that states none.", **define)
     flags.DEFINE_bool("overwrite", False, "Replace existing files.", **define)
@@ -61,6 +63,7 @@ def _run(values: Any, arguments: list[str]) -> None:
         seed=values.seed,
         action=action,
         temperature=values.temperature,
+        plan=values.plan,
     )
     for path, future in zip(paths, futures, strict=True):
         whole = concatenated(motion, future) if values.with_seed else future

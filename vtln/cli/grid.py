@@ -47,7 +47,7 @@ def combinations(axes: Mapping[str, list[str]]) -> Iterator[dict[str, str]]:
 def folder_name(experiment: str, flags: Mapping[str, str], varied: Mapping[str, str]) -> str:
     """Depends on what is trained and not on the rest of the grid, so a wider sweep reuses runs."""
     after_training = {"details", "cpu_devices", *(field.name for field in fields(Scoring))}
-    named = {"action": "", "model": "vtln", "seed": "0"} | dict(flags)
+    named = {"action": "", "seed": "0"} | dict(flags)
     training = {k: v for k, v in named.items() if k not in after_training or k in varied}
     digest = hashlib.sha256(repr((experiment, sorted(training.items()))).encode()).hexdigest()
     words = [named["action"], named["model"], f"seed{named['seed']}", digest[:8]]

@@ -110,7 +110,7 @@ def _points(study: Study, values: Any, out: Path) -> list[Point]:
         axes["data"] = [data]
     for flag in given(values):
         text = str(flag.value)
-        is_one_path = flag.name == "data" and os.path.exists(text)
+        is_one_path = flag.name in ("data", "labels") and os.path.exists(text)
         parts = [text] if is_one_path else [part.strip() for part in text.split(",")]
         axes[flag.name] = list(dict.fromkeys(parts))
     chosen = axes.get("variant")
@@ -118,13 +118,16 @@ def _points(study: Study, values: Any, out: Path) -> list[Point]:
     points = []
     for choice in grid.combinations(axes):
         varied = {name: value for name, value in choice.items() if len(axes[name]) > 1}
-        variants = study.variants(choice.get("model", "vtln")) if study.variants else {"": {}}
+        model = choice.get("model", study.experiment.defaults.get("model", "vtln"))
+        variants = study.variants(model) if study.variants else {"": {}}
         for variant in chosen or variants:
             if variant not in variants:
                 known = ", ".join(variants) or "none: leave --variant out"
                 raise InputError(f"there is no variant {variant!r}; the variants are {known}")
             settings = choice | dict(variants[variant])
-            folder = out / grid.folder_name(study.experiment.name, settings, varied)
+            folder = out / grid.folder_name(
+                study.experiment.name, {"model": model} | settings, varied
+            )
             points.append(
                 Point(varied | ({"variant": variant} if variant else {}), settings, folder)
             )

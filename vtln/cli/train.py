@@ -12,6 +12,7 @@ from vtln.cli import training_flags
 from vtln.cli.command import command_line, run_command
 from vtln.cli.running import run_and_print
 from vtln.data.collection import read_recordings
+from vtln.data.labelled import with_labels
 from vtln.data.own import own_corpus
 from vtln.errors import InputError
 
@@ -38,6 +39,7 @@ def _run(values: Any, paths: list[str]) -> None:
     out = Path(values.out).expanduser()
     title = Path(paths[0]).absolute().name + (f" and {len(paths) - 1} more" * (len(paths) > 1))
     corpus = own_corpus(read_recordings(paths, values.fps, out), title)
+    corpus = corpus if values.labels is None else with_labels(corpus, values.labels)
     job = own_job(recipe, training_flags.given_settings(values), corpus, out, scoring)
     command = command_line(f"vtln train {shlex.join(paths)}", values, training_flags.HOST_FLAGS)
     training_flags.start_devices(values, job.recipe.model.batch_size)

@@ -1,6 +1,6 @@
 """The flags of every command that trains. Each config field of each model is one of them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import Field, fields
 from typing import Any
 
@@ -44,6 +44,7 @@ def define_training_flags(values: flags.FlagValues) -> None:
         "seed", 0, "Seeds the weights, the batches and the noise.", flag_values=values
     )
     flags.DEFINE_string("out", None, "The run folder.", values)
+    flags.DEFINE_string("labels", None, "A CSV of labels of frames, for intention.", values)
     flags.DEFINE_bool("details", False, "Also print NPSS by window, MPJPE and more.", values)
     _define_settings(fields(Scoring), values, with_defaults=True)
     _define_settings(_model_fields().values(), values, with_defaults=False)
@@ -62,10 +63,10 @@ def given_settings(values: flags.FlagValues) -> dict[str, Any]:
     return {name: values[name].value for name in _model_fields() if values[name].value is not None}
 
 
-def recipe_from(values: flags.FlagValues, defaults: Mapping[str, Any] | None = None) -> Recipe:
-    """The preset, then the command's `defaults`, then the flags."""
+def recipe_from(values: flags.FlagValues) -> Recipe:
+    """The preset, with the settings that flags override."""
     name, preset = model_name(values.model), values.preset.lower()
-    model = make_model(name, preset, {**(defaults or {}), **given_settings(values)})
+    model = make_model(name, preset, given_settings(values))
     return Recipe(name, preset, model, values.seed)
 
 

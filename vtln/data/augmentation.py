@@ -24,6 +24,8 @@ def _played_at(speed: float, take: Take, layout: Layout) -> Take:
     if frames < 2:
         return take
     # Linear interpolation would smooth away the higher derivatives that models read.
-    columns = CubicSpline(np.arange(frames), take.columns)(np.arange(0, frames - 1, speed))
+    times = np.arange(0, frames - 1, speed)
+    columns = CubicSpline(np.arange(frames), take.columns)(times)
     columns[:, layout.rate_columns()] *= speed
-    return take._replace(columns=columns.astype(np.float32))
+    symbols = None if take.symbols is None else take.symbols[np.rint(times).astype(int)]
+    return take._replace(columns=columns.astype(np.float32), symbols=symbols)

@@ -8,6 +8,7 @@ from itertools import takewhile
 from pathlib import Path, PurePath
 from typing import NamedTuple
 
+from vtln.data.corpus import Origin
 from vtln.errors import InputError
 from vtln.formats.archive import Entry, list_files
 from vtln.formats.files import PathLike
@@ -33,6 +34,7 @@ class Recording(NamedTuple):
     source: str
     action: str
     motion: Motion
+    origin: Origin = Origin()
 
 
 def motion_files(path: PathLike, outside: Path | None = None) -> list[Entry]:

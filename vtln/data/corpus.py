@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -11,10 +11,26 @@ from jaxtyping import Float, Int
 from vtln.data.layout import Layout
 
 
+class Origin(NamedTuple):
+    """Frame i of a take is frame `first + i * stride` of its file, which may fall between two."""
+
+    file: str = ""
+    first: float = 0
+    stride: float = 1
+
+    def then(self, first: float = 0, stride: float = 1) -> "Origin":
+        """After a further cut of every `stride`th frame from `first` on."""
+        return Origin(self.file, self.first + first * self.stride, self.stride * stride)
+
+
 class Take(NamedTuple):
+    """`symbols` are the user's own labels of single frames."""
+
     name: str
     action: str
     columns: Float[np.ndarray, "frames columns"]
+    origin: Origin = Origin()
+    symbols: Int[np.ndarray, " frames"] | None = None
 
 
 class Clips(NamedTuple):
@@ -24,6 +40,7 @@ class Clips(NamedTuple):
     truth: Float[np.ndarray, "clips frames columns"]
     takes: Int[np.ndarray, " clips"]
     starts: Int[np.ndarray, " clips"]
+    symbols: Int[np.ndarray, "clips seed_frames+frames"] | None = None
 
 
 # From an action's test takes, a count and a length: each clip's take and first future frame.
@@ -42,6 +59,7 @@ class Corpus:
         max_frames: the longest future that the protocol scores.
         missing: training takes that the data set should have, and this copy lacks.
         left_out: actions that were asked for as a group, and cannot be scored on this copy.
+        symbols: the names of the takes' labels of single frames, if they have any.
     """
 
     name: str
@@ -56,6 +74,7 @@ class Corpus:
     synthetic: bool = False
     missing: tuple[str, ...] = ()
     left_out: tuple[str, ...] = ()
+    symbols: tuple[str, ...] = ()
 
     @property
     def actions(self) -> tuple[str, ...]:
@@ -68,15 +87,28 @@ class Corpus:
 
     def digests(self) -> dict[str, str]:
         """A digest of each training take's numbers: the same from a zip as from a folder."""
-        return {
-            take.name: hashlib.sha256(take.columns.tobytes()).hexdigest()[:16]
-            for take in self.train
-        }
 
-    def clips(self, action: str, count: int, seed_frames: int, frames: int) -> Clips:
-        """The protocol's clips. A seed that reaches back past its take repeats the first frame."""
+        def digest(take: Take) -> str:
+            symbols = b"" if take.symbols is None else take.symbols.tobytes()
+            return hashlib.sha256(take.columns.tobytes() + symbols).hexdigest()[:16]
+
+        return {take.name: digest(take) for take in self.train}
+
+    def clips(
+        self, action: str, count: int, seed_frames: int, frames: int, beyond: int = 0
+    ) -> Clips:
+        """The protocol's clips, with `beyond` more frames of truth than it scores.
+
+        A clip that reaches past its take repeats the first or the last frame.
+        """
         takes = [take for take in self.held_out if take.action == action]
         drawn = self.protocol(takes, count, frames)
-        offsets = np.arange(-seed_frames, frames)
-        windows = np.stack([takes[i].columns[np.maximum(start + offsets, 0)] for i, start in drawn])
-        return Clips(windows[:, :seed_frames], windows[:, seed_frames:], *np.array(drawn).T)
+        offsets = np.arange(-seed_frames, frames + beyond)
+
+        def cut(arrays: Sequence[Any]) -> np.ndarray:
+            return np.stack([arrays[i].take(start + offsets, 0, mode="clip") for i, start in drawn])
+
+        seed, truth = np.split(cut([take.columns for take in takes]), [seed_frames], axis=1)
+        indices, starts = np.array(drawn).T
+        symbols = cut([take.symbols for take in takes]) if self.symbols else None
+        return Clips(seed, truth, indices, starts, symbols)

@@ -25,6 +25,7 @@ class Features:
         source: the feature that each column is written from, or -1 for a constant column.
         deviation: each feature's standard deviation, in its column's unit.
         changes: the usual size of each standardised feature's differences of order 1 to 3.
+        symbols: the names of the user's own labels of single frames.
     """
 
     layout: Layout
@@ -34,6 +35,7 @@ class Features:
     source: Int[np.ndarray, " columns"]
     deviation: Float[np.ndarray, " features"]
     changes: Float[np.ndarray, "3 features"]
+    symbols: tuple[str, ...] = ()
 
     @property
     def size(self) -> int:

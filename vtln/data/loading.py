@@ -11,7 +11,7 @@ import numpy as np
 
 from vtln.data import cmu, h36m, sample
 from vtln.data.benchmark import Benchmark
-from vtln.data.corpus import Corpus, Take
+from vtln.data.corpus import Corpus, Origin, Take
 from vtln.data.expmap_layout import ExpmapLayout, PositionLayout
 from vtln.errors import InputError
 from vtln.formats.archive import Entry, list_files
@@ -60,7 +60,8 @@ def load_benchmark(path: str | None, action: str, split: str = "test") -> Corpus
 
     def read(takes: Iterable[tuple[str, str]], first: int) -> tuple[Take, ...]:
         return tuple(
-            Take(take, name, readers[take]()[first::2].astype(np.float32)) for take, name in takes
+            Take(take, name, readers[take]()[first::2].astype(np.float32), Origin(take, first, 2))
+            for take, name in takes
         )
 
     return Corpus(

@@ -9,13 +9,13 @@ import numpy as np
 
 from vtln.data.array_layouts import fit_feature_layout, fit_point_layout
 from vtln.data.collection import Recording
-from vtln.data.corpus import Corpus, Take
+from vtln.data.corpus import Corpus, Origin, Take
 from vtln.data.heading_layout import fit_heading_layout
 from vtln.data.layout import Layout
 from vtln.data.loading import FPS
 from vtln.data.rigs import motion_difference
 from vtln.data.t_pose import t_pose_frames
-from vtln.errors import InputError
+from vtln.errors import InputError, listed
 from vtln.formats.bvh_channels import POSITIONS
 from vtln.motion.records import Motion
 from vtln.motion.resampling import resample
@@ -30,6 +30,7 @@ _HOLD_OUT_ONE_IN = 7
 
 def own_corpus(recordings: Sequence[Recording], title: str) -> Corpus:
     _check_alike(recordings)
+    recordings = [clip._replace(origin=Origin(clip.name)) for clip in recordings]
     clips = _long_enough(_at_one_rate(_without_t_poses(recordings)))
     fps = clips[0].motion.fps
     seed_frames, frames = _window([len(clip.motion) for clip in clips], fps)
@@ -41,8 +42,8 @@ def own_corpus(recordings: Sequence[Recording], title: str) -> Corpus:
 
     def takes(chosen: Sequence[Recording]) -> tuple[Take, ...]:
         return tuple(
-            Take(clip.name, clip.action, layout.from_motion(clip.motion).astype(np.float32))
-            for clip in chosen
+            Take(c.name, c.action, layout.from_motion(c.motion).astype(np.float32), c.origin)
+            for c in chosen
         )
 
     seconds = sum(len(clip.motion) for clip in train) / fps
@@ -84,7 +85,11 @@ def _without_t_poses(recordings: Sequence[Recording]) -> list[Recording]:
     counts = [t_pose_frames(clip.motion) for clip in recordings]
     if posed := [clip for clip, count in zip(recordings, counts, strict=True) if count]:
         logger.info("Dropped the leading T-pose frames of %s", _listed(posed))
-    return [c._replace(motion=c.motion[n:]) for c, n in zip(recordings, counts, strict=True)]
+    return list(map(_from_frame, recordings, counts))
+
+
+def _from_frame(clip: Recording, first: int) -> Recording:
+    return clip._replace(motion=clip.motion[first:], origin=clip.origin.then(first))
 
 
 def _at_one_rate(recordings: Sequence[Recording]) -> list[Recording]:
@@ -95,7 +100,10 @@ def _at_one_rate(recordings: Sequence[Recording]) -> list[Recording]:
         raise InputError(f"{fastest.source} has {fps:g} fps: training needs 1 fps or more")
     if fastest.motion.features is None and fps >= 20:
         fps = FPS
-    return [clip._replace(motion=resample(clip.motion, fps)) for clip in recordings]
+    return [
+        c._replace(motion=resample(c.motion, fps), origin=c.origin.then(stride=c.motion.fps / fps))
+        for c in recordings
+    ]
 
 
 def _long_enough(clips: Sequence[Recording]) -> list[Recording]:
@@ -148,7 +156,7 @@ def _split_in_time(clips: Sequence[Recording]) -> tuple[list[Recording], list[Re
         if len(clip.motion) < 2 * _FEWEST_FRAMES:
             cut = len(clip.motion)
         else:
-            held_out.append(clip._replace(name=f"the end of {clip.name}", motion=clip.motion[cut:]))
+            held_out.append(_from_frame(clip, cut)._replace(name=f"the end of {clip.name}"))
         train.append(clip._replace(motion=clip.motion[:cut]))
     if not held_out:
         raise _too_short(max(clips, key=lambda clip: len(clip.motion)), 2 * _FEWEST_FRAMES)
@@ -181,5 +189,4 @@ def _evenly(
 
 
 def _listed(clips: Sequence[Recording]) -> str:
-    names = [clip.name for clip in clips]
-    return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
+    return listed([clip.name for clip in clips])

@@ -34,6 +34,7 @@ def features_to_json(features: Features) -> dict[str, Any]:
     return {
         "layout": {"kind": layout_kind(features.layout), **asdict(features.layout)},
         "actions": features.actions,
+        "symbols": features.symbols,
         **{name: getattr(features, name).tolist() for name in _ARRAYS},
     }
 
@@ -45,6 +46,7 @@ def features_from_json(stored: dict[str, Any]) -> Features:
     return Features(
         layout=_LAYOUTS[fields.pop("kind")](skeleton, **fields),
         actions=tuple(stored["actions"]),
+        symbols=tuple(stored.get("symbols", ())),
         **{name: np.array(stored[name], dtype) for name, dtype in _ARRAYS.items()},
     )
 

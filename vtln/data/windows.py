@@ -10,14 +10,19 @@ from jaxtyping import Array, Bool, Float, Int, Key
 
 from vtln.errors import InputError
 
+Poses = Float[Array, "frames batch features"]
+# The label of each single frame, as against the action of a whole take.
+Symbols = Int[Array, "frames batch"]
+
 
 class Batch(NamedTuple):
     """Windows of features. A window that outruns its take repeats the last frame, masked."""
 
-    frames: Float[Array, "frames batch features"]
+    frames: Poses
     mask: Bool[Array, "frames batch"]
     labels: Int[Array, " batch"]
     keys: Key[Array, " batch"]
+    symbols: Symbols | None = None
 
 
 class Windows(NamedTuple):
@@ -27,6 +32,7 @@ class Windows(NamedTuple):
     starts: Int[Array, " windows"]
     lasts: Int[Array, " windows"]
     labels: Int[Array, " windows"]
+    symbols: Int[Array, " all_frames"] | None = None
 
 
 def index_windows(
@@ -58,6 +64,6 @@ def cut(windows: Windows, keys: Key[Array, " batch"], length: int) -> Batch:
     chosen = jax.vmap(lambda key: jax.random.randint(key, (), 0, len(windows.starts)))(choosing)
     rows = windows.starts[chosen][None] + jnp.arange(length)[:, None]
     lasts = windows.lasts[chosen][None]
-    return Batch(
-        windows.frames[jnp.minimum(rows, lasts)], rows <= lasts, windows.labels[chosen], rest
-    )
+    held = jnp.minimum(rows, lasts)
+    symbols = None if windows.symbols is None else windows.symbols[held]
+    return Batch(windows.frames[held], rows <= lasts, windows.labels[chosen], rest, symbols)

@@ -1,5 +1,6 @@
 """Forecasting a corpus's test clips, and scoring them beside the baselines."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,11 +11,13 @@ from jaxtyping import Float
 from vtln.data.corpus import Clips, Corpus
 from vtln.evaluation.baselines import ZERO_VELOCITY, baseline_forecasts
 from vtln.evaluation.intervals import block_counts, interval
-from vtln.evaluation.scoring import Trials, diversity, score
+from vtln.evaluation.scoring import Futures, Measures, Ratio, Trials, diversity, score
+from vtln.models.interface import Model
 from vtln.models.settings import check_settings, setting
 from vtln.training.trained import Trained
 
 _CHUNK = 256
+ORACLE = " (oracle)"
 
 # For each forecaster and score, its value in each trial on the clips (set 0) and their resamples.
 Scores = dict[str, dict[str, Float[np.ndarray, "trials sets"]]]
@@ -29,46 +32,78 @@ class Scoring:
     )
     trials: int = setting(30, "Noise trials of each clip, for a stochastic model.", 1, 1000)
     temperature: float = setting(1.0, "Scales the model's noise. 0 is deterministic.", 0, 10)
+    best_of: int = setting(
+        0, "Also score each clip's best of this many samples, as an oracle; 0 is off.", 0, 10**6
+    )
+    judge_steps: int = setting(
+        0, "Steps that train a critic and an action classifier as judges; 0 is off.", 0, 10**7
+    )
 
     def __post_init__(self) -> None:
         check_settings(self)
 
+    def varies(self, model: Model) -> bool:
+        """Whether one trial differs from another."""
+        return model.stochastic and self.temperature > 0
 
-def forecast_clips(trained: Trained, clips: Clips, action: str, scoring: Scoring) -> Trials:
-    """A clip's noise depends on the run's seed, the trial and the clip's number alone."""
+    def trials_of(self, model: Model) -> int:
+        return self.trials if self.varies(model) else 1
+
+
+def forecast_clips(
+    trained: Trained, clips: Clips, action: str, scoring: Scoring, trials: range | None = None
+) -> Trials:
+    """The trials of `scoring`, or further ones.
+
+    A clip's noise depends on the run's seed, the trial and the clip's number alone.
+    """
     recipe = trained.config.recipe
-    trials = scoring.trials if recipe.model.stochastic and scoring.temperature else 1
+    usual = scoring.trials_of(recipe.model)
+    trials = trials or range(usual)
     count, frames, _ = clips.truth.shape
-    predictions = np.empty((trials * count, *clips.truth.shape[1:]), np.float32)
-    size = min(len(predictions), _CHUNK)
+    predictions = np.empty((len(trials) * count, *clips.truth.shape[1:]), np.float32)
+    size = chunk_size(usual * count)
     labels = np.full(size, trained.config.features.actions.index(action))
     for first in range(0, len(predictions), size):
-        # The last chunk is padded to the same shape, so that it needs no compiling.
         trial, clip = np.divmod(np.arange(first, first + size), count)
-        keys = _keys(recipe.seed, trial, clip)
+        keys = clip_keys(recipe.seed, trials.start + trial, clip)
         chunk = trained.forecast(clips.seed[clip], labels, keys, frames, scoring.temperature)
         predictions[first : first + size] = np.asarray(chunk)[: len(predictions) - first]
-    return predictions.reshape(trials, *clips.truth.shape)
+    return predictions.reshape(len(trials), *clips.truth.shape)
+
+
+def chunk_size(count: int) -> int:
+    """Clips that are forecast at once. The last chunk is padded, so that it needs no compiling."""
+    return min(count, _CHUNK)
 
 
 @jax.jit
-def _keys(seed: int, trials: jax.Array, clips: jax.Array) -> jax.Array:
+def clip_keys(seed: int, trials: jax.Array, clips: jax.Array) -> jax.Array:
     fold = jax.random.fold_in
     return jax.vmap(lambda trial, clip: fold(fold(jax.random.key(seed), trial), clip))(
         trials, clips
     )
 
 
-def score_clips(corpus: Corpus, clips: Clips, name: str, predictions: Trials) -> Scores:
-    """The scores of the model called `name`, and then of the baselines."""
-    layout, frames = corpus.layout, clips.truth.shape[1]
+def score_clips(
+    corpus: Corpus,
+    clips: Clips,
+    name: str,
+    predictions: Trials,
+    oracles: Mapping[str, Futures] | None = None,
+    measures: Measures | None = None,
+) -> Scores:
+    """The scores of the model called `name`, with its `measures`; its oracles'; the baselines'."""
+    layout, (count, frames, _) = corpus.layout, clips.truth.shape
+    others = {f"{name} {key}{ORACLE}": value for key, value in (oracles or {}).items()}
+    others |= baseline_forecasts(
+        clips.seed[:, -corpus.seed_frames :], frames, layout.rate_columns()
+    )
     ratios = {name: score(layout, clips.truth, predictions)}
     if len(predictions) > 1:
         ratios[name] |= diversity(layout, predictions)
-    baselines = baseline_forecasts(clips.seed[:, -corpus.seed_frames :], frames)
-    # A frozen pose takes no steps. The running averages keep gliding at the seed's speed.
-    baselines[ZERO_VELOCITY][..., layout.rate_columns()] = 0
-    ratios |= {key: score(layout, clips.truth, value[None]) for key, value in baselines.items()}
+    ratios[name] |= {k: Ratio(v[None], np.ones(count)) for k, v in (measures or {}).items()}
+    ratios |= {key: score(layout, clips.truth, value[None]) for key, value in others.items()}
     counts = block_counts(clips.takes, clips.starts, corpus.seed_frames + corpus.max_frames)
     return {
         forecaster: {key: ratio.over(counts) for key, ratio in scores.items()}
@@ -92,7 +127,8 @@ def result_rows(scores: Scores) -> list[dict[str, Any]]:
     frozen = {key: values[0, 1:] for key, values in scores[ZERO_VELOCITY].items()}
     rows = []
     for index, (name, values) in enumerate(scores.items()):
-        row: dict[str, Any] = {"name": name, "kind": "baseline" if index else "model"}
+        kind = "oracle" if name.endswith(ORACLE) else "baseline" if index else "model"
+        row: dict[str, Any] = {"name": name, "kind": kind}
         row["scores"] = {key: float(v[:, 0].mean()) for key, v in values.items()}
         row["deviation"] = {
             key: float(v[:, 0].std(ddof=1)) for key, v in values.items() if len(v) > 1

@@ -17,8 +17,10 @@ HORIZONS_MS = (40, 80, 160, 240, 320, 400, 560, 720, 880, 1000, 1520, 2000, 3000
 _WINDOWS_S = ((0, 1), (1, 2), (2, 4))
 _CHUNK = 128
 
-Clips = Float[np.ndarray, "clips frames columns"]
+Futures = Float[np.ndarray, "clips frames columns"]
 Trials = Float[np.ndarray, "trials clips frames columns"]
+# Scores by name that are a plain mean over the clips.
+Measures = dict[str, Float[np.ndarray, " clips"]]
 
 
 class Ratio(NamedTuple):
@@ -47,7 +49,7 @@ def npss_windows(frames: int, fps: float) -> dict[str, slice]:
     return whole | {name: part for name, part in parts.items() if part.stop <= frames}
 
 
-def score(layout: Layout, truth: Clips, predictions: Trials) -> dict[str, Ratio]:
+def score(layout: Layout, truth: Futures, predictions: Trials) -> dict[str, Ratio]:
     """Works through the clips in chunks, so memory does not grow with their number."""
     chunks = []
     for first in range(0, len(truth), _CHUNK):
@@ -90,7 +92,7 @@ class _View(NamedTuple):
     squared_speed: np.ndarray | None
 
     @classmethod
-    def of(cls, layout: Layout, clips: Clips) -> "_View":
+    def of(cls, layout: Layout, clips: Futures) -> "_View":
         frames = clips.shape[1]
         at = list(horizons(frames, layout.fps).values())
         pose, world = layout.pose_positions(clips[:, at]), layout.world_positions(clips)

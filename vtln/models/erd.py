@@ -5,19 +5,17 @@ from dataclasses import dataclass, replace
 from jaxtyping import PRNGKeyArray
 
 from vtln.data.features import Features
+from vtln.data.windows import Poses
 from vtln.models.interface import Presets
 from vtln.models.noise_scheduled import (
     PAPER_TRAINING,
     Memory,
     NoiseScheduled,
-    Poses,
-    declare_mlp,
     lstm_layer,
-    mlp,
 )
 from vtln.models.settings import setting
-from vtln.nn.cells import Params
-from vtln.nn.layers import LSTM, initialise
+from vtln.nn.cells import Params, mlp
+from vtln.nn.layers import LSTM, declare_mlp, initialise
 
 
 @dataclass(frozen=True)

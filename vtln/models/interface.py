@@ -1,8 +1,9 @@
 """The one interface through which training, scoring and reports know a model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import jax.numpy as jnp
@@ -10,30 +11,40 @@ import optax
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
 from vtln.data.features import Features
-from vtln.data.windows import Batch
+from vtln.data.windows import Batch, Poses, Symbols, Windows
+from vtln.models.losses import masked_mean, squared_error
 from vtln.models.settings import check_settings, setting
+from vtln.models.stages import Losses, Stage, Update
 from vtln.nn.cells import Params
 from vtln.nn.noise import Keys
 
 MAX_WIDTH = 8192
 
-# Named losses of each window. The one named "loss" is minimised, and all are recorded.
-Losses = dict[str, Float[Array, " batch"]]
-Loss = Callable[[Params, Batch, Float[Array, ""]], Losses]
+
+class Insight(NamedTuple):
+    """What a model can tell of test clips when it may see their future. All are by name.
+
+    Attributes:
+        oracles: forecasts that used the true future.
+        measures: scores of the model's own parts, for each clip.
+        symbols: a label for each frame of the seed and the future.
+    """
+
+    oracles: Mapping[str, Poses] = {}
+    measures: Mapping[str, Float[Array, " batch"]] = {}
+    symbols: Mapping[str, Symbols] = {}
 
 
-class Stage(NamedTuple):
-    """A stretch of training. `loss` takes the parameters, a batch and the progress from 0 to 1."""
-
-    name: str
-    steps: int
-    loss: Loss
-    optimizer: optax.GradientTransformation
+# Poses for the report: by the title of their row, and then by caption.
+Portraits = dict[str, dict[str, Float[ArrayLike, " features"]]]
 
 
 @dataclass(frozen=True)
 class Model(ABC):
-    """A frozen config with pure methods. These settings are common to all models."""
+    """A frozen config with pure methods, of which only `init` and `forecast` must be written.
+
+    These settings are common to all models.
+    """
 
     seed_frames: int = setting(50, "Frames that a forecast starts from.", 2, 2000)
     horizon: int = setting(100, "Frames that training predicts.", 1, 5000)
@@ -48,9 +59,7 @@ class Model(ABC):
     schedule: str = setting(
         "cosine",
         "cosine warms up and falls to zero; steps follows decay_at.",
-        0,
-        0,
-        ("cosine", "steps"),
+        choices=("cosine", "steps"),
     )
     decay_at: tuple[float, ...] = setting((), "Shares of the run at which the rate drops.", 0, 1)
     decay: float = setting(1.0, "What each drop multiplies the rate by.", 0, 1)
@@ -66,26 +75,60 @@ class Model(ABC):
         """Whether forecasts depend on their keys."""
         return False
 
+    @property
+    def future_frames(self) -> int:
+        """The frames of a training window that follow its seed."""
+        return self.horizon
+
     @abstractmethod
     def init(self, key: PRNGKeyArray, features: Features) -> Params:
         """Fresh parameters."""
+
+    def fit(self, params: Params, features: Features, windows: Windows, seed: int) -> Params:
+        """Fresh parameters, with those filled in that come from the data and not from steps."""
+        return params
 
     @abstractmethod
     def forecast(
         self,
         params: Params,
         features: Features,
-        seed: Float[Array, "seed_frames batch features"],
+        seed: Poses,
         labels: Int[Array, " batch"],
         keys: Keys,
         frames: int,
         temperature: Float[ArrayLike, ""],
-    ) -> Float[Array, "frames batch features"]:
+    ) -> Poses:
         """The frames after `seed`. `temperature` scales the model's noise, if it has any."""
 
-    @abstractmethod
+    def loss(self, features: Features, params: Params, batch: Batch, progress: Array) -> Losses:
+        """By default, the squared error of the forecast."""
+        seed, truth = jnp.split(batch.frames, [self.seed_frames])
+        future = self.forecast(params, features, seed, batch.labels, batch.keys, len(truth), 1.0)
+        return {
+            "loss": masked_mean(squared_error(features, future, truth), batch.mask[len(seed) :])
+        }
+
     def stages(self, features: Features) -> list[Stage]:
-        """The stages of training, in order."""
+        """The stages of training, in order. By default, one that minimises `loss`."""
+        update = Update(partial(self.loss, features), self.make_optimizer(self.steps))
+        return [Stage("training", self.steps, [update])]
+
+    def symbols(self, features: Features) -> tuple[str, ...]:
+        """The names of the labels of single frames, for a model that has such labels."""
+        return ()
+
+    def steered(self, params: Params, features: Features, seed: Poses, plan: Symbols) -> Poses:
+        """The future that follows `plan`, for a model with `symbols`. -1 leaves a frame to it."""
+        raise NotImplementedError
+
+    def insight(self, params: Params, features: Features, clips: Batch, frames: int) -> Insight:
+        """`clips` hold the seed, the `frames` that are scored, and `future_frames` more."""
+        return Insight()
+
+    def portraits(self, params: Params, features: Features, poses: Array) -> Portraits:
+        """Poses that show what the model has learned. `poses` are true ones to start from."""
+        return {}
 
     def for_cpu(self, steps: int, learning_rate: float, **sizes: Any) -> Self:
         """The same structure and loss, smaller, and with an optimiser that needs fewer steps."""
@@ -93,25 +136,22 @@ class Model(ABC):
         fast |= {"decay": 1.0, "decay_at": (), "steps": steps, "learning_rate": learning_rate}
         return replace(self, **fast, **sizes)
 
-    def single_stage(self, loss: Loss) -> list[Stage]:
-        """One stage that minimises `loss` with the optimiser of the settings."""
-        rate = self._rate()
+    def make_optimizer(self, steps: int, pace: float = 1.0) -> optax.GradientTransformation:
+        """The optimiser of the settings for a stage of `steps`, at `pace` times their rate."""
+        rate = self._rate(max(steps, 1), pace * self.learning_rate)
         optimizer = {
             "adamw": optax.adamw(rate, b2=0.99, weight_decay=self.weight_decay),
             # TensorFlow 1's form. With optax's defaults the first steps are far larger.
             "rmsprop": optax.rmsprop(rate, 0.9, 1e-10, 1.0, momentum=self.momentum),
             "sgd": optax.sgd(rate, self.momentum or None),
         }[self.optimizer]
-        clipped = optax.chain(optax.clip_by_global_norm(self.clip_norm), optimizer)
-        return [Stage("training", self.steps, loss, clipped)]
+        return optax.chain(optax.clip_by_global_norm(self.clip_norm), optimizer)
 
-    def _rate(self) -> optax.Schedule:
+    def _rate(self, steps: int, peak: float) -> optax.Schedule:
         if self.schedule == "cosine":
-            warm_up = self.steps // 20
-            peak = self.learning_rate
-            return optax.warmup_cosine_decay_schedule(peak / 100, peak, warm_up, self.steps)
-        drops = jnp.array([round(share * self.steps) for share in self.decay_at])
-        return lambda step: self.learning_rate * self.decay ** (step >= drops).sum()
+            return optax.warmup_cosine_decay_schedule(peak / 100, peak, steps // 20, steps)
+        drops = jnp.array([round(share * steps) for share in self.decay_at])
+        return lambda step: peak * self.decay ** (step >= drops).sum()
 
 
 class Presets(NamedTuple):
@@ -121,15 +161,3 @@ class Presets(NamedTuple):
     summary: str
     cpu: Model
     paper: Model
-
-
-def masked_mean(
-    values: Float[Array, "frames batch"], weights: Float[ArrayLike, "frames batch"]
-) -> Float[Array, " batch"]:
-    return (values * weights).sum(0) / jnp.sum(weights, axis=0)
-
-
-def stepwise(progress: Float[Array, ""], levels: dict[float, float]) -> Float[Array, ""]:
-    """0 at first, then each level from its share of the run on."""
-    reached = (progress >= jnp.array(list(levels))).sum()
-    return jnp.array([0.0, *levels.values()])[reached]

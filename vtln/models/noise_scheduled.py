@@ -1,25 +1,22 @@
 """What ERD, LSTM-3LR and SRNN share: one-step training on inputs with growing noise."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
-from itertools import pairwise
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-from flax import linen as nn
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from vtln.data.features import Features
-from vtln.data.windows import Batch
-from vtln.models.interface import MAX_WIDTH, Losses, Model, Stage, masked_mean, stepwise
+from vtln.data.windows import Batch, Poses
+from vtln.models.interface import MAX_WIDTH, Model
+from vtln.models.losses import masked_mean
 from vtln.models.settings import setting
-from vtln.nn import layers, noise
+from vtln.models.stages import Losses, stepwise
+from vtln.nn import noise
 from vtln.nn.cells import Params, dense, run_lstm
 
-Poses = Float[Array, "frames batch features"]
 # What a network carries from one call to the next, by name. It starts empty.
 Memory = dict[str, Any]
 
@@ -67,27 +64,12 @@ class NoiseScheduled(Model):
         memory, _ = self.network(params, features, {}, seed[:-1])
         return jax.lax.scan(step, (memory, seed[-1:]), length=frames)[1]
 
-    def stages(self, features: Features) -> list[Stage]:
-        return self.single_stage(partial(self.loss, features))
-
     def loss(self, features: Features, params: Params, batch: Batch, progress: Array) -> Losses:
         size = stepwise(progress, {step / _STEPS: level for step, level in _NOISE.items()})
         inputs, truth = batch.frames[:-1], batch.frames[1:]
         inputs += self.input_noise * size * noise.normal(batch.keys, len(inputs), features.size)
         _, prediction = self.network(params, features, {}, inputs)
         return {"loss": masked_mean(((prediction - truth) ** 2).sum(-1), batch.mask[1:])}
-
-
-def declare_mlp(name: str, sizes: Sequence[int]) -> dict[str, nn.Module]:
-    return {f"{name}{i}": layers.Dense(*pair) for i, pair in enumerate(pairwise(sizes))}
-
-
-def mlp(params: Params, name: str, x: Float[Array, "... m"]) -> Float[Array, "... n"]:
-    """The layers of `declare_mlp`, with ReLU between them."""
-    depth = 0
-    while (layer := params.get(f"{name}{depth}")) is not None:
-        x, depth = dense(layer, jax.nn.relu(x) if depth else x), depth + 1
-    return x
 
 
 def lstm_layer(

@@ -6,6 +6,8 @@ from typing import Any
 
 from vtln.errors import InputError
 from vtln.models import erd, seq2seq, srnn
+from vtln.models.gan import model as gan
+from vtln.models.intention import model as intention
 from vtln.models.interface import Model, Presets
 from vtln.models.vtln_rnn import presets as vtln_rnn
 
@@ -14,6 +16,8 @@ MODELS: dict[str, Presets] = {
     **seq2seq.PRESETS,
     **erd.PRESETS,
     **srnn.PRESETS,
+    **gan.PRESETS,
+    **intention.PRESETS,
 }
 PRESETS = ("cpu", "paper")
 

@@ -1,7 +1,6 @@
 """The sequence-to-sequence models of Martinez et al. 2017: every row of their Table 1."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import jax
@@ -9,15 +8,15 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
 from vtln.data.features import Features
-from vtln.data.windows import Batch
-from vtln.models.interface import MAX_WIDTH, Losses, Model, Presets, Stage, masked_mean
+from vtln.data.windows import Batch, Poses
+from vtln.models.interface import MAX_WIDTH, Model, Presets
+from vtln.models.losses import masked_mean, squared_error
 from vtln.models.settings import setting
+from vtln.models.stages import Losses
 from vtln.nn import layers
 from vtln.nn.cells import Params, State, dense, dense_step, gru, run_gru
 from vtln.nn.noise import Keys
 from vtln.nn.scan import scan
-
-Poses = Float[Array, "frames batch features"]
 
 
 @dataclass(frozen=True)
@@ -57,19 +56,16 @@ class Seq2Seq(Model):
         start = self._encode(params, features, seed, labels), seed[-1]
         return scan(step, decoding, start, self._one_hot(features, labels, frames))[1]
 
-    def stages(self, features: Features) -> list[Stage]:
-        return self.single_stage(partial(self.loss, features))
-
     def loss(self, features: Features, params: Params, batch: Batch, progress: Array) -> Losses:
+        if not self.teacher_forcing:
+            return super().loss(features, params, batch, progress)
         seed, truth = jnp.split(batch.frames, [self.seed_frames])
-        if self.teacher_forcing:
-            poses = batch.frames[self.seed_frames - 1 : -1]
-            state = self._encode(params, features, seed, batch.labels)
-            states = self._read(params["decoder"], features, state, poses, batch.labels)
-            future = dense(params["output"], states) + self.residual * poses
-        else:
-            future = self.forecast(params, features, seed, batch.labels, batch.keys, len(truth), 0)
-        return {"loss": masked_mean(((future - truth) ** 2).mean(-1), batch.mask[len(seed) :])}
+        poses = batch.frames[self.seed_frames - 1 : -1]
+        state = self._encode(params, features, seed, batch.labels)
+        states = self._read(params["decoder"], features, state, poses, batch.labels)
+        future = dense(params["output"], states) + self.residual * poses
+        errors = squared_error(features, future, truth)
+        return {"loss": masked_mean(errors, batch.mask[len(seed) :])}
 
     def _encode(self, params: Params, features: Features, seed: Poses, labels: Array) -> State:
         """The encoder reads all of the seed but its last pose, which starts the decoder."""

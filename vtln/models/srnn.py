@@ -11,20 +11,18 @@ from flax import linen as nn
 from jaxtyping import Array, Int, PRNGKeyArray
 
 from vtln.data.features import Features
+from vtln.data.windows import Poses
 from vtln.errors import InputError
 from vtln.models.interface import Presets
 from vtln.models.noise_scheduled import (
     PAPER_TRAINING,
     Memory,
     NoiseScheduled,
-    Poses,
-    declare_mlp,
     lstm_layer,
-    mlp,
 )
 from vtln.motion.limbs import arms_and_legs
-from vtln.nn.cells import Params
-from vtln.nn.layers import LSTM, initialise
+from vtln.nn.cells import Params, mlp
+from vtln.nn.layers import LSTM, declare_mlp, initialise
 
 _LIMBS = ("arm", "leg")
 

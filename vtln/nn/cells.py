@@ -26,6 +26,14 @@ def dense_step(params: Params, x: Float[Array, "batch m"]) -> Float[Array, "batc
     return x @ params["kernel"] + params["bias"]
 
 
+def mlp(params: Params, name: str, x: Float[Array, "... m"]) -> Float[Array, "... n"]:
+    """The layers of `declare_mlp`, with ReLU between them."""
+    depth = 0
+    while (layer := params.get(f"{name}{depth}")) is not None:
+        x, depth = dense(layer, jax.nn.relu(x) if depth else x), depth + 1
+    return x
+
+
 def gru(weights: Params, state: State, drive: Float[Array, "batch 3*width"]) -> State:
     """Equations 1-4 of Gopalakrishnan et al.: the reset gate acts before the recurrent matrix."""
     width = state.shape[-1]
@@ -67,3 +75,15 @@ def run_lstm(
         return state, state[0]
 
     return scan(step, weights, state, drives)
+
+
+def read_gru(cell: Params, x: Float[Array, "frames batch m"]) -> Float[Array, "frames batch width"]:
+    """The state after each frame of `x`, from a state of zero."""
+    empty = jnp.zeros((x.shape[1], len(cell["recurrent"]["candidate"])))
+    return run_gru(cell["recurrent"], empty, dense(cell["drive"], x))
+
+
+def read_lstm(cell: Params, x: Float[Array, "frames batch m"]) -> Float[Array, "frames batch n"]:
+    """The output after each frame of `x`, from a state of zero."""
+    empty = jnp.zeros((x.shape[1], len(cell["recurrent"]["kernel"])))
+    return run_lstm(cell["recurrent"], (empty, empty), dense(cell["drive"], x))[1]

@@ -1,6 +1,8 @@
 """Flax modules that declare the parameters of the pure functions in `cells`."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -8,6 +10,9 @@ from flax import linen as nn
 from jaxtyping import Array, PRNGKeyArray
 
 from vtln.nn.cells import Params
+
+# Modules, or further such dictionaries, by name.
+Modules = dict[str, Any]
 
 _orthogonal = nn.initializers.orthogonal()
 
@@ -85,10 +90,14 @@ class Vectors(nn.Module):
         ]
 
 
-def initialise(key: PRNGKeyArray, modules: Mapping[str, nn.Module]) -> Params:
-    """Fresh parameters for each named module."""
+def declare_mlp(name: str, sizes: Sequence[int]) -> Modules:
+    return {f"{name}{i}": Dense(*pair) for i, pair in enumerate(pairwise(sizes))}
+
+
+def initialise(key: PRNGKeyArray, modules: Modules) -> Params:
+    """Fresh parameters for each named module, nested as the modules are."""
     keys = jax.random.split(key, len(modules))
     return {
-        name: module.init_with_output(key)[0]
-        for (name, module), key in zip(modules.items(), keys, strict=True)
+        name: initialise(key, each) if isinstance(each, dict) else each.init_with_output(key)[0]
+        for (name, each), key in zip(modules.items(), keys, strict=True)
     }

@@ -27,12 +27,14 @@ class Clip:
     Attributes:
         truth: what happened. Forecasts are in its world: its unit, up axis and floor.
         forecasts: each model's samples. Without a truth, each entry is a world of its own.
+        strips: rows of labels under the player, by name: each frame's label and its colour.
     """
 
     name: str
     seed_frames: int = 0
     truth: Motion | None = None
     forecasts: Mapping[str, Sequence[Motion]] = field(default_factory=dict)
+    strips: Mapping[str, Sequence[tuple[str, str]]] = field(default_factory=dict)
 
 
 def files_clip(motions: Mapping[str, Motion]) -> Clip:

@@ -3,6 +3,7 @@
 import base64
 import zlib
 from collections.abc import Sequence
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,13 @@ def player_page(clips: Sequence[Clip], title: str, note: str = "") -> str:
 
 def player_data(clips: Sequence[Clip]) -> dict[str, Any]:
     """The argument of the `player` macro in `templates/player.html`."""
-    return pack(stage_all(clips))
+    data = pack(stage_all(clips))
+    for packed, clip in zip(data["clips"], clips, strict=True):
+        packed["strips"] = [
+            {"name": name, "runs": [[*label, len(list(run))] for label, run in groupby(labels)]}
+            for name, labels in clip.strips.items()
+        ]
+    return data
 
 
 def pack(scenes: Sequence[Scene]) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from vtln.report import plots
 from vtln.report.charts import Chart
 from vtln.report.pages import render
 from vtln.report.player import player_data
+from vtln.report.portraits import portraits
 from vtln.report.runs import REPORT, Forecasts, Run, as_clips, read_run
 from vtln.report.tables import Table, heading, meanings, row_groups, score_tables
 from vtln.training.history import read_history
@@ -55,6 +56,11 @@ def run_page(run: Run) -> str:
         note=_summary(results),
         results=results,
         **_player(run, forecasts, clips, samples),
+        galleries={
+            title: portraits(run.layout, poses, run.colours)
+            for title, poses in results.get("poses", {}).items()
+            if not run.undrawable
+        },
         sections=sections,
         meanings=meanings(sections[0].tables + sections[0].details),
         drawn_actions=len(forecasts),
@@ -80,9 +86,8 @@ def _player(run: Run, forecasts: dict[str, Forecasts], clips: int, samples: int)
     if run.undrawable:
         return dict(clips=None, remark=f"This run has no player, as {run.undrawable}.")
     watched = []
-    for action, (seed, truth, prediction) in forecasts.items():
-        cut = Forecasts(seed[:clips], truth[:clips], prediction[:, :clips])
-        watched += as_clips(run.layout, action, {results["model"]: cut})
+    for action, each in forecasts.items():
+        watched += as_clips(run.layout, action, {results["model"]: each.first(clips)})
     try:
         data = player_data(watched)
     except InputError as error:
@@ -116,7 +121,8 @@ def _section(
     if not full:
         return _Section(name, tables, [], sources, [], [])
     details = score_tables(title, rows, details=True)
-    errors = plots.error_charts(plots.scores_of(rows, "model"), plots.scores_of(rows, "baseline"))
+    models = plots.scores_of(rows, "model") | plots.scores_of(rows, "oracle")
+    errors = plots.error_charts(models, plots.scores_of(rows, "baseline"))
     spectra = []
     if forecasts:
         spectra = plots.spectrum_charts(run.layout, forecasts.truth, forecasts.prediction[0], model)

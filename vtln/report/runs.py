@@ -17,6 +17,7 @@ from vtln.formats.archive import ZIP_ERRORS
 from vtln.formats.files import read_bytes
 from vtln.motion.records import Motion
 from vtln.report.clips import Clip
+from vtln.report.portraits import label_colours
 from vtln.training.config import RunConfig, read_config
 
 REPORT = "report.html"
@@ -28,6 +29,13 @@ class Forecasts(NamedTuple):
     seed: Float[np.ndarray, "clips seed_frames columns"]
     truth: Float[np.ndarray, "clips frames columns"]
     prediction: Float[np.ndarray, "samples clips frames columns"]
+    # By whose they are, each clip's labels with their colours, up to the truth's last frame.
+    labels: Mapping[str, list[list[tuple[str, str]]]] = {}
+
+    def first(self, clips: int) -> "Forecasts":
+        return Forecasts(
+            self.seed[:clips], self.truth[:clips], self.prediction[:, :clips], self.labels
+        )
 
 
 @dataclass(frozen=True)
@@ -49,6 +57,11 @@ class Run:
             return "its data has features with no joints"
         return "its data has joint angles but no bone lengths" * (not self.layout.skeleton.offsets)
 
+    @property
+    def colours(self) -> dict[str, str]:
+        """The colour of each label of single frames."""
+        return label_colours(self.results.get("labels", ()))
+
     def forecasts(self, action: str, clips: int, samples: int) -> Forecasts:
         """The first clips and samples of an action. The other samples are never read."""
         path = self.folder / "forecasts" / f"{action}.npz"
@@ -56,9 +69,15 @@ class Run:
             with zipfile.ZipFile(path) as archive:
                 seed, truth = (_first(archive, name, clips) for name in ("seed", "truth"))
                 prediction = _first(archive, "prediction", samples)[:, :clips].copy()
+                palette = list(self.colours.items())
+                labels = {
+                    whose: [[palette[i] for i in row] for row in _first(archive, name, clips)]
+                    for whose, name in (("true", "true_labels"), ("model", "model_labels"))
+                    if palette
+                }
             if prediction.shape[1:] == truth.shape and truth.size:
-                return Forecasts(seed, truth, prediction)
-        except (*ZIP_ERRORS, KeyError):
+                return Forecasts(seed, truth, prediction, labels)
+        except (*ZIP_ERRORS, KeyError, IndexError):
             pass
         raise InputError(
             f"{path} is missing or damaged: repeat the run's command to score it again"
@@ -116,6 +135,18 @@ def as_clips(layout: Layout, action: str, forecasts: Mapping[str, Forecasts]) ->
     def motion(clip: int, future: np.ndarray) -> Motion:
         return layout.to_motion(np.concatenate([seeds[clip], future]), seeds.shape[1])
 
+    def strips(clip: int) -> dict[str, list[tuple[str, str]]]:
+        rows = {}
+        for name, each in forecasts.items():
+            frames = seeds.shape[1] + each.truth.shape[1]
+            for whose, labels in each.labels.items():
+                # A model whose seed is shorter than the clip's, or whose future is, leaves blanks.
+                before = [("", "")] * (frames - len(labels[clip]))
+                after = [("", "")] * (longest.truth.shape[1] - each.truth.shape[1])
+                title = f"{name}: {whose}" if len(forecasts) > 1 else whose.capitalize()
+                rows[f"{title} labels"] = before + labels[clip][-frames:] + after
+        return rows
+
     return [
         Clip(
             f"{action} {clip + 1}",
@@ -125,6 +156,7 @@ def as_clips(layout: Layout, action: str, forecasts: Mapping[str, Forecasts]) ->
                 name: [motion(clip, sample) for sample in each.prediction[:, clip]]
                 for name, each in forecasts.items()
             },
+            strips(clip),
         )
         for clip in range(min(len(each.truth) for each in forecasts.values()))
     ]

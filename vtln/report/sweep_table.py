@@ -1,6 +1,7 @@
 """A sweep's runs as one ranked table, with the mean and deviation over seeds."""
 
 from collections.abc import Callable, Mapping, Sequence
+from operator import or_
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,10 +14,11 @@ from vtln.report.tables import Row, Table, figure, main_columns
 Varied = Mapping[str, str]
 # Runs that differ in these are scored on other clips, so they are ranked apart.
 _TASK = ("data", "action", "split", "positions", "clips")
+_BEST_AT_ONE = ("speed_ratio", "r_correlation", "classifier_accuracy", "label_accuracy")
 
 
 class Entry(NamedTuple):
-    """One setting over its seeds, or a baseline."""
+    """One setting over its seeds, one of its oracles, or a baseline."""
 
     name: str
     kind: str
@@ -44,7 +46,8 @@ def summarise(
         tasks.setdefault(task, {}).setdefault(setting, []).append(results)
     entries, notes = [], []
     for task, settings in tasks.items():
-        models = [_entry(label(dict(s)), dict(s), seeds) for s, seeds in settings.items()]
+        groups = [_entries(label(dict(s)), dict(s), seeds) for s, seeds in settings.items()]
+        models = [group[0] for group in groups]
         first = next(iter(settings.values()))[0]
         key, data = rank_by or next(iter(models[0].mean)), first["data"]
         if any(key not in model.mean for model in models):
@@ -52,12 +55,12 @@ def summarise(
                 f"--rank_by must be one of {', '.join(models[0].mean)}; the runs are kept"
             )
         if is_ranked := data["split"] == "validation":
-            best = 1.0 if key == "speed_ratio" else 0.0
-            models.sort(key=lambda model: abs(model.mean[key] - best))
+            best = 1.0 if key.startswith(_BEST_AT_ONE) else 0.0
+            groups.sort(key=lambda group: abs(group[0].mean[key] - best))
         order = f"best {key} first" if is_ranked else "not ranked"
         notes.append(f"{data['title']}, {first['clips']} {data['split']} clips, {order}")
         prefix = f"{label(dict(task))} " if task else ""
-        entries += models + [
+        entries += [entry for group in groups for entry in group] + [
             Entry(prefix + row["name"], "baseline", dict(task), 0, row["scores"], {})
             for row in first["mean"]
             if row["kind"] == "baseline"
@@ -69,7 +72,7 @@ def summary_table(summary: Summary) -> Table:
     columns = list(dict.fromkeys(c for e in summary.entries for c in main_columns(list(e.mean))))
     rows = []
     for entry in summary.entries:
-        if entry.kind == "model" or entry.name.endswith((ZERO_VELOCITY, "seed replay")):
+        if entry.kind != "baseline" or entry.name.endswith((ZERO_VELOCITY, "seed replay")):
             rows.append(
                 Row(entry.name, entry.kind, [figure(entry.mean.get(c.key)) for c in columns])
             )
@@ -99,13 +102,22 @@ def summary_csv(summary: Summary) -> str:
     return csv_text([header, *rows])
 
 
-def _entry(name: str, varied: Varied, seeds: list[dict[str, Any]]) -> Entry:
-    figures = [
-        run["mean"][0]["scores"]
-        | {key: run[key] or 0 for key in ("parameters", "training_seconds")}
-        for run in seeds
-    ]
+def _entries(name: str, varied: Varied, seeds: list[dict[str, Any]]) -> list[Entry]:
+    """The model's entry, and then its oracles'."""
+    entries = []
+    for rows in zip(*(run["mean"] for run in seeds), strict=True):
+        kind, figures = rows[0]["kind"], [row["scores"] for row in rows]
+        if kind == "model":
+            costs = [{k: run[k] or 0 for k in ("parameters", "training_seconds")} for run in seeds]
+            entries.append(_entry(name, kind, varied, list(map(or_, figures, costs))))
+        elif kind == "oracle":
+            oracle = name + rows[0]["name"].removeprefix(seeds[0]["model"])
+            entries.append(_entry(oracle, kind, varied, figures))
+    return entries
+
+
+def _entry(name: str, kind: str, varied: Varied, figures: list[dict[str, float]]) -> Entry:
     values = {key: [each[key] for each in figures] for key in figures[0]}
     mean = {key: float(np.mean(each)) for key, each in values.items()}
     deviation = {key: float(np.std(each, ddof=1)) for key, each in values.items() if len(each) > 1}
-    return Entry(name, "model", varied, len(seeds), mean, deviation)
+    return Entry(name, kind, varied, len(figures), mean, deviation)

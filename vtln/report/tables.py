@@ -14,6 +14,15 @@ MEANINGS = {
     "Speed": "Frame-to-frame change over the second half, forecast over truth: 0 is a frozen pose,"
     " and 1 is as lively as the truth.",
     "Spread": "MPJPE between two samples of one clip: how much the noise matters.",
+    "Samples": "APD is the mean L2 distance between two samples of a clip. ADE and FDE are the"
+    " least mean and the least final distance from the truth among 50 samples: oracle scores.",
+    "Noise": "The correlation of r with what the discriminator regresses from r's motion.",
+    "Critic": "How often a separately trained critic tells true from generated motion: 0.5 is"
+    " chance, and lower is better.",
+    "Classifier": "How often a classifier, trained on true motion, names the action of a seed with"
+    " its true or its generated future.",
+    "Label accuracy": "On the seed's frames; on the next 25 as forecast; and on those 25 if the"
+    " seed's last label is repeated.",
 }
 BY_HORIZON = {
     "angle_error": "Angle error",
@@ -33,8 +42,24 @@ class Column(NamedTuple):
     key: str
 
 
+_SAMPLE_COLUMNS = [
+    Column("Samples", "", "APD", "apd"),
+    Column("Samples", "", "oracle ADE", "ade"),
+    Column("Samples", "", "oracle FDE", "fde"),
+]
+_MEASURE_COLUMNS = [
+    Column("Noise", "", "recovered", "r_correlation"),
+    Column("Critic", "", "accuracy", "critic_accuracy"),
+    *(Column("Classifier", "", on, f"classifier_accuracy/{on}") for on in ("real", "generated")),
+    *(
+        Column("Label accuracy", "", on, f"label_accuracy/{on}")
+        for on in ("observed", "forecast", "repeated")
+    ),
+]
+
+
 class Row(NamedTuple):
-    """`kind` is "model", "baseline", "published", or "note" for a line under one of those."""
+    """`kind` is "model", "oracle", "baseline", "published", or "note" for a line under one."""
 
     name: str
     kind: str
@@ -59,7 +84,11 @@ def score_tables(title: str, rows: Sequence[dict[str, Any]], details: bool = Fal
     groups = [main]
     if "world_mpjpe/80" in keys:
         groups.append(_horizon_columns("world_mpjpe", keys))
+    measures = [column for column in _MEASURE_COLUMNS if column.key in keys]
+    samples = [column for column in _SAMPLE_COLUMNS if column.key in keys]
+    groups.append(samples + measures if measures else [])
     if details:
+        groups.append(samples)
         groups.append([_npss_column(key) for key in keys if key.startswith("npss")])
         groups += [_horizon_columns(metric, keys) for metric in BY_HORIZON]
     tables: list[Table] = []

@@ -15,7 +15,7 @@ from vtln.report.tables import Table
 from vtln.training.history import Row
 from vtln.training.loop import Progress
 
-_STYLES = {"model": "bold", "baseline": "", "published": "italic", "note": "dim"}
+_STYLES = {"model": "bold", "oracle": "", "baseline": "", "published": "italic", "note": "dim"}
 _LOG_EVERY_SECONDS = 15
 
 

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -51,7 +51,10 @@ def describe(recipe: Recipe, corpus: Corpus) -> RunConfig:
         "actions": list(corpus.actions),
         "files": corpus.digests(),
     }
-    return RunConfig(recipe, fit_features(corpus.layout, corpus.actions, takes), data)
+    features = replace(fit_features(corpus.layout, corpus.actions, takes), symbols=corpus.symbols)
+    if corpus.symbols and not recipe.model.symbols(features):
+        raise InputError(f"{recipe.name} reads no labels of frames: use --model intention")
+    return RunConfig(recipe, features, data)
 
 
 def write_config(folder: Path, config: RunConfig) -> None:
@@ -103,6 +106,7 @@ def _differences(stored: RunConfig, wanted: RunConfig) -> Iterator[str]:
         data = {
             f"the data's {key}": config.data[key] for key in ("name", "split", "layout", "actions")
         }
+        data["the list of labels"] = list(config.features.symbols)
         return {"model": recipe.name, "seed": recipe.seed, **data, **asdict(recipe.model)}
 
     before, now = settings(stored), settings(wanted)

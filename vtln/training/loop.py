@@ -12,7 +12,8 @@ from vtln.data.augmentation import augmented
 from vtln.data.corpus import Corpus
 from vtln.data.windows import Windows, index_windows
 from vtln.errors import InputError
-from vtln.models.interface import Stage
+from vtln.models.interface import Model
+from vtln.models.stages import Stage
 from vtln.training import checkpoints, devices
 from vtln.training.config import RunConfig
 from vtln.training.history import Row, read_history, write_history
@@ -47,7 +48,11 @@ def train(
     history = [row for row in read_history(folder) if row["step"] <= done]
     saved_at = time.monotonic()
     began = saved_at - (history[-1].get("seconds", 0) if history else 0)
-    steps = _steps(config, stages, training_windows(config, corpus), state, done)
+    model, seed, windows = config.recipe.model, config.recipe.seed, training_windows(config, corpus)
+    if not done:
+        fitted = model.fit(state.params, config.features, windows, seed)
+        state = State(devices.from_first(fitted), None)
+    steps = run_stages(model, stages, windows, state, seed, done)
     with deferred_signals() as received:
         for state, row in steps:
             now, step = time.monotonic(), row["step"]
@@ -76,16 +81,18 @@ def train(
 def training_windows(config: RunConfig, corpus: Corpus) -> Windows:
     model, features = config.recipe.model, config.features
     takes = augmented(corpus.train, corpus.layout, model.mirror, model.tempo)
-    return index_windows(
+    windows = index_windows(
         [features.encode(take.columns) for take in takes],
         [features.actions.index(take.action) for take in takes],
         model.seed_frames,
-        model.horizon,
+        model.future_frames,
     )
+    symbols = [take.symbols for take in takes if take.symbols is not None]
+    return windows._replace(symbols=np.concatenate(symbols)) if symbols else windows  # type: ignore[arg-type]
 
 
-def _steps(
-    config: RunConfig, stages: list[Stage], windows: Windows, state: State, done: int
+def run_stages(
+    model: Model, stages: list[Stage], windows: Windows, state: State, seed: int, done: int = 0
 ) -> Iterator[tuple[State, Row]]:
     """The state and the losses after each step that follows the first `done`."""
     mesh = devices.make_mesh()
@@ -95,12 +102,12 @@ def _steps(
         if done < first + stage.steps:
             if done <= first:
                 params = jax.device_get(state.params)
-                state = State(params, jax.jit(stage.optimizer.init)(params))
+                state = State(params, jax.jit(stage.optimizer_states)(params))
             state = devices.replicate(state, mesh)
-            step = make_step(config.recipe.model, stage, mesh)
-            seed = np.array([index, config.recipe.seed], np.uint32)
+            step = make_step(model, stage, mesh)
+            key = np.array([index, seed], np.uint32)
             for number in range(max(done - first, 0), stage.steps):
-                state, losses = step(state, windows, seed, np.int32(number))
+                state, losses = step(state, windows, key, np.int32(number))
                 values = {
                     name: float(f"{value:.6g}") for name, value in jax.device_get(losses).items()
                 }
@@ -115,12 +122,12 @@ def _resume(config: RunConfig, stages: list[Stage], folder: Path) -> tuple[int, 
     done = devices.largest(checkpoint.step if checkpoint else 0)
     if not done:
         params = jax.jit(model.init, static_argnums=1)(jax.random.key(config.recipe.seed), features)
-        return 0, State(devices.from_first(params), None)
+        return 0, State(params, None)
     ends = np.cumsum([stage.steps for stage in stages])
     stage = stages[min(int(np.searchsorted(ends, done)), len(stages) - 1)]
     params = parameter_shapes(model, features)
     # A finished stage's optimiser is not read, so finished runs outlive changes in optax.
-    shapes = State(params, None if done in ends else jax.eval_shape(stage.optimizer.init, params))
+    shapes = State(params, None if done in ends else jax.eval_shape(stage.optimizer_states, params))
     if checkpoint:
         state = State(*map(checkpoint.fill, State._fields, shapes))
     else:

@@ -1,6 +1,7 @@
 """One training step, with the batch split over the devices."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -10,7 +11,8 @@ from jax.sharding import Mesh, PartitionSpec
 from jaxtyping import Array, ArrayLike, Float, Int, UInt32
 
 from vtln.data.windows import Windows, cut
-from vtln.models.interface import Model, Stage
+from vtln.models.interface import Model
+from vtln.models.stages import Stage, Update
 from vtln.nn.cells import Params
 from vtln.training.devices import AXIS
 
@@ -19,7 +21,7 @@ MeanLosses = dict[str, Float[Array, ""]]
 
 class State(NamedTuple):
     params: Params
-    optimizer: Any
+    optimizers: Any
 
 
 Step = Callable[
@@ -34,33 +36,48 @@ def make_step(model: Model, stage: Stage, mesh: Mesh) -> Step:
     Rows that only pad the batch to a multiple of that count have no weight.
     """
     rows_each = -(-model.batch_size // mesh.size)
+    everywhere = PartitionSpec()
+    batches_each_step = sum(update.repeats for update in stage.updates)
 
-    def gradient(params: Params, windows: Windows, seed: Array, number: Array) -> Any:
+    def gradient(
+        update: Update, params: Params, windows: Windows, key: Array, progress: Array
+    ) -> Any:
         rows = jax.lax.axis_index(AXIS) * rows_each + jnp.arange(rows_each)
-        key = jax.random.fold_in(jax.random.wrap_key_data(seed, impl="threefry2x32"), number)
         keys = jax.vmap(jax.random.fold_in, (None, 0))(key, rows)
-        batch = cut(windows, keys, model.seed_frames + model.horizon)
+        batch = cut(windows, keys, model.seed_frames + model.future_frames)
         weights = (rows < model.batch_size) / model.batch_size
 
-        def share(params: Params) -> tuple[Array, MeanLosses]:
-            losses = stage.loss(params, batch, number / stage.steps)
+        def share(own: Params) -> tuple[Array, MeanLosses]:
+            losses = update.loss(params | own, batch, progress)
             shares = {name: (values * weights).sum() for name, values in losses.items()}
             return shares["loss"], shares
 
-        return jax.lax.psum(jax.grad(share, has_aux=True)(params), AXIS)
-
-    everywhere = PartitionSpec()
-    summed = jax.shard_map(
-        gradient, mesh=mesh, in_specs=everywhere, out_specs=everywhere, check_vma=False
-    )
+        return jax.lax.psum(jax.grad(share, has_aux=True)(update.own(params)), AXIS)
 
     @jax.jit
     def step(
         state: State, windows: Windows, seed: Array, number: Array
     ) -> tuple[State, MeanLosses]:
-        gradients, losses = summed(state.params, windows, seed, number)
-        updates, optimizer = stage.optimizer.update(gradients, state.optimizer, state.params)
-        losses["gradient_norm"] = optax.tree.norm(gradients)
-        return State(optax.apply_updates(state.params, updates), optimizer), losses
+        root = jax.random.wrap_key_data(seed, impl="threefry2x32")
+        params, optimizers = state.params, list(state.optimizers)
+        losses: MeanLosses = {}
+        norms: list[Array] = []
+        for i, update in enumerate(stage.updates):
+            summed = jax.shard_map(
+                partial(gradient, update),
+                mesh=mesh,
+                in_specs=everywhere,
+                out_specs=everywhere,
+                check_vma=False,
+            )
+            for _ in range(update.repeats):
+                key = jax.random.fold_in(root, number * batches_each_step + len(norms))
+                gradients, own_losses = summed(params, windows, key, number / stage.steps)
+                own = update.own(params)
+                changes, optimizers[i] = update.optimizer.update(gradients, optimizers[i], own)
+                params = params | optax.apply_updates(own, changes)
+                losses |= own_losses
+                norms.append(optax.tree.norm(gradients))
+        return State(params, optimizers), losses | {"gradient_norm": jnp.stack(norms).max()}
 
     return step

@@ -9,8 +9,9 @@ import jax
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from vtln.data.features import Features
+from vtln.data.windows import Batch
 from vtln.errors import InputError
-from vtln.models.interface import Model
+from vtln.models.interface import Insight, Model
 from vtln.nn.cells import Params
 from vtln.nn.noise import Keys
 from vtln.training import checkpoints
@@ -35,10 +36,17 @@ class Trained:
         keys: Keys,
         frames: int,
         temperature: Float[ArrayLike, ""] = 1.0,
+        plan: Int[ArrayLike, "batch frames"] | None = None,
     ) -> Float[Array, "batch frames columns"]:
-        """Jitted, and jittable with `frames` static. Uses the model's last `seed_frames` frames."""
-        model, features = self.config.recipe.model, self.config.features
-        return _forecast(model, features, frames, self.params, seeds, labels, keys, temperature)
+        """Jitted, and jittable with `frames` static. Uses the model's last `seed_frames` frames.
+
+        `plan` steers a model that has symbols.
+        """
+        static = self.config.recipe.model, self.config.features, frames
+        return _forecast(*static, self.params, seeds, labels, keys, temperature, plan)
+
+    def insight(self, clips: Batch, frames: int) -> Insight:
+        return _insight(self.config.recipe.model, self.config.features, frames, self.params, clips)
 
 
 @partial(jax.jit, static_argnums=(0, 1, 2))
@@ -51,10 +59,21 @@ def _forecast(
     labels: Array,
     keys: Keys,
     temperature: Array,
+    plan: Array | None,
 ) -> Array:
     seed = features.encode(seeds[:, -model.seed_frames :]).swapaxes(0, 1)
-    future = model.forecast(params, features, seed, labels, keys, frames, temperature)
+    if plan is None:
+        future = model.forecast(params, features, seed, labels, keys, frames, temperature)
+    else:
+        future = model.steered(params, features, seed, plan.T)
     return features.decode(future.swapaxes(0, 1))
+
+
+@partial(jax.jit, static_argnums=(0, 1, 2))
+def _insight(
+    model: Model, features: Features, frames: int, params: Params, clips: Batch
+) -> Insight:
+    return model.insight(params, features, clips, frames)
 
 
 def parameter_shapes(model: Model, features: Features) -> Params:

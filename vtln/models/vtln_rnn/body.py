@@ -5,17 +5,16 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from flax import linen as nn
 from jaxtyping import Array, ArrayLike, Bool, Float
 
 from vtln.data.features import Features
+from vtln.data.windows import Poses
 from vtln.models.vtln_rnn.config import Config
 from vtln.nn import layers, noise
 from vtln.nn.cells import Params, State, dense, dense_step, gru, run_gru
 from vtln.nn.derivatives import advance
 from vtln.nn.scan import project, scan
 
-Poses = Float[Array, "frames batch features"]
 # Poses, then their derivatives in rising order.
 Orders = list[Float[Array, "... features"]]
 
@@ -31,10 +30,10 @@ class Context(NamedTuple):
         return jax.tree.map(lambda x: x[start:stop], self)
 
 
-def declare(config: Config, features: Features) -> dict[str, nn.Module]:
+def declare(config: Config, features: Features) -> layers.Modules:
     width, biases, orders = config.width, config.gate_biases, config.derivatives + 1
     inputs = [features.size * orders, *[width] * (config.layers - 1)]
-    modules: dict[str, nn.Module] = {
+    modules: layers.Modules = {
         f"layer{i}": layers.GRU(size, width, biases) for i, size in enumerate(inputs)
     }
     # At full size, the loop from output to derivatives is chaotic and its gradient explodes.

@@ -2,7 +2,6 @@
 
 import jax
 import jax.numpy as jnp
-from flax import linen as nn
 from jaxtyping import Array, Float, Int
 
 from vtln.data.features import Features
@@ -14,7 +13,7 @@ from vtln.nn.cells import Params, dense, run_gru
 Noise = Float[Array, "runs batch guide_width"]
 
 
-def declare(config: Config, features: Features) -> dict[str, nn.Module]:
+def declare(config: Config, features: Features) -> layers.Modules:
     width = config.guide_width
     modules = {
         "start": layers.Vectors(width, (0.0, 0.0)),

@@ -8,10 +8,12 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
 from vtln.data.features import Features
-from vtln.data.windows import Batch
-from vtln.models.interface import Losses, Stage, masked_mean, stepwise
-from vtln.models.vtln_rnn import body, guide, losses
-from vtln.models.vtln_rnn.body import Context, Poses
+from vtln.data.windows import Batch, Poses
+from vtln.models import losses
+from vtln.models.losses import masked_mean
+from vtln.models.stages import Losses, stepwise
+from vtln.models.vtln_rnn import body, guide
+from vtln.models.vtln_rnn.body import Context
 from vtln.models.vtln_rnn.config import Config
 from vtln.nn import layers, noise
 from vtln.nn.cells import Params
@@ -20,6 +22,9 @@ from vtln.nn.scan import project
 
 # Lambda of equation 6 from each share of the run on, as in the authors' code.
 LAMBDA = {0.05: 0.2, 0.1: 0.4, 0.2: 0.6, 0.4: 0.8, 0.7: 1.0}
+ERRORS = {"squared": losses.squared_error, "norm": losses.norm_error}
+# Further terms on the closed loop. The setting `<name>_weight` weighs each.
+EXTRAS = {"speed": losses.speed_error, "range": losses.range_error, "npss": losses.npss_error}
 
 
 @dataclass(frozen=True)
@@ -47,9 +52,6 @@ class VtlnRnn(Config):
         drive = self._drive(params, labels, eps)[: len(seed) - 1 + frames]
         return self._predict(params, features, seed, Context(drive))[1]
 
-    def stages(self, features: Features) -> list[Stage]:
-        return self.single_stage(partial(self.loss, features))
-
     def loss(self, features: Features, params: Params, batch: Batch, progress: Array) -> Losses:
         """Equation 6: the open loop, plus lambda times the closed loop with its extra terms."""
         guide_keys, mask_keys, size_keys = noise.split(batch.keys, 3)
@@ -61,7 +63,7 @@ class VtlnRnn(Config):
         context = Context(self._drive(params, batch.labels, eps), *masks)
         one_step, future = self._predict(params, features, frames, context)
 
-        error = partial(losses.ERRORS[self.error], features)
+        error = partial(ERRORS[self.error], features)
         opened = slice(1, len(one_step) + 1)
         open_loop = masked_mean(error(one_step, frames[opened]), batch.mask[opened])
         if self.closed_loop == "none":
@@ -72,10 +74,8 @@ class VtlnRnn(Config):
         by_time = np.arange(1, self.horizon + 1, dtype=np.float32)[:, None] ** -self.time_decay
         terms["closed_loop"] = masked_mean(error(future, truth), known * by_time)
         weights = {"closed_loop": 1, "noise": self.noise_cost}
-        weights |= {name: getattr(self, f"{name}_weight") for name in losses.EXTRAS}
-        terms |= {
-            name: f(features, future, truth) for name, f in losses.EXTRAS.items() if weights[name]
-        }
+        weights |= {name: getattr(self, f"{name}_weight") for name in EXTRAS}
+        terms |= {name: f(features, future, truth) for name, f in EXTRAS.items() if weights[name]}
         closed_loop = sum(weights[name] * term for name, term in terms.items())
         weight = stepwise(progress, LAMBDA) if self.closed_loop == "schedule" else 1.0
         total = (self.open_loop != "none") * open_loop + weight * closed_loop
@@ -108,7 +108,9 @@ class VtlnRnn(Config):
         """
         last = self.seed_frames - 1
         centre = known[: last + 1].mean(0) if self.centre else 0.0
-        orders = with_derivatives(known - centre, self.derivatives)
+        # The floor keeps a channel that rests in the seed free to move. A usual seed gives 1.
+        size = ((known[: last + 1].std(0) + 0.1) / 0.6) ** self.rescale
+        orders = with_derivatives((known - centre) / size, self.derivatives)
         count = len(known) - 1 if self.open_loop == "window" else last
         states, one_step = body.open_loop(
             self, features, params["body"], [x[:count] for x in orders], context.cut(0, count)
@@ -119,4 +121,4 @@ class VtlnRnn(Config):
             forced = orders[0][last + 1 :], jnp.asarray(is_true)
         start = [state[last - 1] for state in states], [x[last] for x in orders]
         future = body.closed_loop(self, features, params["body"], start, context.cut(last), forced)
-        return one_step + centre, future + centre
+        return one_step * size + centre, future * size + centre

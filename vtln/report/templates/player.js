@@ -43,8 +43,24 @@ class MotionPlayer extends HTMLElement {
     const together = this.querySelector(".choosers").hidden || names.length <= (clip.truth ? 2 : 6);
     this.offer(model, names.length > 1 ? [...names, ["All together", ALL]] : names, together && ALL);
     model.previousElementSibling.textContent = clip.truth ? "Model" : "Show";
+    this.showLabels(this.data.clips[index].strips ?? []);
     this.arrange();
     this.dataset.clip = index;
+  }
+
+  /** A coloured strip for each row of labels. */
+  showLabels(strips) {
+    const make = (tag, properties) => Object.assign(document.createElement(tag), properties);
+    const rows = strips.flatMap(({ name, runs }) => {
+      const strip = make("div");
+      for (const [label, colour, frames] of runs) {
+        const run = strip.appendChild(make("b", { title: label }));
+        run.append(make("span", { textContent: label }));
+        Object.assign(run.style, { flexGrow: frames, background: colour });
+      }
+      return [make("span", { textContent: name }), strip];
+    });
+    this.querySelector(".strips").replaceChildren(...rows);
   }
 
   /** Fill a chooser, keeping the choice where it is still on offer. */
@@ -65,7 +81,7 @@ class MotionPlayer extends HTMLElement {
       .filter(({ name }) => [ALL, `:${name}`].includes(ui.model.value));
     const most = Math.max(0, ...models.map(({ samples }) => samples.length));
     const numbers = Array.from({ length: most }, (_, i) => [`${i + 1} of ${most}`, i]);
-    this.offer(ui.sample, most > 1 ? [...numbers, ["All together", ALL]] : numbers);
+    this.offer(ui.sample, most > 1 ? [...numbers, ["All together", ALL]] : numbers, !blind && ALL);
     const groups = models.map(({ name, colour, samples }) => {
       const chosen = samples[Math.min(+ui.sample.value, samples.length - 1)];
       return { name, colour, figures: ui.sample.value === ALL ? samples : [chosen] };
@@ -109,6 +125,7 @@ class MotionPlayer extends HTMLElement {
     const { seed } = this.clip;
     this.stage.draw(this.panels, time, seed !== null && time <= seed + 1e-6);
     this.ui.time.value = Math.round(time * this.fps);
+    this.style.setProperty("--now", time / this.seconds || 0);
     // With a seed the clock shows the horizon: 0 is the last frame that the model saw.
     const shown = time - (seed ?? 0);
     const sign = seed === null ? "" : shown < -1e-6 ? "\u2212" : "+";

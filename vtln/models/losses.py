@@ -1,20 +1,32 @@
-"""The terms of the loss. Each compares predicted with true features, for every window."""
+"""Terms of the models' losses. Each compares predicted with true features, for every window."""
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from vtln.data.features import Features
+from vtln.data.windows import Poses
 from vtln.metrics.npss import SPECTRA, npss_per_clip
 from vtln.nn.scan import project
 
-Poses = Float[Array, "frames batch features"]
+
+def masked_mean(
+    values: Float[Array, "frames batch"], weights: Float[ArrayLike, "frames batch"]
+) -> Float[Array, " batch"]:
+    return (values * weights).sum(0) / jnp.sum(weights, axis=0)
+
+
+def absolute_error(
+    features: Features, prediction: Poses, truth: Poses
+) -> Float[Array, "frames batch"]:
+    """The mean L1 error in standardised units, with each channel weighed by its size in radians."""
+    return (abs(prediction - truth) * features.radians).sum(-1) / features.radians.sum()
 
 
 def squared_error(
     features: Features, prediction: Poses, truth: Poses
 ) -> Float[Array, "frames batch"]:
-    """Equation 6, on standardised features."""
+    """The mean over the standardised features."""
     return ((prediction - truth) ** 2).mean(-1)
 
 
@@ -67,8 +79,3 @@ def _joint_norms(features: Features, squares: Float[Array, "... features"]) -> F
 def _root(squares: Array) -> Array:
     """A square root whose gradient is finite at zero."""
     return jnp.sqrt(squares + 1e-8)
-
-
-ERRORS = {"squared": squared_error, "norm": norm_error}
-# Further terms on the closed loop. The setting `<name>_weight` weighs each.
-EXTRAS = {"speed": speed_error, "range": range_error, "npss": npss_error}

@@ -1,0 +1,19 @@
+"""Train a GAN, and score many 1-second futures of each clip (Tables 1, 3 and 4 of Kundu et al.).
+
+python -m experiments.stochastic --action walking --data h3.6m.zip
+python -m experiments.stochastic --action all --model hp-gan --data h3.6m.zip
+
+The first row is the error of a random sample. Rows marked as oracles have seen the true future.
+"""
+
+from vtln.cli.experiment import Experiment
+
+EXPERIMENT = Experiment(
+    "stochastic",
+    __doc__,
+    frames=25,
+    defaults={"model": "bihmp-gan", "best_of": 1000, "judge_steps": 1000},
+)
+
+if __name__ == "__main__":
+    EXPERIMENT.main()

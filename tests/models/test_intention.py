@@ -1,0 +1,100 @@
+from dataclasses import replace
+
+import jax
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+
+from vtln.data.windows import Batch
+from vtln.errors import InputError
+from vtln.models.intention import clusters, labelling
+from vtln.models.registry import make_model
+from vtln.training.config import Recipe, describe
+from vtln.training.loop import train
+from vtln.training.trained import parameter_shapes
+
+SEED, HORIZON, CLIPS = 10, 10, 32
+SIZES = {"width": 24, "label_width": 8, "predictor_width": 16, "clusters": 4, "warm_up": 3}
+SIZES |= {"seed_frames": SEED, "horizon": HORIZON, "steps": 400, "learning_rate": 0.01}
+MODEL = make_model("intention", "cpu", SIZES | {"tempo": 0.5})
+
+
+@pytest.fixture(scope="module")
+def trained(walking, tmp_path_factory):
+    config = describe(Recipe("intention", "cpu", MODEL), walking[0])
+    return train(config, walking[0], tmp_path_factory.mktemp("intention"))
+
+
+@pytest.fixture(scope="module")
+def clips(walking):
+    corpus, features = walking
+    cut = corpus.clips("walking", CLIPS, SEED, 2 * HORIZON, MODEL.future_frames)
+    frames = features.encode(np.hstack([cut.seed, cut.truth])).swapaxes(0, 1)
+    return Batch(frames, None, None, None)
+
+
+def test_clusters_are_those_of_k_means_on_the_first_principal_components(walking):
+    corpus, features = walking
+    poses = features.encode(corpus.train[0].columns)[:400]
+    snippets = poses[np.arange(390)[:, None] + np.arange(11)]
+    arrays, members = clusters.fit(snippets, features, 5, seed=0)
+
+    rows = (snippets * features.radians).reshape(390, -1).astype(float)
+    left, sizes, _ = np.linalg.svd(rows - rows.mean(0), full_matrices=False)
+    points = (left * sizes)[:, :32]
+    centres = [points[members == k].mean(0) for k in range(5)]
+    np.testing.assert_array_equal(cdist(points, centres).argmin(1), members)
+    np.testing.assert_array_equal(clusters.assign(arrays, poses[:, None])[:, 0], members)
+    assert (np.diff(np.bincount(members)) <= 0).all()
+    with pytest.raises(InputError, match="3 different frames: lower --clusters"):
+        clusters.fit(snippets[[0, 1, 2, 2]], features, 4, seed=0)
+
+
+def test_the_predictor_sees_31_frames_each_way(trained):
+    poses = np.random.default_rng(0).standard_normal((80, 1, 54), np.float32)
+    label = jax.grad(lambda x: labelling.predict(trained.params["predictor"], x)[40, 0, 0])
+    seen = np.flatnonzero(abs(jax.jit(label)(poses)).sum((1, 2)))
+    assert (seen.min(), seen.max()) == (40 - 31, 40 + 31)
+
+
+def test_only_the_oracle_changes_when_the_true_future_does(trained, clips):
+    other = np.concatenate([clips.frames[:SEED], clips.frames[SEED:, ::-1]])
+    before, after = (trained.insight(Batch(x, *clips[1:]), HORIZON) for x in (clips.frames, other))
+    # The seed's own true labels look ahead, so a forecast that used them would leak.
+    assert (before.symbols["true"][:SEED] != after.symbols["true"][:SEED]).any()
+    assert not np.allclose(*(each.oracles["with true labels"] for each in (before, after)))
+    np.testing.assert_array_equal(before.symbols["model"], after.symbols["model"])
+    accuracy = {name: value.mean() for name, value in before.measures.items()}
+    assert accuracy["label_accuracy/observed"] > 0.7
+    assert accuracy["label_accuracy/forecast"] > accuracy["label_accuracy/repeated"]
+
+
+def test_other_future_labels_give_other_motion_which_the_predictor_recognises(trained, clips):
+    features, params, seed = trained.config.features, trained.params, clips.frames[:SEED]
+
+    @jax.jit
+    def recognised(plan):
+        future = MODEL.steered(params, features, seed, plan)
+        return labelling.predict(params["predictor"], future[HORIZON:]).argmax(-1)
+
+    # Each clip's own labels, and those of another clip, which is elsewhere in its stride.
+    own = clusters.assign(params["clusters"], clips.frames)[SEED:][: 2 * HORIZON]
+    swapped = np.roll(own, 1, axis=1)
+    assert (own != swapped).mean() > 0.5
+    for plan, rival in ((own, swapped), (swapped, own)):
+        labels = recognised(plan)
+        assert (labels == plan[HORIZON:]).mean() > (labels == rival[HORIZON:]).mean() + 0.3
+
+
+def test_the_paper_preset_has_the_papers_sizes_and_optimisers(walking):
+    paper = make_model("intention", "paper", {})
+    shapes = jax.tree.map(lambda leaf: leaf.shape, parameter_shapes(paper, walking[1]))
+    assert shapes["predictor"]["block4"]["dilated"]["kernel"] == (3 * 256, 256)
+    assert shapes["forecaster"]["decoder"]["recurrent"]["candidate"] == (512, 512)
+    assert shapes["generator"]["cell"]["drive"]["kernel"] == (54 + 11, 3 * 768)
+    gradient = {"x": np.array([0.5, -2.0], np.float32)}
+    moves = []
+    for stage in replace(paper, steps=2).stages(walking[1]):
+        optimizer = stage.updates[0].optimizer
+        moves.append(optimizer.update(gradient, optimizer.init(gradient), gradient)[0]["x"])
+    np.testing.assert_allclose(moves, [[-5e-4, 5e-4], [-0.5e-4, 2e-4]], rtol=1e-4)

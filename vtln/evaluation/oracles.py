@@ -1,0 +1,86 @@
+"""Forecasts and scores that look at the true future: they bound a model, and predict nothing."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Float, Int
+
+from vtln.data.corpus import Clips
+from vtln.data.windows import Batch
+from vtln.evaluation.evaluate import Scoring, chunk_size, clip_keys, forecast_clips
+from vtln.evaluation.scoring import Futures, Measures, Trials
+from vtln.metrics.errors import angle_error
+from vtln.training.trained import Trained
+
+# Published ADE and FDE are those of the best of this many samples.
+DISPLACEMENT_SAMPLES = 50
+
+
+class Hindsight(NamedTuple):
+    """By name: oracle forecasts, scores of each clip, and labels of the seed and the future."""
+
+    forecasts: dict[str, Futures]
+    measures: Measures
+    symbols: dict[str, Int[np.ndarray, "clips frames"]]
+
+
+def best_samples(
+    trained: Trained, clips: Clips, action: str, scoring: Scoring, predictions: Trials
+) -> Hindsight:
+    """Each clip's best of `scoring.best_of` samples, and ADE and FDE. Only the best are kept.
+
+    The best sample is one whole future: that with the least error over all its frames.
+    """
+    if not scoring.varies(trained.config.recipe.model) or max(scoring.trials, scoring.best_of) < 2:
+        return Hindsight({}, {}, {})
+    layout, count = trained.config.features.layout, len(clips.truth)
+    truth, pose = layout.scored(clips.truth), layout.pose_columns()
+    best, (least, ade, fde) = np.empty_like(clips.truth), np.full((3, count), np.inf)
+    for number, sample in enumerate(_samples(trained, clips, action, scoring, predictions)):
+        if number < DISPLACEMENT_SAMPLES:
+            distances = np.linalg.norm((sample - clips.truth)[..., pose], axis=-1)
+            ade, fde = np.fmin(ade, distances.mean(-1)), np.fmin(fde, distances[:, -1])
+        if number < scoring.best_of:
+            error = angle_error(truth, layout.scored(sample)).mean(-1)
+            best[error < least], least = sample[error < least], np.fmin(least, error)
+    forecasts = {f"best of {scoring.best_of}": best} if scoring.best_of else {}
+    return Hindsight(forecasts, {"ade": ade, "fde": fde}, {})
+
+
+def model_insight(trained: Trained, clips: Clips, action: str, frames: int) -> Hindsight:
+    """The model's own oracles and measures. `clips` go on for its `future_frames` past `frames`."""
+    recipe, features = trained.config.recipe, trained.config.features
+    skipped = clips.seed.shape[1] - recipe.model.seed_frames
+    windows = features.encode(np.hstack([clips.seed, clips.truth]))[:, skipped:]
+    count, size = len(windows), chunk_size(len(windows))
+    parts = []
+    for first in range(0, count, size):
+        rows = np.arange(first, first + size) % count
+        batch = Batch(
+            windows[rows].swapaxes(0, 1),
+            jax.numpy.ones((windows.shape[1], size), bool),
+            jax.numpy.full(size, features.actions.index(action)),
+            clip_keys(recipe.seed, 0 * rows, rows),
+            None if clips.symbols is None else jax.numpy.asarray(clips.symbols[rows, skipped:].T),
+        )
+        parts.append(jax.device_get(trained.insight(batch, frames)))
+
+    def joined(*chunks: np.ndarray) -> np.ndarray:
+        return np.concatenate([x.swapaxes(0, 1) if x.ndim > 1 else x for x in chunks])[:count]
+
+    oracles, measures, symbols = jax.tree.map(joined, *parts)
+    forecasts = {name: features.decode(future) for name, future in oracles.items()}
+    return Hindsight(forecasts, measures, symbols)
+
+
+def _samples(
+    trained: Trained, clips: Clips, action: str, scoring: Scoring, made: Trials
+) -> Iterator[Float[np.ndarray, "clips frames columns"]]:
+    """The trials that are already made, and then further ones, a few at a time."""
+    yield from made
+    wanted = range(len(made), max(scoring.best_of, DISPLACEMENT_SAMPLES))
+    at_once = -(-chunk_size(len(made) * len(clips.truth)) // len(clips.truth))
+    for first in range(0, len(wanted), at_once):
+        yield from forecast_clips(trained, clips, action, scoring, wanted[first : first + at_once])

@@ -1,0 +1,67 @@
+"""The LSTM encoder and decoder, which continue a trajectory of pose embeddings."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from vtln.data.windows import Poses
+from vtln.models.gan.config import Config
+from vtln.models.gan.embedding import embed, unembed
+from vtln.nn import layers
+from vtln.nn.cells import Params, State, dense, dense_step, lstm, read_lstm
+from vtln.nn.scan import scan
+
+Noise = Float[Array, "batch noise_width"]
+
+
+class Past(NamedTuple):
+    """The encoder's state after a seed, and the seed's last pose with its embedding."""
+
+    state: State
+    pose: Float[Array, "batch features"]
+    z: Float[Array, "batch embedding"]
+
+
+def declare(config: Config, size: int) -> layers.Modules:
+    width, noise_width = config.width, config.noise_width
+    decoder: dict[str, Any] = {
+        "cell": layers.LSTM(size, width),
+        "output": layers.Dense(width, size, gain=0.1 if config.residual else 1.0),
+    }
+    if config.add_noise:
+        decoder["noise"] = layers.Dense(noise_width, width)
+    else:
+        decoder["start"] = layers.Dense(width + noise_width, 2 * width)
+    if config.chain_state:
+        decoder["chain"] = layers.Dense(width + noise_width, 4 * width)
+    return {"encoder": layers.LSTM(size, width), "decoder": decoder}
+
+
+def encode(params: Params, seed: Poses) -> Past:
+    z = embed(params, seed)
+    return Past(read_lstm(params["encoder"], z)[-1], seed[-1], z[-1])
+
+
+def decode(config: Config, params: Params, past: Past, r: Noise) -> Poses:
+    """One horizon. The decoder reads the encoder's state, `r`, and its own last output."""
+    decoder, factors = params["decoder"], jnp.concatenate([past.state, r], axis=-1)
+    if config.add_noise:
+        memory = past.state + dense(decoder["noise"], r)
+        output = jnp.tanh(memory)
+    else:
+        output, memory = jnp.split(jnp.tanh(dense(decoder["start"], factors)), 2, axis=-1)
+    # The same at every frame, so it is computed once.
+    chained = dense(decoder["chain"], factors) if config.chain_state else jnp.zeros((1, 1))
+
+    def step(weights: Params, carry: Any, chained: Array) -> tuple[Any, Array]:
+        state, z = carry
+        drive = dense_step(weights["cell"]["drive"], z) + chained
+        state = lstm(weights["cell"]["recurrent"], state, drive)
+        z = dense_step(weights["output"], state[0]) + config.residual * z
+        return (state, z), z
+
+    weights = {name: decoder[name] for name in ("cell", "output")}
+    each_frame = jnp.broadcast_to(chained, (config.horizon, *chained.shape))
+    poses = unembed(params, scan(step, weights, ((output, memory), past.z), each_frame)[1])
+    return poses + (past.pose - unembed(params, past.z)) if config.anchor else poses

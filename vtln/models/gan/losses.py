@@ -1,0 +1,123 @@
+"""The three losses of Algorithm 1 of Kundu et al."""
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from vtln.data.features import Features
+from vtln.data.windows import Batch, Poses
+from vtln.models.gan import discriminator, generator
+from vtln.models.gan.config import Config
+from vtln.models.gan.discriminator import Frames
+from vtln.models.gan.embedding import embed
+from vtln.models.gan.generator import Noise
+from vtln.models.losses import absolute_error, masked_mean
+from vtln.models.stages import Losses
+from vtln.nn import noise
+from vtln.nn.cells import Params
+from vtln.nn.rounds import in_rounds, round_windows
+
+
+def heads(
+    config: Config, params: Params, seed: Frames, future: Frames
+) -> tuple[Float[Array, " batch"], Noise]:
+    """The critic's score and the regressed r, from embeddings."""
+    if config.relative:
+        seed, future = (jnp.concatenate([x, x - seed[-1]], -1) for x in (seed, future))
+    outputs = discriminator.judge(params["discriminator"], seed, future, config.tau)
+    return outputs[:, 0], outputs[:, 1:]
+
+
+def discriminator_loss(config: Config, params: Params, batch: Batch, progress: Array) -> Losses:
+    """The Wasserstein critic's loss with its penalty, and the error of regressing r."""
+    noise_keys, mix_keys, blur_keys = noise.split(batch.keys, 3)
+    seed, truth, known = _first_round(config, batch)
+    r = noise.normal(noise_keys, 1, config.noise_width)[0]
+    made = generator.decode(config, params, generator.encode(params, seed), r)
+    seed, real, fake = (embed(params, x) for x in (seed, truth, jnp.where(known, made, truth)))
+    blur = (
+        config.critic_noise
+        * noise.normal(blur_keys, 1, real.shape[-1])
+        * jnp.linspace(0, 1, len(real))[:, None, None]
+    )
+    real, fake = real + blur, fake + blur
+    scores, regressed = heads(config, params, _pair(seed, seed), _pair(real, fake))
+    mixed = real + jax.vmap(jax.random.uniform)(mix_keys)[:, None] * (fake - real)
+    terms = {
+        "distance": jnp.subtract(*jnp.split(scores, 2)),
+        "penalty": discriminator.gradient_penalty(
+            lambda future: heads(config, params, seed, future)[0], mixed
+        ),
+    }
+    loss = config.penalty_weight * terms["penalty"] - terms["distance"]
+    if config.recovery_weight:
+        terms["recovery"] = abs(regressed[len(r) :] - r).mean(-1)
+        loss += config.recovery_weight * terms["recovery"]
+    return {"loss": loss, **terms}
+
+
+def adversarial_loss(config: Config, params: Params, batch: Batch, progress: Array) -> Losses:
+    """The critic's verdict for encoder and decoder, and regressing r for the decoder alone."""
+    seed, truth, known = _first_round(config, batch)
+    noise_keys, blur_keys = noise.split(batch.keys, 2)
+    r, past = noise.normal(noise_keys, 1, config.noise_width)[0], generator.encode(params, seed)
+    count, z = len(r), embed(params, seed)
+    blur = (
+        config.critic_noise
+        * noise.normal(blur_keys, 1, z.shape[-1])
+        * jnp.linspace(0, 1, len(truth))[:, None, None]
+    )
+    if config.recovery_weight:  # A second copy of the batch, whose gradient spares the encoder.
+        past = jax.tree.map(lambda x: jnp.concatenate([x, jax.lax.stop_gradient(x)]), past)
+        r, (z, truth, known, blur) = (
+            jnp.tile(r, (2, 1)),
+            (_pair(x, x) for x in (z, truth, known, blur)),
+        )
+    made = jnp.where(known, generator.decode(config, params, past, r), truth)
+    scores, regressed = heads(config, params, z, embed(params, made) + blur)
+    loss = -scores[:count]
+    if config.recovery_weight:
+        loss += config.recovery_weight * abs(regressed - r)[count:].mean(-1)
+    return {"loss": loss}
+
+
+def content_loss(
+    config: Config, features: Features, params: Params, batch: Batch, progress: Array
+) -> Losses:
+    """The error at r', over `recursion` horizons of which each continues the last."""
+    seed = config.seed_frames
+    future = at_true_noise(config, params, batch.frames, config.recursion)
+    errors = absolute_error(features, future, batch.frames[seed:])
+    content = masked_mean(errors, batch.mask[seed:])
+    return {"loss": content, "content": content}
+
+
+def at_true_noise(config: Config, params: Params, frames: Poses, rounds: int) -> Poses:
+    """The forecast from the seed of `frames`, with each round's r' regressed from the truth."""
+    seed = config.seed_frames
+    windows = round_windows(embed(params, frames), seed, config.horizon, rounds)
+    side_by_side = jnp.concatenate(windows, axis=1)
+    r = heads(config, params, side_by_side[:seed], side_by_side[seed:])[1]
+    return continued(config, params, frames[:seed], r.reshape(rounds, -1, config.noise_width))
+
+
+def continued(
+    config: Config, params: Params, seed: Poses, noises: Float[Array, "rounds batch noise_width"]
+) -> Poses:
+    """One horizon for each r. No gradient flows from a round into the one before."""
+
+    def one_round(seed: Poses, r: Noise) -> tuple[Poses, None]:
+        past = generator.encode(params, jax.lax.stop_gradient(seed))
+        return generator.decode(config, params, past, r), None
+
+    return in_rounds(one_round, seed, noises)[0]
+
+
+def _first_round(config: Config, batch: Batch) -> tuple[Poses, Poses, Array]:
+    """The seed, the true future, and where that is known. The rest must tell the critic nothing."""
+    future = slice(config.seed_frames, config.seed_frames + config.horizon)
+    return batch.frames[: future.start], batch.frames[future], batch.mask[future, :, None]
+
+
+def _pair(first: Array, second: Array) -> Array:
+    return jnp.concatenate([first, second], axis=1)

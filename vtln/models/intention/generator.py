@@ -1,0 +1,64 @@
+"""The pose generator f_G, with the label encoder e_L and the pose encoder e_P."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jaxtyping import Array
+
+from vtln.data.features import Features
+from vtln.data.windows import Poses
+from vtln.models.intention.config import Config
+from vtln.models.intention.labelling import ByLabel
+from vtln.nn import layers
+from vtln.nn.cells import Params, State, dense, dense_step, gru, read_gru, run_gru
+from vtln.nn.scan import scan
+
+_BIASES = (0.0, 1.0, 0.0)
+
+
+def declare(config: Config, features: Features, labels: int) -> layers.Modules:
+    width = config.label_width + config.width
+    modules = {
+        "cell": layers.GRU(features.size + labels * config.feed_labels, width, _BIASES),
+        "output": layers.Dense(width, features.size, gain=0.1 if config.residual else 1.0),
+    }
+    if config.encode_labels:
+        modules["label_encoder"] = layers.GRU(labels, config.label_width, _BIASES)
+    if config.encode_poses:
+        modules["pose_encoder"] = layers.GRU(features.size, config.width, _BIASES)
+    return modules
+
+
+def generate(config: Config, params: Params, seed: Poses, labels: ByLabel) -> tuple[Poses, Poses]:
+    """Equations 8 and 9: the estimates of the warm-up's frames, and the future.
+
+    `labels` cover the seed and the future. The warm-up is fed the seed's true poses.
+    """
+
+    def encoding(name: str, inputs: Array, width: int) -> State:
+        absent = jnp.zeros((seed.shape[1], width))
+        return read_gru(params[name], inputs)[-1] if name in params else absent
+
+    state = jnp.hstack(
+        [
+            encoding("label_encoder", labels, config.label_width),
+            encoding("pose_encoder", seed, config.width),
+        ]
+    )
+    fed, frames = labels if config.feed_labels else labels[..., :0], len(seed)
+    first = max(frames - config.warm_up, 1)
+    estimates = previous = seed[first - 1 : -1]
+    if len(previous):
+        inputs = jnp.concatenate([previous, fed[first:frames]], axis=-1)
+        states = run_gru(params["cell"]["recurrent"], state, dense(params["cell"]["drive"], inputs))
+        estimates, state = dense(params["output"], states) + config.residual * previous, states[-1]
+
+    def step(weights: Params, carry: tuple[State, Array], label: Array) -> tuple[Any, Array]:
+        state, pose = carry
+        drive = dense_step(weights["cell"]["drive"], jnp.hstack([pose, label]))
+        state = gru(weights["cell"]["recurrent"], state, drive)
+        pose = dense_step(weights["output"], state) + config.residual * pose
+        return (state, pose), pose
+
+    weights = {name: params[name] for name in ("cell", "output")}
+    return estimates, scan(step, weights, (state, seed[-1]), fed[frames:])[1]

@@ -1,0 +1,171 @@
+"""The symbolic-label model behind the model interface, and its presets."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
+
+from vtln.data.features import Features
+from vtln.data.windows import Batch, Poses, Symbols, Windows
+from vtln.models.intention import clusters, generator, labelling
+from vtln.models.intention.config import Config
+from vtln.models.interface import Insight, Portraits, Presets
+from vtln.models.losses import masked_mean, norm_error
+from vtln.models.stages import Losses, Stage, Update, divided
+from vtln.nn import layers
+from vtln.nn.cells import Params
+from vtln.nn.noise import Keys
+from vtln.nn.rounds import in_rounds, round_windows
+
+_NETWORKS = ("predictor", "forecaster", "generator")
+# Training frames that the clusters and the typical poses are found from.
+_SAMPLED = 20_000
+# The future over which the paper takes the forecast labels' accuracy.
+_ACCURACY_FRAMES = 25
+
+
+@dataclass(frozen=True)
+class Intention(Config):
+    @property
+    def future_frames(self) -> int:
+        return self.horizon + clusters.LOOKAHEAD
+
+    def symbols(self, features: Features) -> tuple[str, ...]:
+        return features.symbols or tuple(map(str, range(self.clusters)))
+
+    def init(self, key: PRNGKeyArray, features: Features) -> Params:
+        count = len(self.symbols(features))
+        modules = {
+            **labelling.declare(self, features, count),
+            "generator": generator.declare(self, features, count),
+        }
+        found = {} if features.symbols else {"clusters": clusters.blank(count, features)}
+        typical = jnp.zeros((count, features.size))
+        return layers.initialise(key, modules) | found | {"typical": typical}
+
+    def fit(self, params: Params, features: Features, windows: Windows, seed: int) -> Params:
+        random = np.random.default_rng(seed)
+        chosen = random.integers(len(windows.starts), size=(_SAMPLED, 1))
+        within = random.integers(self.seed_frames + self.future_frames, size=(_SAMPLED, 1))
+        starts = windows.starts[chosen] + within
+        rows = np.minimum(starts + np.arange(clusters.LOOKAHEAD + 1), windows.lasts[chosen])
+        snippets, count = np.asarray(windows.frames[rows]), len(self.symbols(features))
+        if windows.symbols is None:
+            arrays, symbols = clusters.fit(snippets, features, count, seed)
+            params = params | {"clusters": arrays}
+        else:
+            symbols = np.asarray(windows.symbols[rows[:, 0]])
+        typical = clusters.typical_poses(snippets[:, 0], symbols, features, count)
+        return params | {"typical": typical}
+
+    def forecast(
+        self,
+        params: Params,
+        features: Features,
+        seed: Poses,
+        labels: Int[Array, " batch"],
+        keys: Keys,
+        frames: int,
+        temperature: Float[ArrayLike, ""],
+    ) -> Poses:
+        return self.steered(params, features, seed, jnp.full((frames, seed.shape[1]), -1))
+
+    def steered(self, params: Params, features: Features, seed: Poses, plan: Symbols) -> Poses:
+        given = jnp.pad(plan, ((len(seed), 0), (0, 0)), constant_values=-1)
+        return self._follow(params, seed, given)[0]
+
+    def stages(self, features: Features) -> list[Stage]:
+        loss, (second, first) = partial(self.loss, features), divided(self.steps, self.sgd_share)
+        plain = replace(
+            self, optimizer="sgd", learning_rate=self.sgd_rate, schedule="steps", decay_at=()
+        )
+        stages = [
+            Stage("training", first, [Update(loss, self.make_optimizer(first), _NETWORKS)]),
+            Stage("SGD", second, [Update(loss, plain.make_optimizer(second), _NETWORKS)]),
+        ]
+        return [stage for stage in stages if stage.steps]
+
+    def loss(self, features: Features, params: Params, batch: Batch, progress: Array) -> Losses:
+        """Equations 2, 7 and 10. The forecaster and the generator are fed the true labels."""
+        symbols, past = self._true_symbols(params, batch), self.seed_frames
+        frames, mask = batch.frames[: len(symbols)], batch.mask[: len(symbols)]
+        seed, labels = frames[:past], _one_hot(params, symbols)
+        observed = labelling.predict(params["predictor"], seed)
+        expected = labelling.forecast(params["forecaster"], seed, labels[:past], self.horizon)
+        poses = jnp.concatenate(generator.generate(self, params["generator"], seed, labels))
+        entropy, made = optax.softmax_cross_entropy, slice(-len(poses), None)
+        terms = {
+            "predictor": entropy(observed, labels[:past]).mean(0),
+            "forecaster": masked_mean(entropy(expected, labels[past:]), mask[past:]),
+            "generator": masked_mean(norm_error(features, poses, frames[made]), mask[made]),
+        }
+        return {"loss": terms["predictor"] + terms["forecaster"] + terms["generator"], **terms}
+
+    def insight(self, params: Params, features: Features, clips: Batch, frames: int) -> Insight:
+        past = self.seed_frames
+        seed, true = clips.frames[:past], self._true_symbols(params, clips)[: past + frames]
+        observed = labelling.predict(params["predictor"], seed).argmax(-1)
+        expected = self._follow(params, seed, jnp.full_like(true, -1))[1]
+        soon = true[past:][:_ACCURACY_FRAMES]
+        return Insight(
+            oracles={"with true labels": self._follow(params, seed, true)[0]},
+            measures={
+                "label_accuracy/observed": (observed == true[:past]).mean(0),
+                "label_accuracy/forecast": (expected[: len(soon)] == soon).mean(0),
+                "label_accuracy/repeated": (observed[-1:] == soon).mean(0),
+            },
+            symbols={"true": true, "model": jnp.concatenate([observed, expected])},
+        )
+
+    def portraits(self, params: Params, features: Features, poses: Array) -> Portraits:
+        typical = dict(zip(self.symbols(features), params["typical"], strict=True))
+        return {"A typical pose of each label": typical}
+
+    def _true_symbols(self, params: Params, batch: Batch) -> Symbols:
+        """Those of each frame but the last few, which a cluster looks ahead to."""
+        if batch.symbols is None:
+            return clusters.assign(params["clusters"], batch.frames)
+        return batch.symbols[: -clusters.LOOKAHEAD]
+
+    def _follow(self, params: Params, seed: Poses, given: Symbols) -> tuple[Poses, Symbols]:
+        """The future and its labels. `given` covers the seed too; -1 takes the model's argmax."""
+        past, frames = len(seed), len(given) - len(seed)
+
+        def one_round(seed: Poses, given: Symbols) -> tuple[Poses, Symbols]:
+            logits = labelling.predict(params["predictor"], seed)
+            observed = jnp.where(given[:past] < 0, logits.argmax(-1), given[:past])
+            before = _one_hot(params, observed)
+            logits = labelling.forecast(params["forecaster"], seed, before, self.horizon)
+            expected = jnp.where(given[past:] < 0, logits.argmax(-1), given[past:])
+            labels = jnp.concatenate([before, _one_hot(params, expected)])
+            return generator.generate(self, params["generator"], seed, labels)[1], expected
+
+        rounds = -(-frames // self.horizon)
+        padded = jnp.pad(given, ((0, rounds * self.horizon - frames), (0, 0)), "edge")
+        poses, symbols = in_rounds(
+            one_round, seed, round_windows(padded, past, self.horizon, rounds)
+        )
+        return poses[:frames], symbols[:frames]
+
+
+def _one_hot(params: Params, symbols: Symbols) -> labelling.ByLabel:
+    return jax.nn.one_hot(symbols, len(params["typical"]))
+
+
+_PAPER = Intention(
+    steps=100_000, batch_size=16, learning_rate=5e-4, schedule="steps", clip_norm=100.0
+)
+_SMALL = dict(horizon=25, width=128, label_width=64, predictor_width=48, clip_norm=1.0)
+
+PRESETS = {
+    "intention": Presets(
+        "Tanke et al.",
+        "Forecasts a label for each frame, and then poses that follow the labels",
+        _PAPER.for_cpu(6000, 3e-3, sgd_share=0.02, **_SMALL),
+        _PAPER,
+    )
+}

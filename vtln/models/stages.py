@@ -1,0 +1,54 @@
+"""A model's training, as stages of steps that each make one or more updates."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import optax
+from jaxtyping import Array, Float
+
+from vtln.data.windows import Batch
+from vtln.nn.cells import Params
+
+# Named losses of each window. The one named "loss" is minimised, and all are recorded.
+Losses = dict[str, Float[Array, " batch"]]
+# From the parameters, a batch, and the stage's progress from 0 to 1.
+Loss = Callable[[Params, Batch, Float[Array, ""]], Losses]
+
+
+class Update(NamedTuple):
+    """A loss with its own optimiser. It changes the entries of the parameters that it `trains`.
+
+    By default that is all of them. A step makes it `repeats` times, each on a new batch.
+    """
+
+    loss: Loss
+    optimizer: optax.GradientTransformation
+    trains: Sequence[str] | None = None
+    repeats: int = 1
+
+    def own(self, params: Params) -> Params:
+        return {name: params[name] for name in self.trains or params}
+
+
+class Stage(NamedTuple):
+    """A step makes the updates in order. The history's `loss` is that of the last."""
+
+    name: str
+    steps: int
+    updates: Sequence[Update]
+
+    def optimizer_states(self, params: Params) -> list[optax.OptState]:
+        return [update.optimizer.init(update.own(params)) for update in self.updates]
+
+
+def divided(steps: int, share: float) -> tuple[int, int]:
+    """That share of the steps and the rest. Where there are two steps, each part gets one."""
+    part = min(max(round(share * steps), int(share > 0)), steps - 1)
+    return part, steps - part
+
+
+def stepwise(progress: Float[Array, ""], levels: dict[float, float]) -> Float[Array, ""]:
+    """0 at first, then each level from its share of the run on."""
+    reached = (progress >= jnp.array(list(levels))).sum()
+    return jnp.array([0.0, *levels.values()])[reached]
