@@ -30,6 +30,7 @@ _VARIANTS = {
         "no-closed-loop": _OPEN_LOOP,
         "no-residual": {"residual": "false", "inertia": "false"},
         "no-inertia": {"inertia": "false"},
+        "no-inertia-limit": {"inertia_limit": "0"},
         "no-centring": {"centre": "false"},
         "no-unit-steps": {"unit_steps": "false"},
         "no-mirror": {"mirror": "false"},

@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -37,6 +38,11 @@ def tiny_run(tmp_path_factory, tiny_flags):
     folder = tmp_path_factory.mktemp("tiny") / "run"
     EXPERIMENT.main([*tiny_flags, f"--out={folder}"])
     return folder
+
+
+@pytest.fixture
+def copy(tiny_run, tmp_path):
+    return shutil.copytree(tiny_run, tmp_path / "copy")
 
 
 @pytest.fixture(scope="session")

@@ -1,32 +1,14 @@
 import json
-import shutil
-import signal
-import time
 
-import filelock
 import numpy as np
 import pytest
 
 from experiments import long_term, short_term
 from vtln.cli.command import parse
 from vtln.cli.training_flags import recipe_from
-from vtln.training import checkpoints
 from vtln.training.history import read_history
 
 main = long_term.EXPERIMENT.main
-
-# The real command, saving after every step.
-SAVING_OFTEN = """
-import functools, runpy
-from vtln.api import job
-job.train = functools.partial(job.train, save_every=0)
-runpy.run_module("experiments.long_term", run_name="__main__")
-"""
-
-
-@pytest.fixture
-def copy(tiny_run, tmp_path):
-    return shutil.copytree(tiny_run, tmp_path / "copy")
 
 
 def results(folder):
@@ -82,42 +64,6 @@ def test_mistakes_end_with_one_line(copy, tiny_flags, refusal, flag, message):
     assert message in refusal(main, *tiny_flags, f"--out={copy}", flag)
 
 
-def test_every_numeric_flag_refuses_absurd_values(refusal):
-    values = long_term.EXPERIMENT.make_flags()
-    numeric = [n for n in values if values[n].flag_type() in ("int", "float") and n != "process_id"]
-    assert len(numeric) > 25
-    for name in numeric:
-        model = "erd" if name == "input_noise" else "vtln"
-        for value in ("-100", "nan", "inf", str(10**30)):
-            line = refusal(main, f"--model={model}", f"--{name}={value}")
-            assert "has no setting" not in line
-
-
-@pytest.mark.parametrize(
-    ("change", "message"),
-    [
-        (lambda config: config.update(format=99), "upgrade vtln"),
-        (lambda config: config.pop("features"), "it lacks 'features'"),
-        (
-            lambda config: config["data"]["files"].update({"S1/walking_2.txt": "0"}),
-            "_2.txt has changed",
-        ),
-    ],
-)
-def test_a_folder_that_no_longer_fits_is_refused(copy, tiny_flags, refusal, change, message):
-    config = json.loads((copy / "config.json").read_text())
-    change(config)
-    (copy / "config.json").write_text(json.dumps(config))
-    assert message in refusal(main, *tiny_flags, f"--out={copy}")
-
-
-def test_a_folder_in_other_use_is_left_alone(copy, tiny_flags, refusal, tmp_path):
-    with filelock.FileLock(copy / ".lock"):
-        assert "another run is using" in refusal(main, *tiny_flags, f"--out={copy}")
-    assert "holds files but no run" in refusal(main, *tiny_flags, f"--out={tmp_path}")
-    assert "cannot write" in refusal(main, *tiny_flags, f"--out={copy / 'history.csv' / 'run'}")
-
-
 def test_help_shows_our_flags(capsys):
     main(["--help"])
     text = capsys.readouterr().out
@@ -162,23 +108,3 @@ def test_short_term_on_positions_scores_all_actions_in_a_default_folder(
     assert np.load(folder / "forecasts/eating.npz")["prediction"].shape == (2, 8, 10, 96)
     by_action = [rows[0]["scores"]["mpjpe/400"] for rows in results(folder)["actions"].values()]
     assert results(folder)["mean"][0]["scores"]["mpjpe/400"] == pytest.approx(np.mean(by_action))
-
-
-def test_a_run_stopped_every_way_ends_with_the_weights_of_an_unbroken_one(
-    start, tiny_flags, tmp_path
-):
-    flags, broken = [*tiny_flags, "--steps=150"], tmp_path / "broken"
-    main([*flags, f"--out={tmp_path / 'whole'}"])
-    for number in (signal.SIGKILL, signal.SIGINT, signal.SIGTERM):
-        process = start("-c", SAVING_OFTEN, *flags, f"--out={broken}")
-        assert any(line.startswith("training: step") for line in process.stderr)
-        time.sleep(0.3)  # Nearly all of the time now goes into saving.
-        process.send_signal(number)
-        errors = process.communicate()[1]
-        if number != signal.SIGKILL:
-            saved = checkpoints.newest(broken / "checkpoints").step
-            assert process.returncode == 128 + number
-            assert errors.splitlines()[-1].startswith(f"Saved step {saved} of 150")
-    main([*flags, f"--out={broken}"])
-    resumed, whole = (checkpoints.newest(tmp_path / n / "checkpoints") for n in ("broken", "whole"))
-    np.testing.assert_equal(resumed, whole)

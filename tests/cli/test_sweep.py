@@ -43,7 +43,7 @@ def test_slices_share_a_sweep_that_skips_what_is_done_and_survives_a_failure(
 @pytest.mark.parametrize(("split", "order"), [("validation", "cab"), ("test", "abc")])
 def test_only_validation_scores_are_ranked(split, order):
     def run(score):
-        rows = [{"kind": "model", "scores": {"npss_power/0-4s": score}}]
+        rows = [{"name": "vtln", "kind": "model", "scores": {"npss_power/0-4s": score}}]
         data = {"split": split, "title": "made-up scores"}
         return {"mean": rows, "data": data, "clips": 8, "parameters": 1, "training_seconds": 1}
 
@@ -73,7 +73,7 @@ def test_mistakes_stop_the_sweep_before_it_starts(refusal, tmp_path, flag, messa
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("model", ["vtln", "vgru-d"])
+@pytest.mark.parametrize("model", ["vtln", "vgru-d", "bihmp-gan", "intention"])
 def test_every_ablation_is_a_different_valid_model(model):
     models = []
     for settings in ablation.variants(model).values():

@@ -58,13 +58,21 @@ def test_labels_land_on_every_second_frame_however_they_were_saved(labelled, tex
         (",10,", ",ten,", "line 3: expected a frame's number from 0, found 'ten'"),
         (",10,", ",0.4,", "line 3: expected a frame's number"),
         (",10,", ",-1,", "line 3: expected a frame's number"),
-        (",10,", ",5,", "line 3: frame 5 of S1/walking_1.txt is 'Gehen ü' here and 'stand' on line 2"),
+        (
+            ",10,",
+            ",5,",
+            "line 3: frame 5 of S1/walking_1.txt is 'Gehen ü' here and 'stand' on line 2",
+        ),
         (",1199,", ",3,", "line 3: the end, 3, is before the start"),
         ("10,1199", "90000,90001", "line 3: frame 90000 is past the end"),
         ("stand", "", "line 2: the label is empty"),
         ("stand", "stand, still", "line 2: it has more cells"),
         ("stand", '"stand', "a quote is not closed"),
-        ("S1/walking_1", "walking_1", "line 2: 'walking_1.txt' could be any of S1/walking_1.txt, S1"),
+        (
+            "S1/walking_1",
+            "walking_1",
+            "line 2: 'walking_1.txt' could be any of S1/walking_1.txt, S1",
+        ),
         ("walking", "flying", "line 2: the data has no take 'S1/flying_1.txt'"),
     ],
 )

@@ -2,10 +2,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vtln.data.loading import load_benchmark
 from vtln.evaluation.evaluate import Scoring, forecast_clips
 from vtln.evaluation.judges import train_judges
 from vtln.evaluation.oracles import best_samples
-from vtln.data.loading import load_benchmark
 from vtln.metrics.errors import angle_error
 from vtln.models.interface import Model
 from vtln.nn import noise

@@ -112,9 +112,13 @@ def test_the_second_round_continues_the_first_with_the_r_of_the_true_frames(sett
 
 def test_a_decoder_that_takes_no_step_holds_the_seeds_last_pose(setting):
     features, params, batch = setting
-    still = params["decoder"] | {"output": jax.tree.map(jnp.zeros_like, params["decoder"]["output"])}
+    still = params["decoder"] | {
+        "output": jax.tree.map(jnp.zeros_like, params["decoder"]["output"])
+    }
     forecast = jax.jit(MODEL.forecast, static_argnums=(1, 5))
-    future = forecast(params | {"decoder": still}, features, batch.frames[:SEED], None, KEYS, 7, 1.0)
+    future = forecast(
+        params | {"decoder": still}, features, batch.frames[:SEED], None, KEYS, 7, 1.0
+    )
     np.testing.assert_allclose(future, jnp.tile(batch.frames[SEED - 1], (7, 1, 1)), atol=1e-5)
 
 

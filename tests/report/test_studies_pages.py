@@ -47,7 +47,9 @@ def test_own_labels_are_learned_drawn_and_followed(tmp_path, monkeypatch, open_p
     model, seed = vtln.load("run"), vtln.read_motion(clips[0])
     assert model.labels == (HOSTILE, "walk")
     main(["forecast", "run", str(clips[0]), "--seconds=1", "--plan=walk", "--out=walk.bvh"])
-    walk, other = (model.forecast(seed, 1, plan=[label]).positions() for label in model.labels[::-1])
+    walk, other = (
+        model.forecast(seed, 1, plan=[label]).positions() for label in model.labels[::-1]
+    )
     assert vtln.read_motion("walk.bvh").positions() == pytest.approx(walk, abs=0.05)
     assert not np.allclose(walk, other, atol=0.05)
 

@@ -48,15 +48,6 @@ def speed_error(features: Features, prediction: Poses, truth: Poses) -> Float[Ar
     return _joint_norms(features, gaps**2).mean(0)
 
 
-def range_error(features: Features, prediction: Poses, truth: Poses) -> Float[Array, " batch"]:
-    """The error of each channel's deviation over time: small quick motion must not pass for all."""
-
-    def deviation(poses: Poses) -> Array:
-        return _root((poses * features.radians).var(0))
-
-    return _joint_norms(features, (deviation(prediction) - deviation(truth)) ** 2)
-
-
 def npss_error(features: Features, prediction: Poses, truth: Poses) -> Float[Array, " batch"]:
     """Each window's NPSS in both spectra, on the pose's own columns."""
     is_pose = np.isin(features.kept, features.layout.pose_columns())

@@ -24,8 +24,7 @@ class Config(Model):
     critic_width: int = setting(512, "Units of the discriminator's LSTMs.", 1, MAX_WIDTH)
     bidirectional: bool = setting(True, "The discriminator also reads backward in time.")
     tau: int = setting(1, "How many frames from the seed's end its inner states lie.", 1, 5000)
-    relative: bool = setting(False, "EXPERIMENT")
-    critic_noise: float = setting(0.0, "EXPERIMENT")
+    relative: bool = setting(False, "It also reads each frame less the seed's last.")
     critic_steps: int = setting(1, "Updates of the discriminator in a step.", 1, 10)
     penalty_weight: float = setting(10.0, "Weight of the gradient penalty.", 0, 1000)
     # The generator's losses.

@@ -30,17 +30,11 @@ def heads(
 
 def discriminator_loss(config: Config, params: Params, batch: Batch, progress: Array) -> Losses:
     """The Wasserstein critic's loss with its penalty, and the error of regressing r."""
-    noise_keys, mix_keys, blur_keys = noise.split(batch.keys, 3)
+    noise_keys, mix_keys = noise.split(batch.keys, 2)
     seed, truth, known = _first_round(config, batch)
     r = noise.normal(noise_keys, 1, config.noise_width)[0]
     made = generator.decode(config, params, generator.encode(params, seed), r)
     seed, real, fake = (embed(params, x) for x in (seed, truth, jnp.where(known, made, truth)))
-    blur = (
-        config.critic_noise
-        * noise.normal(blur_keys, 1, real.shape[-1])
-        * jnp.linspace(0, 1, len(real))[:, None, None]
-    )
-    real, fake = real + blur, fake + blur
     scores, regressed = heads(config, params, _pair(seed, seed), _pair(real, fake))
     mixed = real + jax.vmap(jax.random.uniform)(mix_keys)[:, None] * (fake - real)
     terms = {
@@ -59,22 +53,13 @@ def discriminator_loss(config: Config, params: Params, batch: Batch, progress: A
 def adversarial_loss(config: Config, params: Params, batch: Batch, progress: Array) -> Losses:
     """The critic's verdict for encoder and decoder, and regressing r for the decoder alone."""
     seed, truth, known = _first_round(config, batch)
-    noise_keys, blur_keys = noise.split(batch.keys, 2)
-    r, past = noise.normal(noise_keys, 1, config.noise_width)[0], generator.encode(params, seed)
+    r, past = noise.normal(batch.keys, 1, config.noise_width)[0], generator.encode(params, seed)
     count, z = len(r), embed(params, seed)
-    blur = (
-        config.critic_noise
-        * noise.normal(blur_keys, 1, z.shape[-1])
-        * jnp.linspace(0, 1, len(truth))[:, None, None]
-    )
     if config.recovery_weight:  # A second copy of the batch, whose gradient spares the encoder.
         past = jax.tree.map(lambda x: jnp.concatenate([x, jax.lax.stop_gradient(x)]), past)
-        r, (z, truth, known, blur) = (
-            jnp.tile(r, (2, 1)),
-            (_pair(x, x) for x in (z, truth, known, blur)),
-        )
+        r, (z, truth, known) = jnp.tile(r, (2, 1)), (_pair(x, x) for x in (z, truth, known))
     made = jnp.where(known, generator.decode(config, params, past, r), truth)
-    scores, regressed = heads(config, params, z, embed(params, made) + blur)
+    scores, regressed = heads(config, params, z, embed(params, made))
     loss = -scores[:count]
     if config.recovery_weight:
         loss += config.recovery_weight * abs(regressed - r)[count:].mean(-1)

@@ -14,6 +14,7 @@ class Config(Model):
     label_width: int = setting(256, "Units of the label encoder.", 1, MAX_WIDTH)
     warm_up: int = setting(24, "Frames of the seed that the pose generator runs over.", 0, 2000)
     residual: bool = setting(False, "Predict a step from the last pose, not the pose.")
+    feed_steps: bool = setting(False, "Read each pose with its step, and scale steps to unit size.")
     feed_labels: bool = setting(True, "Feed the pose generator each frame's label.")
     encode_labels: bool = setting(True, "Start the pose generator from the label encoder.")
     encode_poses: bool = setting(True, "Start the pose generator from the pose encoder.")

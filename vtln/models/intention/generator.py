@@ -17,48 +17,59 @@ _BIASES = (0.0, 1.0, 0.0)
 
 
 def declare(config: Config, features: Features, labels: int) -> layers.Modules:
-    width = config.label_width + config.width
+    width, size = config.label_width + config.width, features.size * (1 + config.feed_steps)
     modules = {
-        "cell": layers.GRU(features.size + labels * config.feed_labels, width, _BIASES),
+        "cell": layers.GRU(size + labels * config.feed_labels, width, _BIASES),
         "output": layers.Dense(width, features.size, gain=0.1 if config.residual else 1.0),
     }
     if config.encode_labels:
         modules["label_encoder"] = layers.GRU(labels, config.label_width, _BIASES)
     if config.encode_poses:
-        modules["pose_encoder"] = layers.GRU(features.size, config.width, _BIASES)
+        modules["pose_encoder"] = layers.GRU(size, config.width, _BIASES)
     return modules
 
 
-def generate(config: Config, params: Params, seed: Poses, labels: ByLabel) -> tuple[Poses, Poses]:
+def generate(
+    config: Config, features: Features, params: Params, seed: Poses, labels: ByLabel
+) -> tuple[Poses, Poses]:
     """Equations 8 and 9: the estimates of the warm-up's frames, and the future.
 
     `labels` cover the seed and the future. The warm-up is fed the seed's true poses.
     """
+    unit = features.changes[0]
+
+    def read(pose: Array, before: Array) -> Array:
+        steps = [jnp.tanh((pose - before) / (2 * unit))] if config.feed_steps else []
+        return jnp.concatenate([pose, *steps], axis=-1)
+
+    def next_pose(pose: Array, output: Array) -> Array:
+        return pose + output * (unit if config.feed_steps else 1) if config.residual else output
 
     def encoding(name: str, inputs: Array, width: int) -> State:
         absent = jnp.zeros((seed.shape[1], width))
         return read_gru(params[name], inputs)[-1] if name in params else absent
 
+    seen = read(seed, jnp.concatenate([seed[:1], seed[:-1]]))
     state = jnp.hstack(
         [
             encoding("label_encoder", labels, config.label_width),
-            encoding("pose_encoder", seed, config.width),
+            encoding("pose_encoder", seen, config.width),
         ]
     )
     fed, frames = labels if config.feed_labels else labels[..., :0], len(seed)
     first = max(frames - config.warm_up, 1)
     estimates = previous = seed[first - 1 : -1]
     if len(previous):
-        inputs = jnp.concatenate([previous, fed[first:frames]], axis=-1)
+        inputs = jnp.concatenate([seen[first - 1 : -1], fed[first:frames]], axis=-1)
         states = run_gru(params["cell"]["recurrent"], state, dense(params["cell"]["drive"], inputs))
-        estimates, state = dense(params["output"], states) + config.residual * previous, states[-1]
+        estimates, state = next_pose(previous, dense(params["output"], states)), states[-1]
 
-    def step(weights: Params, carry: tuple[State, Array], label: Array) -> tuple[Any, Array]:
-        state, pose = carry
-        drive = dense_step(weights["cell"]["drive"], jnp.hstack([pose, label]))
+    def step(weights: Params, carry: tuple[State, Array, Array], label: Array) -> tuple[Any, Array]:
+        state, pose, before = carry
+        drive = dense_step(weights["cell"]["drive"], jnp.hstack([read(pose, before), label]))
         state = gru(weights["cell"]["recurrent"], state, drive)
-        pose = dense_step(weights["output"], state) + config.residual * pose
-        return (state, pose), pose
+        made = next_pose(pose, dense_step(weights["output"], state))
+        return (state, made, pose), made
 
     weights = {name: params[name] for name in ("cell", "output")}
-    return estimates, scan(step, weights, (state, seed[-1]), fed[frames:])[1]
+    return estimates, scan(step, weights, (state, seed[-1], seed[-2]), fed[frames:])[1]

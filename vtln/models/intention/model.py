@@ -76,7 +76,7 @@ class Intention(Config):
 
     def steered(self, params: Params, features: Features, seed: Poses, plan: Symbols) -> Poses:
         given = jnp.pad(plan, ((len(seed), 0), (0, 0)), constant_values=-1)
-        return self._follow(params, seed, given)[0]
+        return self._follow(params, features, seed, given)[0]
 
     def stages(self, features: Features) -> list[Stage]:
         loss, (second, first) = partial(self.loss, features), divided(self.steps, self.sgd_share)
@@ -96,7 +96,9 @@ class Intention(Config):
         seed, labels = frames[:past], _one_hot(params, symbols)
         observed = labelling.predict(params["predictor"], seed)
         expected = labelling.forecast(params["forecaster"], seed, labels[:past], self.horizon)
-        poses = jnp.concatenate(generator.generate(self, params["generator"], seed, labels))
+        poses = jnp.concatenate(
+            generator.generate(self, features, params["generator"], seed, labels)
+        )
         entropy, made = optax.softmax_cross_entropy, slice(-len(poses), None)
         terms = {
             "predictor": entropy(observed, labels[:past]).mean(0),
@@ -109,10 +111,10 @@ class Intention(Config):
         past = self.seed_frames
         seed, true = clips.frames[:past], self._true_symbols(params, clips)[: past + frames]
         observed = labelling.predict(params["predictor"], seed).argmax(-1)
-        expected = self._follow(params, seed, jnp.full_like(true, -1))[1]
+        expected = self._follow(params, features, seed, jnp.full_like(true, -1))[1]
         soon = true[past:][:_ACCURACY_FRAMES]
         return Insight(
-            oracles={"with true labels": self._follow(params, seed, true)[0]},
+            oracles={"with true labels": self._follow(params, features, seed, true)[0]},
             measures={
                 "label_accuracy/observed": (observed == true[:past]).mean(0),
                 "label_accuracy/forecast": (expected[: len(soon)] == soon).mean(0),
@@ -131,7 +133,9 @@ class Intention(Config):
             return clusters.assign(params["clusters"], batch.frames)
         return batch.symbols[: -clusters.LOOKAHEAD]
 
-    def _follow(self, params: Params, seed: Poses, given: Symbols) -> tuple[Poses, Symbols]:
+    def _follow(
+        self, params: Params, features: Features, seed: Poses, given: Symbols
+    ) -> tuple[Poses, Symbols]:
         """The future and its labels. `given` covers the seed too; -1 takes the model's argmax."""
         past, frames = len(seed), len(given) - len(seed)
 
@@ -142,7 +146,9 @@ class Intention(Config):
             logits = labelling.forecast(params["forecaster"], seed, before, self.horizon)
             expected = jnp.where(given[past:] < 0, logits.argmax(-1), given[past:])
             labels = jnp.concatenate([before, _one_hot(params, expected)])
-            return generator.generate(self, params["generator"], seed, labels)[1], expected
+            return generator.generate(self, features, params["generator"], seed, labels)[
+                1
+            ], expected
 
         rounds = -(-frames // self.horizon)
         padded = jnp.pad(given, ((0, rounds * self.horizon - frames), (0, 0)), "edge")
@@ -159,13 +165,14 @@ def _one_hot(params: Params, symbols: Symbols) -> labelling.ByLabel:
 _PAPER = Intention(
     steps=100_000, batch_size=16, learning_rate=5e-4, schedule="steps", clip_norm=100.0
 )
-_SMALL = dict(horizon=25, width=128, label_width=64, predictor_width=48, clip_norm=1.0)
+_SMALL = dict(seed_frames=30, horizon=25, width=160, label_width=32, predictor_width=24, clusters=4)
+_QUICKER = dict(residual=True, feed_steps=True, mirror=True, tempo=0.25, weight_decay=0.1)
 
 PRESETS = {
     "intention": Presets(
         "Tanke et al.",
         "Forecasts a label for each frame, and then poses that follow the labels",
-        _PAPER.for_cpu(6000, 3e-3, sgd_share=0.02, **_SMALL),
+        _PAPER.for_cpu(14_000, 4e-3, sgd_share=0.02, clip_norm=1.0, **_SMALL, **_QUICKER),
         _PAPER,
     )
 }

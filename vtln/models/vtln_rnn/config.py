@@ -19,9 +19,6 @@ class Config(Model):
     dropout: float = setting(0.3, "Dropout on the body's input and output.", 0, 0.95)
     channel_dropout: float = setting(0.0, "Share of channels hidden for a whole window.", 0, 0.95)
     centre: bool = setting(False, "Centre the poses on the seed's own mean.")
-    rescale: float = setting(
-        0.0, "Divide each channel by this power of its deviation in the seed.", 0, 1
-    )
     unit_steps: bool = setting(False, "Scale derivatives and predicted steps to unit size.")
     inertia: bool = setting(False, "Add each channel's own derivatives, weighted, to its output.")
     inertia_limit: float = setting(
@@ -52,7 +49,6 @@ class Config(Model):
     )
     time_decay: float = setting(0.0, "Frame t of the closed loop weighs t ** -time_decay.", 0, 4)
     speed_weight: float = setting(0.0, "Weight of the loss on each channel's RMS speed.", 0, 1000)
-    range_weight: float = setting(0.0, "Weight of the loss on each channel's deviation.", 0, 1000)
     noise_cost: float = setting(
         0.0,
         "Train the guide's noise to stand for the late future, at this cost a nat; 0 is off.",

@@ -24,7 +24,7 @@ from vtln.nn.scan import project
 LAMBDA = {0.05: 0.2, 0.1: 0.4, 0.2: 0.6, 0.4: 0.8, 0.7: 1.0}
 ERRORS = {"squared": losses.squared_error, "norm": losses.norm_error}
 # Further terms on the closed loop. The setting `<name>_weight` weighs each.
-EXTRAS = {"speed": losses.speed_error, "range": losses.range_error, "npss": losses.npss_error}
+EXTRAS = {"speed": losses.speed_error, "npss": losses.npss_error}
 
 
 @dataclass(frozen=True)
@@ -108,9 +108,7 @@ class VtlnRnn(Config):
         """
         last = self.seed_frames - 1
         centre = known[: last + 1].mean(0) if self.centre else 0.0
-        # The floor keeps a channel that rests in the seed free to move. A usual seed gives 1.
-        size = ((known[: last + 1].std(0) + 0.1) / 0.6) ** self.rescale
-        orders = with_derivatives((known - centre) / size, self.derivatives)
+        orders = with_derivatives(known - centre, self.derivatives)
         count = len(known) - 1 if self.open_loop == "window" else last
         states, one_step = body.open_loop(
             self, features, params["body"], [x[:count] for x in orders], context.cut(0, count)
@@ -121,4 +119,4 @@ class VtlnRnn(Config):
             forced = orders[0][last + 1 :], jnp.asarray(is_true)
         start = [state[last - 1] for state in states], [x[last] for x in orders]
         future = body.closed_loop(self, features, params["body"], start, context.cut(last), forced)
-        return one_step * size + centre, future * size + centre
+        return one_step + centre, future + centre

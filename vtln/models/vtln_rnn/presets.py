@@ -35,6 +35,7 @@ _OURS = VtlnRnn(
     centre=True,
     unit_steps=True,
     inertia=True,
+    inertia_limit=6.0,
     gate_biases=(0.0, 1.0, 0.0),
     mirror=True,
     tempo=0.25,

@@ -1,0 +1,61 @@
+"""What a release offers must go on working. Add to these lists, and never take from them."""
+
+import inspect
+from pathlib import Path
+
+import pytest
+
+import vtln
+from experiments import long_term
+from vtln.cli.main import COMMANDS, main
+from vtln.models.registry import MODELS
+
+PINNED = Path(__file__).parent
+
+
+def signature(function):
+    """Without annotations, which no caller depends on."""
+    full = inspect.signature(function)
+    bare = [each.replace(annotation=each.empty) for each in full.parameters.values()]
+    return str(full.replace(parameters=bare, return_annotation=full.empty))
+
+
+def public_names():
+    for name in vtln.__all__:
+        value = getattr(vtln, name)
+        is_opaque = name in ("Forecaster", "InputError")
+        yield name + ("" if is_opaque else signature(value))
+        for member, attribute in vars(value).items() if inspect.isclass(value) else ():
+            if not member.startswith("_"):
+                yield f"{name}.{member}{signature(attribute) if callable(attribute) else ''}"
+
+
+def test_the_python_names_and_signatures():
+    assert sorted(public_names()) == (PINNED / "python.txt").read_text().splitlines()
+    assert issubclass(vtln.InputError, ValueError)
+
+
+def pinned_words(heading):
+    sections = (PINNED / "commands.txt").read_text().split("# ")
+    (section,) = [each for each in sections if each.startswith(f"{heading}\n")]
+    return set(section.removeprefix(heading).split())
+
+
+def test_the_models_commands_and_flags_of_the_experiments():
+    assert pinned_words("models") <= MODELS.keys()
+    assert pinned_words("commands") <= COMMANDS.keys()
+    assert pinned_words("experiments") <= {
+        path.stem for path in Path(long_term.__file__).parent.glob("*.py")
+    }
+    flags = pinned_words("training flags") | pinned_words("experiment flags")
+    assert flags <= set(long_term.EXPERIMENT.make_flags())
+
+
+@pytest.mark.parametrize("command", ["train", "forecast", "score", "view", "export"])
+def test_the_flags_of_the_commands(command, capsys):
+    main([command, "--help"])
+    offered = capsys.readouterr().out.replace("--[no]", "--").split()
+    flags = pinned_words(command) | (
+        pinned_words("training flags") if command == "train" else set()
+    )
+    assert {f"--{flag}" for flag in flags} <= set(offered)
