@@ -18,7 +18,8 @@ from vtln.training.signals import Interrupted
 from vtln.training.trained import Trained, load_trained
 
 SMALL = {"width": 16, "seed_frames": 8, "horizon": 12, "batch_size": 8, "learning_rate": 0.02}
-SMALL |= {"steps": 150, "tempo": 0.0}
+SMALL |= {"steps": 150, "tempo": 0.0, "pose_width": 16, "critic_width": 8, "warm_up": 0}
+SMALL |= {"predictor_width": 4, "label_width": 4}
 
 
 @pytest.mark.parametrize("name", MODELS)

@@ -14,22 +14,36 @@ from vtln.training.loop import train
 from vtln.training.trained import parameter_shapes
 
 SEED, HORIZON, CLIPS = 10, 10, 32
-SIZES = {"width": 24, "label_width": 8, "predictor_width": 16, "clusters": 4, "warm_up": 3}
-SIZES |= {"seed_frames": SEED, "horizon": HORIZON, "steps": 400, "learning_rate": 0.01}
-MODEL = make_model("intention", "cpu", SIZES | {"tempo": 0.5})
+SIZES = {"width": 16, "label_width": 4, "predictor_width": 8, "clusters": 2, "warm_up": 3}
+SIZES |= {"seed_frames": SEED, "horizon": HORIZON, "steps": 300, "learning_rate": 0.02}
+MODEL = make_model("intention", "cpu", SIZES | {"tempo": 0.0, "mirror": False, "sgd_share": 0.0})
 
 
 @pytest.fixture(scope="module")
-def trained(walking, tmp_path_factory):
-    config = describe(Recipe("intention", "cpu", MODEL), walking[0])
-    return train(config, walking[0], tmp_path_factory.mktemp("intention"))
+def corpus(walking):
+    """A synthetic walk that bends and straightens at random moments, which only labels foretell."""
+    random, (corpus, features) = np.random.default_rng(0), walking
+
+    def bending(take):
+        is_bent = np.cumsum(random.random(len(take.columns)) < 0.02) % 2
+        bend = np.convolve(is_bent, np.ones(6) / 6, "same")[:, None]
+        poses = features.encode(take.columns) + 4 * bend.astype(np.float32)
+        return take._replace(columns=np.asarray(features.decode(poses)))
+
+    train, held_out = (tuple(map(bending, takes)) for takes in (corpus.train, corpus.held_out))
+    return replace(corpus, train=train, held_out=held_out)
 
 
 @pytest.fixture(scope="module")
-def clips(walking):
-    corpus, features = walking
+def trained(corpus, tmp_path_factory):
+    config = describe(Recipe("intention", "cpu", MODEL), corpus)
+    return train(config, corpus, tmp_path_factory.mktemp("intention"))
+
+
+@pytest.fixture(scope="module")
+def clips(corpus, trained):
     cut = corpus.clips("walking", CLIPS, SEED, 2 * HORIZON, MODEL.future_frames)
-    frames = features.encode(np.hstack([cut.seed, cut.truth])).swapaxes(0, 1)
+    frames = trained.config.features.encode(np.hstack([cut.seed, cut.truth])).swapaxes(0, 1)
     return Batch(frames, None, None, None)
 
 
@@ -64,9 +78,8 @@ def test_only_the_oracle_changes_when_the_true_future_does(trained, clips):
     assert (before.symbols["true"][:SEED] != after.symbols["true"][:SEED]).any()
     assert not np.allclose(*(each.oracles["with true labels"] for each in (before, after)))
     np.testing.assert_array_equal(before.symbols["model"], after.symbols["model"])
-    accuracy = {name: value.mean() for name, value in before.measures.items()}
-    assert accuracy["label_accuracy/observed"] > 0.7
-    assert accuracy["label_accuracy/forecast"] > accuracy["label_accuracy/repeated"]
+    assert before.measures["label_accuracy/observed"].mean() > 0.8
+    assert before.measures["label_accuracy/forecast"].mean() > 0.65
 
 
 def test_other_future_labels_give_other_motion_which_the_predictor_recognises(trained, clips):
@@ -75,15 +88,10 @@ def test_other_future_labels_give_other_motion_which_the_predictor_recognises(tr
     @jax.jit
     def recognised(plan):
         future = MODEL.steered(params, features, seed, plan)
-        return labelling.predict(params["predictor"], future[HORIZON:]).argmax(-1)
+        return labelling.predict(params["predictor"], future[-HORIZON:]).argmax(-1)
 
-    # Each clip's own labels, and those of another clip, which is elsewhere in its stride.
-    own = clusters.assign(params["clusters"], clips.frames)[SEED:][: 2 * HORIZON]
-    swapped = np.roll(own, 1, axis=1)
-    assert (own != swapped).mean() > 0.5
-    for plan, rival in ((own, swapped), (swapped, own)):
-        labels = recognised(plan)
-        assert (labels == plan[HORIZON:]).mean() > (labels == rival[HORIZON:]).mean() + 0.3
+    for label in (0, 1):  # From the same seeds, whichever label they end in.
+        assert (recognised(np.full((3 * HORIZON, CLIPS), label)) == label).mean() > 0.9
 
 
 def test_the_paper_preset_has_the_papers_sizes_and_optimisers(walking):

@@ -10,6 +10,7 @@ from experiments import intention, stochastic
 from vtln.cli.main import main
 
 TINY = ["--steps=4", "--width=4", "--batch_size=2", "--seed_frames=4", "--horizon=5"]
+TINY_LABELS = ["--label_width=2", "--predictor_width=2", "--sgd_share=0", "--warm_up=0"]
 HOSTILE = "<img src=x>"
 
 
@@ -37,12 +38,12 @@ def test_own_labels_are_learned_drawn_and_followed(tmp_path, monkeypatch, open_p
     (tmp_path / "labels.csv").write_text("take,frame,label\n" + "".join(rows))
     train = ["train", "clips/walking", *TINY, "--clips=8", "--labels=labels.csv", "--out=run"]
     assert "use --model intention" in refusal(main, *train)
-    main([*train, "--model=intention", "--label_width=2", "--predictor_width=2"])
+    main([*train, "--model=intention", *TINY_LABELS])
 
     page = open_page(tmp_path / "run/report.html")
     assert page.locator(".gallery figcaption").all_inner_texts() == [HOSTILE, "walk"]
     assert page.locator(".strips > span").all_inner_texts() == ["True labels", "Model labels"]
-    assert page.locator(".strips div").first.locator("b").all_inner_texts() == [HOSTILE, "walk"]
+    assert page.locator(".strips div").first.locator("b").all_text_contents() == [HOSTILE, "walk"]
 
     model, seed = vtln.load("run"), vtln.read_motion(clips[0])
     assert model.labels == (HOSTILE, "walk")
@@ -55,7 +56,7 @@ def test_own_labels_are_learned_drawn_and_followed(tmp_path, monkeypatch, open_p
 
 
 def test_intention_scores_positions_and_its_labels(tmp_path, capsys):
-    sizes = ["--label_width=2", "--predictor_width=2", "--clusters=3", "--action=walking"]
+    sizes = [*TINY_LABELS, "--clusters=3", "--action=walking"]
     intention.EXPERIMENT.main([*TINY, *sizes, f"--out={tmp_path}"])
     printed = capsys.readouterr().out
     assert all(word in printed for word in ("with true labels (oracle)", "MPJPE", "2-4s"))
