@@ -17,6 +17,7 @@ from vtln.training.loop import Progress
 
 _STYLES = {"model": "bold", "oracle": "", "baseline": "", "published": "italic", "note": "dim"}
 _LOG_EVERY_SECONDS = 15
+_WIDTH, _NARROWEST_NAMES = 100, 30
 
 
 def print_tables(tables: Sequence[Table]) -> None:
@@ -30,12 +31,12 @@ def print_tables(tables: Sequence[Table]) -> None:
 def _lines(table: Table) -> Iterator[tuple[str, str]]:
     # Laid out here because a heading spans several columns, which rich's tables cannot do.
     names = ["  " * (row.kind == "note") + row.name for row in table.rows]
-    margin = max(map(cell_len, names))
     labels = [column.label for column in table.columns]
     widths = [
         max(6, *map(len, cells)) + 1
         for cells in zip(labels, *(r.cells for r in table.rows), strict=True)
     ]
+    margin = min(max(map(cell_len, names)), max(_WIDTH - sum(widths), _NARROWEST_NAMES))
 
     def line(name: str, cells: list[str]) -> str:
         return set_cell_size(name, margin) + "".join(map(str.rjust, cells, widths))
@@ -48,7 +49,14 @@ def _lines(table: Table) -> Iterator[tuple[str, str]]:
     yield line("", labels), ""
     yield "-" * (margin + sum(widths)), "dim"
     for name, row in zip(names, table.rows, strict=True):
-        yield line(name, row.cells), _STYLES[row.kind]
+        *above, last = [name] if cell_len(name) <= margin else _wrapped(name, margin)
+        for text in (*above, line(last, row.cells)):
+            yield text, _STYLES[row.kind]
+
+
+def _wrapped(name: str, width: int) -> list[str]:
+    first, *rest = (part.plain.rstrip() for part in Text(name).wrap(Console(), width - 2))
+    return [first, *(f"  {part}" for part in rest)]
 
 
 @contextlib.contextmanager
