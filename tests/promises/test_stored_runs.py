@@ -24,8 +24,6 @@ def test_the_current_format_has_a_stored_run():
 @pytest.mark.parametrize("run", RUNS, ids=lambda run: f"{run.parent.name}-{run.name}")
 def test_a_stored_run_gives_its_recorded_forecast(run, tmp_path):
     recorded, model = np.load(run / "recorded.npz"), vtln.load(shutil.copytree(run, tmp_path / "r"))
-    future = model.forecast_columns(
-        recorded["seed"], jax.random.key(0), 20, action="walking", temperature=0
-    )
+    future = model.forecast_columns(recorded["seed"], jax.random.key(0), 20, temperature=0)
     assert np.ptp(recorded["future"], axis=0).max() > 0.01
     np.testing.assert_allclose(future, recorded["future"], rtol=1e-4, atol=1e-4)
