@@ -52,11 +52,9 @@ def test_only_validation_scores_are_ranked(split, order):
 
 
 def test_a_wider_grid_keeps_its_run_folders_and_other_settings_do_not():
-    name = partial(grid.folder_name, "long_term")
-    assert name({"steps": "5"}, {}) == name(
-        {"steps": "5", "seed": "0", "clips": "9"}, {"seed": "0"}
-    )
-    assert name({"steps": "5"}, {}) != name({"steps": "6"}, {})
+    name, flags = partial(grid.folder_name, "long_term"), {"model": "vtln", "steps": "5"}
+    assert name(flags, {}) == name(flags | {"seed": "0", "clips": "9"}, {"seed": "0"})
+    assert name(flags, {}) != name(flags | {"steps": "6"}, {})
 
 
 @pytest.mark.parametrize(

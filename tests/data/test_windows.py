@@ -11,7 +11,7 @@ from vtln.errors import InputError
 def test_windows_stay_inside_their_take_and_mask_what_it_lacks():
     takes = [first + np.arange(frames)[:, None] for first, frames in ((0, 40), (100, 11), (200, 3))]
     windows = jax.tree.map(jnp.asarray, index_windows(takes, [0, 1, 2], seed_frames=4, horizon=8))
-    frames, mask, labels, _ = cut(windows, jax.random.split(jax.random.key(0), 500), 12)
+    frames, mask, labels, *_ = cut(windows, jax.random.split(jax.random.key(0), 500), 12)
     frames = np.asarray(frames[..., 0])
     assert set(frames[0]) == {*range(29), 100, 101, 102}
     np.testing.assert_array_equal(frames // 100, np.broadcast_to(labels, frames.shape))

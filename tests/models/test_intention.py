@@ -65,8 +65,9 @@ def test_clusters_are_those_of_k_means_on_the_first_principal_components(walking
 
 
 def test_the_predictor_sees_31_frames_each_way(trained):
-    poses = np.random.default_rng(0).standard_normal((80, 1, 54), np.float32)
-    label = jax.grad(lambda x: labelling.predict(trained.params["predictor"], x)[40, 0, 0])
+    # With positive weights and poses, no ReLU hides a frame.
+    params, poses = jax.tree.map(abs, trained.params["predictor"]), np.ones((80, 1, 54), np.float32)
+    label = jax.grad(lambda x: labelling.predict(params, x)[40, 0, 0])
     seen = np.flatnonzero(abs(jax.jit(label)(poses)).sum((1, 2)))
     assert (seen.min(), seen.max()) == (40 - 31, 40 + 31)
 

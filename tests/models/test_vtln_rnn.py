@@ -8,8 +8,8 @@ import pytest
 from scipy.special import expit
 
 from vtln.data.windows import Batch
-from vtln.models.interface import stepwise
 from vtln.models.registry import make_model
+from vtln.models.stages import stepwise
 from vtln.models.vtln_rnn.model import EXTRAS, LAMBDA
 from vtln.nn.scan import plain_autodiff
 

@@ -34,7 +34,11 @@ def test_own_labels_are_learned_drawn_and_followed(tmp_path, monkeypatch, open_p
     monkeypatch.chdir(tmp_path)
     main(["export", "--sample", "--out=clips"])
     clips = sorted((tmp_path / "clips/walking").glob("*.bvh"))
-    rows = [f"{clip.name},0,{HOSTILE}\n{clip.name},60,walk\n" for clip in clips]
+    rows = [
+        f"{clip.name},{frame},{HOSTILE}\n{clip.name},{frame + 30},walk\n"
+        for clip in clips
+        for frame in range(0, 960, 60)
+    ]
     (tmp_path / "labels.csv").write_text("take,frame,label\n" + "".join(rows))
     train = ["train", "clips/walking", *TINY, "--clips=8", "--labels=labels.csv", "--out=run"]
     assert "use --model intention" in refusal(main, *train)
@@ -43,7 +47,8 @@ def test_own_labels_are_learned_drawn_and_followed(tmp_path, monkeypatch, open_p
     page = open_page(tmp_path / "run/report.html")
     assert page.locator(".gallery figcaption").all_inner_texts() == [HOSTILE, "walk"]
     assert page.locator(".strips > span").all_inner_texts() == ["True labels", "Model labels"]
-    assert page.locator(".strips div").first.locator("b").all_text_contents() == [HOSTILE, "walk"]
+    before, *runs = page.locator(".strips div").first.locator("b").all_text_contents()
+    assert (before, set(runs)) == ("", {HOSTILE, "walk"})  # The model reads only the seed's end.
 
     model, seed = vtln.load("run"), vtln.read_motion(clips[0])
     assert model.labels == (HOSTILE, "walk")
