@@ -9,9 +9,12 @@ import numpy as np
 
 Program = Callable[[], object]
 
+# The first call compiles. The heap grows for a call or two more, and new pages are slow to touch.
+_WARM_UP = 3
+
 
 class Timing(NamedTuple):
-    """Seconds: the first call, which compiles, and the quartiles of the others."""
+    """Seconds: the first call, which compiles, and the quartiles after the warm-up."""
 
     first: float
     low: float
@@ -24,8 +27,8 @@ class Timing(NamedTuple):
 
 def interleaved(programs: Mapping[str, Program], rounds: int) -> dict[str, Timing]:
     """Each round runs every program once, so that a busy moment slows them all alike."""
-    seconds = np.array([[_seconds(p) for p in programs.values()] for _ in range(rounds + 1)])
-    quartiles = np.percentile(seconds[1:], [25, 50, 75], axis=0).T
+    seconds = np.array([[*map(_seconds, programs.values())] for _ in range(_WARM_UP + rounds)])
+    quartiles = np.percentile(seconds[_WARM_UP:], [25, 50, 75], axis=0).T
     return {name: Timing(seconds[0, i], *quartiles[i]) for i, name in enumerate(programs)}
 
 
