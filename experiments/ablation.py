@@ -25,6 +25,7 @@ _VARIANTS = {
     "vtln": {
         "full": {},
         "no-guide": {"guide_width": "0"},
+        "no-guide-lead": {"guide_lead": "0"},
         "no-derivatives": {"derivatives": "0"},
         "no-open-loop": {"open_loop": "none"},
         "no-closed-loop": _OPEN_LOOP,

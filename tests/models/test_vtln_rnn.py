@@ -10,6 +10,7 @@ from scipy.special import expit
 from vtln.data.windows import Batch
 from vtln.models.registry import make_model
 from vtln.models.stages import stepwise
+from vtln.models.vtln_rnn.guide import guide_vectors
 from vtln.models.vtln_rnn.model import EXTRAS, LAMBDA
 from vtln.nn.scan import plain_autodiff
 
@@ -144,6 +145,24 @@ def test_extra_losses_prefer_a_late_wave_to_a_frozen_pose(walking, name):
     error = jax.jit(EXTRAS[name], static_argnums=0)
     assert error(features, truth, truth) < 1e-3
     assert error(features, late, truth) < 0.3 * error(features, 0 * truth, truth)
+
+
+def test_a_last_burst_does_not_make_up_for_standing_still(walking):
+    _, features = walking
+    times = np.arange(100)[:, None, None] + np.zeros((1, features.size), np.float32)
+    truth = np.sin(2 * np.pi * times / 25)
+    burst = np.sqrt(3) * truth * (times >= 75)  # The truth's RMS speed over the last 75 frames.
+    error = jax.jit(EXTRAS["speed"], static_argnums=0)
+    assert error(features, burst, truth) > 0.8 * error(features, 0 * truth, truth)
+    assert np.isfinite(error(features, burst[:3], truth[:3])).all()
+
+
+def test_the_guides_lead_is_a_longer_run_whose_end_is_left_out(make):
+    model, _, params, _ = make("vtln", guide_lead=7)
+    longer, eps = replace(model, guide_lead=0, horizon=HORIZON + 7), np.ones((1, 2, 3), "f4")
+    vectors = jax.jit(guide_vectors, static_argnums=0)
+    led, whole = (vectors(each, params, LABELS, eps) for each in (model, longer))
+    np.testing.assert_allclose(led, whole[:-7], atol=1e-6)
 
 
 @pytest.mark.parametrize("pull", [-0.05, 0.05])

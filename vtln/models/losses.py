@@ -36,16 +36,20 @@ def norm_error(features: Features, prediction: Poses, truth: Poses) -> Float[Arr
 
 
 def speed_error(features: Features, prediction: Poses, truth: Poses) -> Float[Array, " batch"]:
-    """The error of each channel's RMS speed, after the first quarter: motion must not die out."""
+    """The error of each channel's RMS speed in each quarter but the first: motion must go on.
 
-    def speed(poses: Poses, lag: int) -> Array:
-        late = poses[len(poses) // 4 :] * features.radians
-        steps = (late[lag:] - late[:-lag]) / lag
-        return _root((steps**2).sum(0) / max(len(steps), 1))
+    One speed for the whole forecast would be met by a fit of trembling in its last frames.
+    """
+    length, quarter = len(truth), len(truth) // 4
 
-    # Trembling would satisfy the short lag alone.
-    gaps = jnp.stack([speed(prediction, lag) - speed(truth, lag) for lag in (1, 5)])
-    return _joint_norms(features, gaps**2).mean(0)
+    def speeds(poses: Poses, lag: int) -> Float[Array, "3 batch features"]:
+        late = (poses[length - 3 * quarter :] * features.radians).reshape(3, -1, *poses.shape[1:])
+        steps = (late[:, lag:] - late[:, :-lag]) / lag
+        return _root((steps**2).sum(1) / max(quarter - lag, 1))
+
+    # Small, quick steps would satisfy the short lags alone.
+    gaps = jnp.stack([speeds(prediction, lag) - speeds(truth, lag) for lag in (1, 5, 12)])
+    return _joint_norms(features, gaps**2).mean((0, 1))
 
 
 def npss_error(features: Features, prediction: Poses, truth: Poses) -> Float[Array, " batch"]:

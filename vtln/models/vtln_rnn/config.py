@@ -14,6 +14,7 @@ class Config(Model):
     width: int = setting(512, "Units of each recurrent layer.", 1, MAX_WIDTH)
     layers: int = setting(1, "Recurrent layers.", 1, 8)
     guide_width: int = setting(512, "Units of the guide GRU; 0 leaves it out.", 0, MAX_WIDTH)
+    guide_lead: int = setting(0, "Frames past the horizon at which the guide starts.", 0, 5000)
     derivatives: int = setting(3, "The highest order of derivative features.", 0, MAX_ORDER)
     residual: bool = setting(False, "Predict a step from the last pose, not the pose.")
     dropout: float = setting(0.3, "Dropout on the body's input and output.", 0, 0.95)

@@ -31,7 +31,8 @@ def guide_vectors(
     """One vector for each input frame of the body.
 
     The guide is only trained over one window. Each further horizon gets a fresh run of its own,
-    so a short forecast is the beginning of a longer one.
+    so a short forecast is the beginning of a longer one. The guide's first states differ from the
+    rest, and a body that sees them learns that the motion is about to end: `guide_lead` hides them.
     """
     (runs, batch, width), seed = noise.shape, config.seed_frames - 1
     mean, spread = params["start"]
@@ -40,8 +41,9 @@ def guide_vectors(
     drive = params["guide"]["drive"]["kernel"][labels] + params["guide"]["drive"]["bias"]
     if config.noise_cost:  # A plain GRU forgets its start in a few frames. These keep up to 150.
         drive = drive.at[:, width : 2 * width].add(jnp.linspace(0, 4, width))
-    drives = jnp.tile(drive, (seed + config.horizon, runs, 1))
-    vectors = run_gru(params["guide"]["recurrent"], starts.reshape(-1, width), drives)[::-1]
+    drives = jnp.tile(drive, (seed + config.horizon + config.guide_lead, runs, 1))
+    states = run_gru(params["guide"]["recurrent"], starts.reshape(-1, width), drives)
+    vectors = states[config.guide_lead :][::-1]
     by_run = vectors.reshape(-1, runs, batch, width).swapaxes(0, 1)
     return jnp.concatenate([by_run[0], by_run[1:, seed:].reshape(-1, batch, width)])
 
