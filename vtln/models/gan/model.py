@@ -126,20 +126,20 @@ _HP = replace(
 _SMALL: dict[str, Any] = dict(
     width=128, pose_width=128, critic_width=64, seed_frames=25, batch_size=16
 )
-_SMALL |= dict(mirror=True, tempo=0.25, clip_norm=1.0, weight_decay=0.1)
-_QUICKER = dict(pose_share=0.4, relative=True, recovery_weight=5.0, adversarial_pace=0.1)
+_QUICKER: dict[str, Any] = dict(mirror=True, tempo=0.25, clip_norm=1.0, weight_decay=0.1)
+_QUICKER |= dict(residual=True, relative=True, adversarial_pace=0.1)
 
 PRESETS = {
     "bihmp-gan": Presets(
         "Kundu et al. 2019",
         "Pose embedding, a discriminator that regresses the noise, a content loss",
-        _BIHMP.for_cpu(3000, 3e-3, **_SMALL, **_QUICKER),
+        _BIHMP.for_cpu(3000, 3e-3, pose_share=0.4, recovery_weight=5.0, **_SMALL, **_QUICKER),
         _BIHMP,
     ),
     "hp-gan": Presets(
         "Barsoum et al. 2017",
         "Noise added to the encoder's state, and a critic alone",
-        _HP.for_cpu(1200, 1e-3, **_SMALL),
+        _HP.for_cpu(1200, 1e-3, **_SMALL, **_QUICKER),
         _HP,
     ),
 }
