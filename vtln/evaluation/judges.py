@@ -8,6 +8,7 @@ from collections import deque
 from dataclasses import dataclass, replace
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import optax
 from jaxtyping import Array
@@ -72,12 +73,12 @@ def train_judges(
         made = model.forecast(
             params["model"], features, seed, batch.labels, batch.keys, frames, temperature
         )
-        made = jax.numpy.where(batch.mask[past : past + frames, :, None], made, truth)
+        made = jnp.where(batch.mask[past : past + frames, :, None], made, truth)
         lessons = [("critic", truth, 0 * batch.labels + 1), ("critic", made, 0 * batch.labels)]
         lessons += [("classifier", truth, batch.labels)] * ("classifier" in params)
         entropy = optax.softmax_cross_entropy_with_integer_labels
         losses = [entropy(discriminator.judge(params[n], seed, x), y) for n, x, y in lessons]
-        return {"loss": jax.numpy.stack(losses).sum(0)}
+        return {"loss": jnp.stack(losses).sum(0)}
 
     adam = optax.adam(optax.cosine_decay_schedule(_RATE, steps))
     update = Update(loss, optax.chain(optax.clip_by_global_norm(1.0), adam), list(modules))

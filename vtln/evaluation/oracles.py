@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float, Int
 
@@ -60,10 +61,10 @@ def model_insight(trained: Trained, clips: Clips, action: str, frames: int) -> H
         rows = np.arange(first, first + size) % count
         batch = Batch(
             windows[rows].swapaxes(0, 1),
-            jax.numpy.ones((windows.shape[1], size), bool),
-            jax.numpy.full(size, features.actions.index(action)),
+            jnp.ones((windows.shape[1], size), bool),
+            jnp.full(size, features.actions.index(action)),
             clip_keys(recipe.seed, 0 * rows, rows),
-            None if clips.symbols is None else jax.numpy.asarray(clips.symbols[rows, skipped:].T),
+            None if clips.symbols is None else jnp.asarray(clips.symbols[rows, skipped:].T),
         )
         parts.append(jax.device_get(trained.insight(batch, frames)))
 

@@ -14,9 +14,10 @@ from scipy.ndimage import uniform_filter1d
 
 from vtln.errors import InputError
 from vtln.report import drawing
-from vtln.report.clips import Clip, Figure, Scene, stage_all
+from vtln.report.clips import Clip
+from vtln.report.staging import Figure, Scene, stage_all
 
-_log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 _FPS = 25  # A GIF's delays are whole hundredths of a second.
 _OVERSAMPLING = 2
@@ -44,7 +45,7 @@ def animation(
         actors = drawing.cast(scene)
         seconds = max(actor.figure.seconds for actor in actors)
         if seconds > max_seconds:
-            _log.warning("the GIF shows the first %g s of %r", max_seconds, scene.name)
+            logger.warning("the GIF shows the first %g s of %r", max_seconds, scene.name)
         paths = [_camera_path(actor.figure) for actor in actors]
         title = " \u00b7 ".join(filter(None, [scene.name if len(scenes) > 1 else "", note]))
         for frame in range(round(min(seconds, max_seconds) * _FPS) + 1):

@@ -7,7 +7,7 @@ from jaxtyping import Float
 from matplotlib.colors import to_hex, to_rgb
 from scipy.spatial.transform import Rotation
 
-from vtln.report.clips import Figure, Scene
+from vtln.report.staging import Figure, Scene
 
 # The light theme of templates/page.css.
 TEXT, MUTED, LINE, GRID = "#1b2230", "#5b6577", "#dde1e8", "#8793a6"

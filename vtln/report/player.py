@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from vtln.report.clips import Clip, Figure, Scene, stage_all
+from vtln.report.clips import Clip
 from vtln.report.pages import render
+from vtln.report.staging import Figure, Scene, stage_all
 
 # In body heights: about a millimetre on a person.
 _STEP = 1 / 1500

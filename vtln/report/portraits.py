@@ -9,7 +9,8 @@ from matplotlib.colors import to_hex
 
 from vtln.data.layout import Layout
 from vtln.report import drawing
-from vtln.report.clips import Clip, stage
+from vtln.report.clips import Clip
+from vtln.report.staging import stage
 
 MAX_POSES = 64
 

@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 
 from vtln.errors import InputError
 from vtln.report import drawing
-from vtln.report.clips import Clip, Scene, stage_all
+from vtln.report.clips import Clip
+from vtln.report.staging import Scene, stage_all
 
 # With no date inside, the same clips give the same picture.
 _METADATA: dict[str, dict[str, Any]] = {

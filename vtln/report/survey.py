@@ -12,9 +12,10 @@ from scipy.spatial.transform import Rotation
 
 from vtln.errors import InputError
 from vtln.evaluation.votes import METRICS, Key, Question
-from vtln.report.clips import Clip, Scene, stage
+from vtln.report.clips import Clip
 from vtln.report.pages import render
 from vtln.report.player import pack
+from vtln.report.staging import Scene, stage
 
 _TITLE = "Which motion is closer to the truth?"
 
