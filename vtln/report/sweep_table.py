@@ -9,12 +9,16 @@ import numpy as np
 from vtln.errors import InputError
 from vtln.evaluation.baselines import ZERO_VELOCITY
 from vtln.formats.table import csv_text
-from vtln.report.tables import Row, Table, figure, main_columns
+from vtln.report.tables import Column, Row, Table, figure, main_columns
 
 Varied = Mapping[str, str]
 # Runs that differ in these are scored on other clips, so they are ranked apart.
 _TASK = ("data", "action", "split", "positions", "clips")
 _BEST_AT_ONE = ("speed_ratio", "r_correlation", "classifier_accuracy", "label_accuracy")
+_COSTS = [
+    Column("Cost", "", "weights", "parameters"),
+    Column("Cost", "", "seconds", "training_seconds"),
+]
 
 
 class Entry(NamedTuple):
@@ -70,16 +74,18 @@ def summarise(
 
 def summary_table(summary: Summary) -> Table:
     columns = list(dict.fromkeys(c for e in summary.entries for c in main_columns(list(e.mean))))
+
+    def cells(values: dict[str, float]) -> list[str]:
+        costs = [f"{values[c.key]:,.0f}" if values.get(c.key) else "" for c in _COSTS]
+        return [figure(values.get(column.key)) for column in columns] + costs
+
     rows = []
     for entry in summary.entries:
         if entry.kind != "baseline" or entry.name.endswith((ZERO_VELOCITY, "seed replay")):
-            rows.append(
-                Row(entry.name, entry.kind, [figure(entry.mean.get(c.key)) for c in columns])
-            )
+            rows.append(Row(entry.name, entry.kind, cells(entry.mean)))
         if entry.deviation:
-            cells = [figure(entry.deviation.get(column.key)) for column in columns]
-            rows.append(Row(f"deviation, {entry.seeds} seeds", "note", cells))
-    return Table(summary.title, columns, rows)
+            rows.append(Row(f"deviation, {entry.seeds} seeds", "note", cells(entry.deviation)))
+    return Table(summary.title, columns + _COSTS, rows)
 
 
 def summary_csv(summary: Summary) -> str:
@@ -108,7 +114,7 @@ def _entries(name: str, varied: Varied, seeds: list[dict[str, Any]]) -> list[Ent
     for rows in zip(*(run["mean"] for run in seeds), strict=True):
         kind, figures = rows[0]["kind"], [row["scores"] for row in rows]
         if kind == "model":
-            costs = [{k: run[k] or 0 for k in ("parameters", "training_seconds")} for run in seeds]
+            costs = [{c.key: run[c.key] or 0 for c in _COSTS} for run in seeds]
             entries.append(_entry(name, kind, varied, list(map(or_, figures, costs))))
         elif kind == "oracle":
             oracle = name + rows[0]["name"].removeprefix(seeds[0]["model"])

@@ -23,6 +23,7 @@ MEANINGS = {
     " its true or its generated future.",
     "Label accuracy": "On the seed's frames; on the next 25 as forecast; and on those 25 if the"
     " seed's last label is repeated.",
+    "Cost": "The model's number of parameters, and its training time with compiling.",
 }
 BY_HORIZON = {
     "angle_error": "Angle error",
