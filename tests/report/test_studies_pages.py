@@ -47,6 +47,8 @@ def test_own_labels_are_learned_drawn_and_followed(tmp_path, monkeypatch, open_p
     page = open_page(tmp_path / "run/report.html")
     assert page.locator(".gallery figcaption").all_inner_texts() == [HOSTILE, "walk"]
     assert page.locator(".strips > span").all_inner_texts() == ["True labels", "Model labels"]
+    slider, strip = (page.locator(s).first.bounding_box() for s in ("[name=time]", ".strips div"))
+    assert (strip["x"] - slider["x"], slider["width"] - strip["width"]) == pytest.approx((9, 18))
     before, *runs = page.locator(".strips div").first.locator("b").all_text_contents()
     assert (before, set(runs)) == ("", {HOSTILE, "walk"})  # The model reads only the seed's end.
 
