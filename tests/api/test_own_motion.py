@@ -73,6 +73,21 @@ def test_the_python_examples_work(folder):
     np.testing.assert_allclose(names["future"].positions(), expected.positions(), atol=0.1)
 
 
+def test_the_python_examples_of_the_other_pages_work(walk, tmp_path):
+    pages = [*DOCS.glob("*.md"), DOCS / "../README.md"]
+    with_examples = {page.name for page in pages if examples(page, "python")}
+    # That of architecture.md is trained in test_adding_a_model.py.
+    assert with_examples == {"python.md", "architecture.md", "formats.md", "README.md"}
+    names = {"truth": np.ones((2, 10, 3)), "prediction": np.ones((2, 10, 3))}
+    with contextlib.chdir(tmp_path):
+        vtln.write_motion(walk[:100], "walk.bvh")
+        vtln.write_motion(walk[:100], "points.npy")
+        exec(
+            "\n".join(examples("formats.md", "python") + examples("../README.md", "python")), names
+        )
+    assert (names["points"].fps, len(vtln.read_motion(tmp_path / "part.bvh"))) == (30, 50)
+
+
 def test_a_forecast_has_the_rate_and_place_of_its_seed(model, walk):
     seed = resample(walk[:100], 120)
     future = model.forecast(seed, 4, action="walking")
