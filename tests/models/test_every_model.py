@@ -46,8 +46,9 @@ def test_trains_resumes_saves_loads_forecasts_and_learns(name, walking, tmp_path
 
     def error(params):
         future = Trained(loaded.config, params).forecast(clips.seed, np.zeros(32, int), keys, 12)
-        if name == "hp-gan":  # A critic alone teaches how poses vary, not which one comes next.
-            return abs(future.std((0, 1)) - clips.truth.std((0, 1)))[6:].mean()
+        if name == "hp-gan":  # A critic alone teaches how fast joints move, not where to.
+            ours, true = (np.diff(frames, axis=1).std((0, 1)) for frames in (future, clips.truth))
+            return abs(ours - true)[6:].mean()
         return abs(future - clips.truth)[..., 6:].mean()
 
     assert error(loaded.params) < 0.85 * error(early.params)
