@@ -1,19 +1,27 @@
 import json
 from urllib.parse import unquote, urlparse
 
+from vtln.cli import grid
 from vtln.report.sweep_page import sweep_page
-from vtln.report.tables import score_tables
+from vtln.report.sweep_table import summarise
 
 ODD = "</script><b>"
 
 
+def scored(run, error):
+    """The run's results, with a made-up error at 80 ms."""
+    results = json.loads((run / "results.json").read_text())
+    results["mean"][0]["scores"]["angle_error/80"] = error
+    return results
+
+
 def test_it_compares_the_runs_and_links_to_them(changed_run, open_page, tmp_path):
-    runs = {ODD: changed_run("a #1 50%?"), "width=8": changed_run("deep/er")}
-    (table,) = score_tables(ODD, json.loads((runs[ODD] / "results.json").read_text())["mean"])
-    html = sweep_page(ODD, "sweep --x 1,2", table, runs, {"width=0": ODD}, tmp_path)
+    runs = {ODD: changed_run("a #1 50%?"), "other": changed_run("deep/er")}
+    summary = summarise([({"model": k}, scored(v, 1)) for k, v in runs.items()], None, grid.label)
+    html = sweep_page(ODD, "sweep --x 1,2", summary, runs, {"width=0": ODD}, tmp_path)
     assert str(tmp_path) not in html
     page = open_page(html, viewport={"width": 360, "height": 740})
-    assert page.locator("tbody th").all_inner_texts() == [row.name for row in table.rows]
+    assert page.locator("tbody th").all_inner_texts()[:3] == [*runs, "zero velocity"]
     assert page.locator(".caveat").last.inner_text() == f"width=0 failed: {ODD}"
     errors, *_, losses = (key.locator("li").all_inner_texts() for key in page.locator(".key").all())
     assert (errors[:3], losses) == ([*runs, "zero velocity"], [*runs])
@@ -25,9 +33,16 @@ def test_it_compares_the_runs_and_links_to_them(changed_run, open_page, tmp_path
     assert page.evaluate("document.documentElement.scrollWidth") == 360
 
 
-def test_baselines_that_differ_between_runs_are_not_drawn(changed_run, tiny_run, tmp_path):
-    rows = json.loads((tiny_run / "results.json").read_text())["mean"]
-    rows[1]["scores"]["angle_error/80"] += 1
-    runs = {"one": tiny_run, "two": changed_run(mean=rows)}
-    (table,) = score_tables("", rows[:1])
-    assert "zero velocity" not in sweep_page("", "", table, runs, {}, tmp_path)
+def test_each_action_has_its_own_chart_of_the_mean_over_seeds(tiny_run, tmp_path):
+    runs = [
+        ({"action": action, "width": str(width), "seed": str(seed)}, scored(tiny_run, error + seed))
+        for action, error, widths in [("walking", 1, 19), ("eating", 7, 1)]
+        for width in range(widths)
+        for seed in (0, 1)
+    ]
+    html = sweep_page("", "", summarise(runs, None, grid.label), {"run": tiny_run}, {}, tmp_path)
+    walking, eating = (part for part in html.split("<figure") if "Angle error against" in part)
+    assert "walking (the first 18 of 19 settings)" in walking
+    assert "<title>width=17: 1.5 at 80" in walking
+    assert "<title>width=0: 7.5 at 80" in eating
+    assert "<title>zero velocity" in eating

@@ -91,12 +91,11 @@ def _sweep(name: str, studies: Mapping[str, Study], values: Any, positionals: li
         summary = summarise(
             [(point.varied, results) for point, results in finished], values.rank_by, grid.label
         )
-        table = summary_table(summary)
-        print_tables([table])
+        print_tables([summary_table(summary)])
         if not values.slice:  # Slices run side by side, and none of them knows the whole.
             runs = {point.label: point.folder for point, _ in finished}
             command = command_line(f"python -m experiments.{name}", values)
-            page = sweep_page(f"Sweep of {values.experiment}", command, table, runs, failed, out)
+            page = sweep_page(f"Sweep of {values.experiment}", command, summary, runs, failed, out)
             write_whole(out / "sweep.csv", summary_csv(summary), overwrite=True)
             write_whole(out / "sweep.html", page, overwrite=True)
             print(f"\n{out / 'sweep.csv'}\n{out / 'sweep.html'}")

@@ -20,7 +20,9 @@ _NOT_TERMS = ("step", "stage", "seconds", "loss", "gradient_norm")
 _FLOOR = 1e-8
 
 
-def error_charts(models: Mapping[str, Scores], baselines: Mapping[str, Scores]) -> list[Chart]:
+def error_charts(
+    models: Mapping[str, Scores], baselines: Mapping[str, Scores], remark: str = ""
+) -> list[Chart]:
     """A chart for each score that is taken by horizon."""
     greys = [("text", "dashed"), ("seed", "dotted"), ("grid", "solid"), ("truth", "dashed")]
     styled = [(*each, *look(i), True) for i, each in enumerate(models.items())]
@@ -35,7 +37,7 @@ def error_charts(models: Mapping[str, Scores], baselines: Mapping[str, Scores]) 
                 series.append(Series(name, times, values, colour, pattern, marked))
         # Spread is no error, and a baseline has none.
         if series and metric != "sample_spread":
-            charts.append(chart(title, series, "horizon (ms)"))
+            charts.append(chart(title, series, "horizon (ms)", remark))
     return charts
 
 

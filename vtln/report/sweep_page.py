@@ -6,34 +6,31 @@ from pathlib import Path
 from urllib.parse import quote
 
 from vtln.report import plots
-from vtln.report.charts import MAX_LINES
+from vtln.report.charts import MAX_LINES, Chart
 from vtln.report.pages import render
 from vtln.report.runs import REPORT, read_run
-from vtln.report.tables import Table, meanings
+from vtln.report.sweep_table import Entry, Summary, summary_table
+from vtln.report.tables import meanings
 from vtln.training.history import read_history
 
 
 def sweep_page(
     title: str,
     command: str,
-    table: Table,
+    summary: Summary,
     runs: Mapping[str, Path],
     failed: Mapping[str, str],
     out: Path,
 ) -> str:
-    """The table, and the errors and losses of the runs, with a link to each one's report.
+    """The table, each task's errors, and the runs' losses, with a link to each run's report.
 
     Args:
         runs: each finished run's folder, by label.
         failed: why each other run failed, by label.
         out: the folder that the page goes in. Links are relative to it.
     """
-    results = {label: read_run(folder).results for label, folder in runs.items()}
-    drawn = list(runs)[:MAX_LINES]
-    baselines = [plots.scores_of(results[label]["mean"], "baseline") for label in drawn]
-    # Runs on different clips have different baselines.
-    shared = baselines[0] if baselines and all(b == baselines[0] for b in baselines) else {}
-    data = [each["data"] for each in results.values()]
+    table, drawn = summary_table(summary), list(runs)[:MAX_LINES]
+    data = [read_run(folder).results["data"] for folder in runs.values()]
     return render(
         "sweep.html",
         title=title,
@@ -51,12 +48,22 @@ def sweep_page(
         },
         table=table,
         meanings=meanings([table]),
-        errors=plots.error_charts({k: results[k]["mean"][0]["scores"] for k in drawn}, shared),
+        errors=[chart for task in summary.tasks.items() for chart in _error_charts(*task)],
         losses=plots.compared_loss_charts({label: read_history(runs[label]) for label in drawn}),
         drawn=len(drawn),
         links={label: _link(folder / REPORT, out) for label, folder in runs.items()},
         failed=failed,
     )
+
+
+def _error_charts(task: str, entries: list[Entry]) -> list[Chart]:
+    def scores(kind: str) -> dict[str, plots.Scores]:
+        return {e.name.removeprefix(f"{task} "): e.mean for e in entries if e.kind == kind}
+
+    models = scores("model")
+    drawn = dict(list(models.items())[:MAX_LINES])
+    cut = f"(the first {len(drawn)} of {len(models)} settings)" * (drawn != models)
+    return plots.error_charts(drawn, scores("baseline"), f"{task} {cut}".strip())
 
 
 def _link(page: Path, home: Path) -> str:

@@ -33,8 +33,14 @@ class Entry(NamedTuple):
 
 
 class Summary(NamedTuple):
+    """`tasks` holds the entries that share their clips, by a label such as the action."""
+
     title: str
-    entries: list[Entry]
+    tasks: dict[str, list[Entry]]
+
+    @property
+    def entries(self) -> list[Entry]:
+        return [entry for entries in self.tasks.values() for entry in entries]
 
 
 def summarise(
@@ -48,7 +54,7 @@ def summarise(
         task = tuple(pair for pair in varied.items() if pair[0] in _TASK)
         setting = tuple(pair for pair in varied.items() if pair[0] != "seed")
         tasks.setdefault(task, {}).setdefault(setting, []).append(results)
-    entries, notes = [], []
+    entries, notes = {}, []
     for task, settings in tasks.items():
         groups = [_entries(label(dict(s)), dict(s), seeds) for s, seeds in settings.items()]
         models = [group[0] for group in groups]
@@ -63,9 +69,9 @@ def summarise(
             groups.sort(key=lambda group: abs(group[0].mean[key] - best))
         order = f"best {key} first" if is_ranked else "not ranked"
         notes.append(f"{data['title']}, {first['clips']} {data['split']} clips, {order}")
-        prefix = f"{label(dict(task))} " if task else ""
-        entries += [entry for group in groups for entry in group] + [
-            Entry(prefix + row["name"], "baseline", dict(task), 0, row["scores"], {})
+        name = label(dict(task)) if task else ""
+        entries[name] = [entry for group in groups for entry in group] + [
+            Entry(f"{name} {row['name']}".lstrip(), "baseline", dict(task), 0, row["scores"], {})
             for row in first["mean"]
             if row["kind"] == "baseline"
         ]
