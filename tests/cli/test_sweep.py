@@ -43,6 +43,13 @@ def test_slices_share_a_sweep_that_skips_what_is_done_and_survives_a_failure(
     assert float(row["angle_error/400 deviation"]) == pytest.approx(np.std(errors, ddof=1))
 
 
+def test_its_runs_start_beside_a_users_own_experiments_package(start, tmp_path):
+    (tmp_path / "experiments").mkdir()
+    (tmp_path / "experiments/__init__.py").touch()
+    printed, _ = start("-P", "-m", "experiments.sweep", "--model=nope", cwd=tmp_path).communicate()
+    assert "there is no model 'nope'" in printed
+
+
 @pytest.mark.parametrize(("split", "order"), [("validation", "cab"), ("test", "abc")])
 def test_only_validation_scores_are_ranked(split, order):
     def run(score):

@@ -151,7 +151,9 @@ def _results(point: Point, command: str) -> Results | None:
 
 def _run(experiment: Experiment, point: Point) -> str | None:
     """Why the run failed, if it did. Its notes pass through, and a signal makes it save."""
-    command = [sys.executable, "-m", f"experiments.{experiment.name}", *point.arguments]
+    # -P is how a user gets past a package of their own that is also named `experiments`.
+    python = [sys.executable, *["-P"] * sys.flags.safe_path]
+    command = [*python, "-m", f"experiments.{experiment.name}", *point.arguments]
     last = ""
     with (
         subprocess.Popen(
