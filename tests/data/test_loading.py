@@ -58,6 +58,37 @@ def test_missing_training_takes_are_named_and_all_leaves_out_what_it_must(datase
     assert len(corpus.left_out) == 14
 
 
+@pytest.mark.parametrize(("split", "original"), [("test", "S5"), ("validation", "S11")])
+def test_a_held_out_take_under_another_name_is_not_trained_on(dataset, caplog, split, original):
+    text = (dataset / original / "walking_2.txt").read_text()
+    (dataset / "S1/walking_1.txt").write_text(text.replace("\n", "\r\n"))
+    corpus = load_benchmark(str(dataset), "walking", split)
+    assert [take.name for take in corpus.train if "S1/" in take.name] == ["S1/walking_2.txt"]
+    assert "S1/walking_1.txt" in corpus.missing
+    assert f"S1/walking_1.txt is {original}/walking_2.txt" in caplog.text
+
+
+def test_an_action_with_only_held_out_takes_to_train_on_is_refused(dataset, texts):
+    for take in (1, 2):
+        (dataset / f"S1/walking_{take}.txt").write_text(texts["S11/walking_1.txt"])
+    with pytest.raises(InputError, match=r"S1/walking_2.txt is S11/walking_1.txt.*no other"):
+        load_benchmark(str(dataset), "walking", "validation")
+
+
+def test_a_cmu_test_take_is_recognised_without_its_t_pose(tmp_path):
+    first, second = np.random.default_rng(0).normal(size=(2, 21, 117))
+    for part, number, rows in [("test", 1, first), ("train", 1, second), ("train", 2, first)]:
+        (tmp_path / part / "soccer").mkdir(parents=True, exist_ok=True)
+        np.savetxt(tmp_path / part / f"soccer/soccer_{number}.txt", rows, delimiter=",")
+    assert list(load_benchmark(str(tmp_path), "soccer").digests()) == ["train/soccer/soccer_1.txt"]
+
+
+def test_no_frame_of_real_smoking_is_both_trained_on_and_scored(real_data):
+    corpus = load_benchmark(str(real_data / "data/h3.6m.zip"), "smoking")
+    scored = {frame.tobytes() for take in corpus.held_out for frame in take.columns}
+    assert not any(frame.tobytes() in scored for take in corpus.train for frame in take.columns)
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [(None, "lacks the test take S5/walking_2.txt"), ("1,2\n3,4", r"walking_2.txt has 2 columns")],

@@ -65,6 +65,13 @@ def test_whole_clips_are_held_out_of_each_action_that_can_spare_one():
     assert len(set(zip(clips.takes, clips.starts, strict=True))) == 2 * (60 - 20 - 25 + 1)
 
 
+def test_a_second_copy_of_a_held_out_clip_is_named(caplog):
+    corpus_of(WALK[:120], WALK[1:121], WALK[2:122])
+    assert "repeats" not in caplog.text
+    corpus_of(WALK[:120], WALK[1:121], WALK[1:121])
+    assert "2 repeats the held-out 1" in caplog.text
+
+
 @pytest.mark.parametrize("frames", [32, 33, 50, 600])
 def test_a_single_clip_gives_up_its_end(frames):
     corpus = corpus_of(WALK[:frames])

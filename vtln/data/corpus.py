@@ -33,6 +33,17 @@ class Take(NamedTuple):
     symbols: Int[np.ndarray, " frames"] | None = None
 
 
+def leaks(train: Sequence[Take], held_out: Sequence[Take]) -> dict[str, str]:
+    """The name of each training take that repeats a held-out take, with the name of that take."""
+    # Training may skip a file's first rows, so the takes are aligned at their ends.
+    return {
+        take.name: other.name
+        for take in train
+        for other in held_out
+        if np.array_equal(take.columns, other.columns[-len(take.columns) :])
+    }
+
+
 class Clips(NamedTuple):
     """Test clips, with the take that each is from and the frame at which its future begins."""
 
@@ -57,7 +68,8 @@ class Corpus:
         split: "test" or "validation": what the `held_out` takes are.
         seed_frames: the protocol's seed, which the baselines see.
         max_frames: the longest future that the protocol scores.
-        missing: training takes that the data set should have, and this copy lacks.
+        missing: training takes that the data set should have, and this copy lacks, or has a
+            held-out take in place of.
         left_out: actions that were asked for as a group, and cannot be scored on this copy.
         symbols: the names of the takes' labels of single frames, if they have any.
     """

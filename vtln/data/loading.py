@@ -11,7 +11,7 @@ import numpy as np
 
 from vtln.data import cmu, h36m, sample
 from vtln.data.benchmark import Benchmark
-from vtln.data.corpus import Corpus, Origin, Take
+from vtln.data.corpus import Corpus, Origin, Take, leaks
 from vtln.data.expmap_layout import ExpmapLayout, PositionLayout
 from vtln.errors import InputError
 from vtln.formats.archive import Entry, list_files
@@ -64,7 +64,7 @@ def load_benchmark(path: str | None, action: str, split: str = "test") -> Corpus
             for take, name in takes
         )
 
-    return Corpus(
+    corpus = Corpus(
         name=benchmark.name,
         title=benchmark.title,
         layout=ExpmapLayout(benchmark.skeleton, FPS),
@@ -77,6 +77,7 @@ def load_benchmark(path: str | None, action: str, split: str = "test") -> Corpus
         missing=tuple(missing),
         left_out=tuple(left_out),
     )
+    return _without_leaks(corpus, path)
 
 
 def as_positions(corpus: Corpus) -> Corpus:
@@ -93,6 +94,20 @@ def as_positions(corpus: Corpus) -> Corpus:
         train=tuple(map(convert, corpus.train)),
         held_out=tuple(map(convert, corpus.held_out)),
     )
+
+
+def _without_leaks(corpus: Corpus, path: str | None) -> Corpus:
+    """A copy that was put together by hand may hold a test take under another subject's name."""
+    leaked = leaks(corpus.train, corpus.held_out)
+    if not leaked:
+        return corpus
+    train = tuple(take for take in corpus.train if take.name not in leaked)
+    pairs = ", ".join(f"{copy} is {original}" for copy, original in leaked.items())
+    problem = f"{path} has {corpus.split} takes among its training takes ({pairs})"
+    if set(corpus.scored_actions) - {take.action for take in train}:
+        raise InputError(f"{problem}, and no other to train on: use a complete copy")
+    logger.warning("%s: they are not trained on", problem)
+    return replace(corpus, train=train, missing=(*corpus.missing, *leaked))
 
 
 def _wanted(benchmark: Benchmark, action: str, path: str | None) -> tuple[str, ...]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from vtln.data.array_layouts import fit_feature_layout, fit_point_layout
 from vtln.data.collection import Recording
-from vtln.data.corpus import Corpus, Origin, Take
+from vtln.data.corpus import Corpus, Origin, Take, leaks
 from vtln.data.heading_layout import fit_heading_layout
 from vtln.data.layout import Layout
 from vtln.data.loading import FPS
@@ -51,7 +51,7 @@ def own_corpus(recordings: Sequence[Recording], title: str) -> Corpus:
         "Training on %d clips (%.0f s) at %g fps, and holding out %s",
         *(len(train), seconds, fps, _listed(held_out)),
     )
-    return Corpus(
+    corpus = Corpus(
         name="own",
         title=title,
         layout=layout,
@@ -63,6 +63,12 @@ def own_corpus(recordings: Sequence[Recording], title: str) -> Corpus:
         max_frames=frames,
         left_out=tuple(sorted({c.action for c in train} - {c.action for c in held_out})),
     )
+    for copy, original in leaks(corpus.train, corpus.held_out).items():
+        logger.warning(
+            "%s repeats the held-out %s, so the scores will flatter the model: remove one",
+            *(copy, original),
+        )
+    return corpus
 
 
 def distinct_clips(corpus: Corpus) -> int:
