@@ -1,0 +1,49 @@
+"""Draw the README's plot of error against horizon from the sweep of every model.
+
+python docs/images/errors.py runs/every_model/sweep.csv
+"""
+
+import csv
+import sys
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+ACTIONS = ("walking", "eating", "smoking")
+LINES = {
+    "vtln": {"color": "#0072b2", "linewidth": 2.4, "marker": "o", "markersize": 3.5},
+    "vgru-d": {"color": "#d55e00"},
+    "seq2seq-residual": {"color": "#009e73"},
+    "bihmp-gan": {"color": "#cc79a7"},
+    "intention": {"color": "#e69f00"},
+    "zero velocity": {"color": "#444444", "linestyle": "--"},
+}
+
+
+def errors_by_time(row: dict[str, str]) -> dict[int, float]:
+    times = {key: key.removeprefix("angle_error/") for key in row}
+    return {int(ms): float(row[key]) for key, ms in times.items() if ms.isdigit()}
+
+
+def draw(rows: dict[str, dict[str, str]]) -> Figure:
+    figure = Figure(figsize=(9, 3.2), layout="constrained")
+    panels = figure.subplots(1, len(ACTIONS), sharey=True)
+    for action, axes in zip(ACTIONS, panels, strict=True):
+        for name, style in LINES.items():
+            errors = errors_by_time(rows[f"{action} {name}"])
+            times = [ms for ms in errors if ms <= 1000]
+            axes.plot(times, [errors[ms] for ms in times], label=name, **style)
+        axes.set(title=action.capitalize(), xlabel="horizon (ms)", xlim=(0, 1020))
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(axis="y", alpha=0.3)
+    panels[0].set(ylabel="angle error", ylim=(0, None))
+    figure.legend(
+        handles=panels[0].lines, loc="outside lower center", ncols=len(LINES), frameon=False
+    )
+    return figure
+
+
+if __name__ == "__main__":
+    with open(sys.argv[1], encoding="utf-8-sig", newline="") as file:
+        rows = {row["name"]: row for row in csv.DictReader(file)}
+    draw(rows).savefig(Path(__file__).with_suffix(".png"), dpi=130)
