@@ -9,7 +9,10 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from vtln.evaluation.scoring import HORIZONS_MS
+
 ACTIONS = ("walking", "eating", "smoking")
+TIMES = [ms for ms in HORIZONS_MS if ms <= 1000]
 LINES = {
     "vtln": {"color": "#0072b2", "linewidth": 2.4, "marker": "o", "markersize": 3.5},
     "vgru-d": {"color": "#d55e00"},
@@ -20,19 +23,14 @@ LINES = {
 }
 
 
-def errors_by_time(row: dict[str, str]) -> dict[int, float]:
-    times = {key: key.removeprefix("angle_error/") for key in row}
-    return {int(ms): float(row[key]) for key, ms in times.items() if ms.isdigit()}
-
-
 def draw(rows: dict[str, dict[str, str]]) -> Figure:
     figure = Figure(figsize=(9, 3.2), layout="constrained")
     panels = figure.subplots(1, len(ACTIONS), sharey=True)
     for action, axes in zip(ACTIONS, panels, strict=True):
         for name, style in LINES.items():
-            errors = errors_by_time(rows[f"{action} {name}"])
-            times = [ms for ms in errors if ms <= 1000]
-            axes.plot(times, [errors[ms] for ms in times], label=name, **style)
+            row = rows[f"{action} {name}"]
+            errors = [float(row[f"angle_error/{ms}"]) for ms in TIMES]
+            axes.plot(TIMES, errors, label=name, **style)
         axes.set(title=action.capitalize(), xlabel="horizon (ms)", xlim=(0, 1020))
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(axis="y", alpha=0.3)
