@@ -22,27 +22,27 @@ import vtln
 from experiments.timing import programs
 from experiments.timing.clock import Program, Timing, interleaved
 from vtln.cli.command import no_positionals, run_command
-from vtln.data.corpus import Corpus
-from vtln.data.loading import load_benchmark
+from vtln.data.benchmarks.loading import load_benchmark
+from vtln.data.dataset import Dataset
 from vtln.evaluation.evaluate import Scoring, forecast_clips, score_clips
 from vtln.models.registry import make_model
 from vtln.nn.scan import plain_autodiff
+from vtln.runs.config import describe
 from vtln.training import devices
-from vtln.training.config import describe
 from vtln.training.loop import training_windows
 
 MATRIX = 2048
 
 
-def steps(corpus: Corpus, rounds: int) -> None:
+def steps(dataset: Dataset, rounds: int) -> None:
     for width, guide in ((128, 32), (512, 512)):
         model: Any = make_model("vgru-d", "paper", {"width": width, "guide_width": guide})
-        trained = programs.untrained(model, corpus)
+        trained = programs.untrained(model, dataset)
         features, began = trained.config.features.size, time.perf_counter()
-        tuned, scratch = programs.compiled_step(trained, corpus)
+        tuned, scratch = programs.compiled_step(trained, dataset)
         compiling = time.perf_counter() - began
         with plain_autodiff():
-            timed = {"vtln": tuned, "plain scan": programs.compiled_step(trained, corpus)[0]}
+            timed = {"vtln": tuned, "plain scan": programs.compiled_step(trained, dataset)[0]}
         products: dict[str, Program] = {
             "JAX": partial(jax.jit(lambda x: x @ x), jax.numpy.ones((MATRIX, MATRIX)))
         }
@@ -62,7 +62,7 @@ def steps(corpus: Corpus, rounds: int) -> None:
         )
 
 
-def npss(corpus: Corpus, rounds: int) -> None:
+def npss(dataset: Dataset, rounds: int) -> None:
     clips = np.random.default_rng(0).standard_normal((2, 256, 100, 99), np.float32)
     ways: dict[str, Any] = {
         "vtln": vtln.npss,
@@ -74,31 +74,31 @@ def npss(corpus: Corpus, rounds: int) -> None:
     print(f"  compiles in {times['vtln'].first:.1f} s")
 
 
-def forecast(corpus: Corpus, rounds: int) -> None:
-    trained = programs.untrained(make_model("vtln", "cpu", {}), corpus)
-    times = interleaved({"vtln": programs.forecast(trained, corpus, 100)}, 5 * rounds)
+def forecast(dataset: Dataset, rounds: int) -> None:
+    trained = programs.untrained(make_model("vtln", "cpu", {}), dataset)
+    times = interleaved({"vtln": programs.forecast(trained, dataset, 100)}, 5 * rounds)
     show("One 4-second forecast of the default model", times)
     print(f"  compiles in {times['vtln'].first:.1f} s")
 
 
-def growth(corpus: Corpus, rounds: int) -> None:
+def growth(dataset: Dataset, rounds: int) -> None:
     model = make_model("vtln", "cpu", {})
-    trained = programs.untrained(model, corpus)
+    trained = programs.untrained(model, dataset)
 
     def prepare(times: int) -> object:
-        more = replace(corpus, train=corpus.train * times)
-        return training_windows(describe(trained.config.recipe, more), more)
+        more = replace(dataset, train=dataset.train * times)
+        return training_windows(describe(trained.config.spec, more), more)
 
     def score(times: int) -> object:
-        clips = corpus.clips("walking", 256 * times, 50, 100)
+        clips = dataset.clips("walking", 256 * times, 50, 100)
         return score_clips(
-            corpus, clips, "vtln", forecast_clips(trained, clips, "walking", Scoring(trials=1))
+            dataset, clips, "vtln", forecast_clips(trained, clips, "walking", Scoring(trials=1))
         )
 
     def step(data: int = 1, horizon: int = 1) -> tuple[Program, int]:
         longer = replace(model, horizon=100 * horizon)
         return programs.compiled_step(
-            programs.untrained(longer, corpus), replace(corpus, train=corpus.train * data)
+            programs.untrained(longer, dataset), replace(dataset, train=dataset.train * data)
         )
 
     def on_host(program: Program) -> tuple[Program, int]:
@@ -116,7 +116,7 @@ def growth(corpus: Corpus, rounds: int) -> None:
         "data: a step": [usual, step(data=10)],
         "horizon: a step": [usual, step(horizon=10)],
         "horizon: a forecast": [
-            on_host(programs.forecast(trained, corpus, n)) for n in (100, 1000)
+            on_host(programs.forecast(trained, dataset, n)) for n in (100, 1000)
         ],
         "clips: scoring": [on_host(partial(score, times)) for times in (1, 10)],
     }.items():
@@ -146,9 +146,9 @@ def main(values: Any, positionals: list[str]) -> None:
     print(f"JAX {jax.__version__}, {jax.device_count()} {jax.default_backend()} devices")
     if not importlib.util.find_spec("torch"):
         print("PyTorch is left out: install the `bench` extra to compare with it")
-    corpus = load_benchmark(None, "walking")
+    dataset = load_benchmark(None, "walking")
     for part in values.part:
-        PARTS[part](corpus, values.rounds)
+        PARTS[part](dataset, values.rounds)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
         1 if sys.platform == "darwin" else 1024
     )

@@ -15,11 +15,11 @@ from absl import flags
 
 from vtln.cli.command import no_positionals, run_command
 from vtln.errors import InputError
-from vtln.evaluation.votes import read_key, tally
-from vtln.formats.files import write_whole
-from vtln.report.runs import read_runs
-from vtln.report.study import survey_of_runs, tally_table
+from vtln.formats.files import write_atomic
 from vtln.report.terminal import print_tables
+from vtln.studies.user_study.study import survey_of_runs, tally_table
+from vtln.studies.user_study.votes import read_key, tally
+from vtln.viewer.runs import read_runs
 
 
 def build(values: Any, folders: list[str], out: Path) -> None:
@@ -32,8 +32,8 @@ def build(values: Any, folders: list[str], out: Path) -> None:
     seed = secrets.randbelow(2**31) if values.seed is None else values.seed
     runs = read_runs([Path(folder).expanduser() for folder in folders])
     survey = survey_of_runs(runs, values.questions, seed)
-    write_whole(key, survey.key.to_json())
-    write_whole(page, survey.page)
+    write_atomic(key, survey.key.to_json())
+    write_atomic(page, survey.page)
     print(f"{len(survey.key.questions)} questions on {', '.join(runs)}, drawn with --seed {seed}.")
     print(f"Keep that seed and {key} to yourself. Send out:\n{page}")
 

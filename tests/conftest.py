@@ -48,11 +48,13 @@ def copy(tiny_run, tmp_path):
 @pytest.fixture(scope="session")
 def walking():
     """The synthetic sample's walking, and its features."""
-    from vtln.data.features import fit_features
-    from vtln.data.loading import load_benchmark
+    from vtln.data.benchmarks.loading import load_benchmark
+    from vtln.representations.features import fit_features
 
-    corpus = load_benchmark(None, "walking")
-    return corpus, fit_features(corpus.layout, corpus.actions, [t.columns for t in corpus.train])
+    dataset = load_benchmark(None, "walking")
+    return dataset, fit_features(
+        dataset.representation, dataset.actions, [t.columns for t in dataset.train]
+    )
 
 
 @pytest.fixture

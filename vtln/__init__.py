@@ -7,8 +7,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from vtln.api.custom import train
     from vtln.api.forecaster import Forecaster, load
-    from vtln.api.own import train
     from vtln.errors import InputError
     from vtln.formats.motions import read_motion, write_motion
     from vtln.metrics.npss import npss, npss_per_clip
@@ -36,7 +36,7 @@ _MODULES = {
     "npss": "metrics.npss",
     "npss_per_clip": "metrics.npss",
     "read_motion": "formats.motions",
-    "train": "api.own",
+    "train": "api.custom",
     "write_motion": "formats.motions",
 }
 

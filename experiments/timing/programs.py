@@ -7,39 +7,39 @@ import numpy as np
 from jaxtyping import Float
 
 from experiments.timing.clock import Program
-from vtln.data.corpus import Corpus
+from vtln.data.dataset import Dataset
 from vtln.models.interface import Model
 from vtln.models.vtln_rnn.model import VtlnRnn
+from vtln.runs.config import RunSpec, describe
+from vtln.runs.trained import Trained
 from vtln.training import devices
-from vtln.training.config import Recipe, describe
 from vtln.training.loop import training_windows
 from vtln.training.step import State, make_step
-from vtln.training.trained import Trained
 
 Clips = Float[np.ndarray, "clips frames features"]
 
 
-def untrained(model: Model, corpus: Corpus) -> Trained:
-    config = describe(Recipe("vtln", "cpu", model), corpus)
+def untrained(model: Model, dataset: Dataset) -> Trained:
+    config = describe(RunSpec("vtln", "cpu", model), dataset)
     return Trained(
         config, jax.jit(model.init, static_argnums=1)(jax.random.key(0), config.features)
     )
 
 
-def compiled_step(trained: Trained, corpus: Corpus) -> tuple[Program, int]:
+def compiled_step(trained: Trained, dataset: Dataset) -> tuple[Program, int]:
     """A whole training step as the loop runs it, and the bytes of its scratch memory."""
     config, mesh = trained.config, devices.make_mesh()
-    stage = config.recipe.model.stages(config.features)[0]
+    stage = config.spec.model.stages(config.features)[0]
     state = State(trained.params, stage.optimizer_states(trained.params))
-    state, windows = devices.replicate((state, training_windows(config, corpus)), mesh)
+    state, windows = devices.replicate((state, training_windows(config, dataset)), mesh)
     arguments = state, windows, np.zeros(2, np.uint32), np.int32(stage.steps - 1)
-    step: Any = make_step(config.recipe.model, stage, mesh)
+    step: Any = make_step(config.spec.model, stage, mesh)
     compiled = step.lower(*arguments).compile()
     return lambda: compiled(*arguments), compiled.memory_analysis().temp_size_in_bytes * mesh.size
 
 
-def forecast(trained: Trained, corpus: Corpus, frames: int) -> Program:
-    seed, label = corpus.train[0].columns[None, :50], np.zeros(1, int)
+def forecast(trained: Trained, dataset: Dataset, frames: int) -> Program:
+    seed, label = dataset.train[0].columns[None, :50], np.zeros(1, int)
     keys = jax.random.split(jax.random.key(0), 1)
     return lambda: trained.forecast(seed, label, keys, frames)
 

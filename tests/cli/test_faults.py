@@ -13,11 +13,11 @@ import pytest
 
 from experiments import long_term
 from vtln.cli import train
-from vtln.data.loading import load_benchmark
+from vtln.data.benchmarks.loading import load_benchmark
 from vtln.formats import archive
 from vtln.models.registry import MODELS
-from vtln.training import checkpoints
-from vtln.training.history import read_history
+from vtln.runs import checkpoints
+from vtln.runs.history import read_history
 
 main = long_term.EXPERIMENT.main
 
@@ -146,19 +146,19 @@ def test_a_folder_that_no_longer_fits_is_refused(copy, tiny_flags, refusal, chan
 
 
 def test_changed_data_is_refused_and_moved_data_is_not(tiny_flags, tmp_path, refusal, capsys):
-    corpus, data = load_benchmark(None, "walking"), tmp_path / "data"
-    for take in corpus.train + corpus.held_out:
+    dataset, data = load_benchmark(None, "walking"), tmp_path / "data"
+    for take in dataset.train + dataset.held_out:
         (data / take.name).parent.mkdir(parents=True, exist_ok=True)
         np.savetxt(data / take.name, take.columns.repeat(2, axis=0), "%.4f", ",")
     command = [*tiny_flags, f"--out={tmp_path / 'run'}"]
     main([*command, f"--data={data}"])
     packed = shutil.make_archive(tmp_path / "packed", "zip", data)
 
-    changed = data / corpus.train[0].name
+    changed = data / dataset.train[0].name
     changed.write_text(changed.read_text().replace("0.1", "0.2"))
-    assert f"{corpus.train[0].name} has changed" in refusal(main, *command, f"--data={data}")
+    assert f"{dataset.train[0].name} has changed" in refusal(main, *command, f"--data={data}")
     changed.unlink()
-    assert f"{corpus.train[0].name} is gone" in refusal(main, *command, f"--data={data}")
+    assert f"{dataset.train[0].name} is gone" in refusal(main, *command, f"--data={data}")
     main([*command, f"--data={packed}"])
     assert "already trained" in capsys.readouterr().err
 

@@ -5,8 +5,8 @@ import pytest
 
 from experiments import long_term, short_term
 from vtln.cli.command import parse
-from vtln.cli.training_flags import recipe_from
-from vtln.training.history import read_history
+from vtln.cli.training_flags import spec_from
+from vtln.runs.history import read_history
 
 main = long_term.EXPERIMENT.main
 
@@ -86,7 +86,7 @@ def test_flag_files_and_the_flags_of_the_released_scripts(tmp_path, encoding):
     parse(
         values, ["--flagfile", str(tmp_path / "old.flags"), "--seq_length_in=20", "--omit_one_hot"]
     )
-    model = recipe_from(values).model
+    model = spec_from(values).model
     assert (model.steps, model.residual, model.seed_frames, model.omit_one_hot) == (
         7,
         True,
@@ -95,7 +95,7 @@ def test_flag_files_and_the_flags_of_the_released_scripts(tmp_path, encoding):
     )
     repeated = long_term.EXPERIMENT.make_flags()
     parse(repeated, long_term.EXPERIMENT.command(values).split()[3:])
-    assert recipe_from(repeated).model == model
+    assert spec_from(repeated).model == model
 
 
 def test_short_term_on_positions_scores_all_actions_in_a_default_folder(

@@ -7,10 +7,11 @@ import pytest
 
 from experiments import ablation, long_term
 from experiments.sweep import STUDIES
-from vtln.cli import grid, sweep
+from vtln.cli import sweep
 from vtln.cli.command import parse
-from vtln.cli.training_flags import recipe_from
-from vtln.report.sweep_table import summarise
+from vtln.cli.training_flags import spec_from
+from vtln.studies.sweep import grid
+from vtln.studies.sweep.summary import summarise
 
 main = partial(sweep.sweep_main, "sweep", "", STUDIES)
 
@@ -87,5 +88,5 @@ def test_every_ablation_is_a_different_valid_model(model):
     for settings in ablation.variants(model).values():
         values = long_term.EXPERIMENT.make_flags()
         parse(values, [f"--model={model}", *(f"--{name}={v}" for name, v in settings.items())])
-        models.append(recipe_from(values).model)
+        models.append(spec_from(values).model)
     assert len(set(models)) == len(models) >= 4

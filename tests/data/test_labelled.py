@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from vtln.data.augmentation import augmented
-from vtln.data.collection import Recording
-from vtln.data.labelled import with_labels
-from vtln.data.own import own_corpus
+from vtln.data.custom.collection import Recording
+from vtln.data.custom.splitting import custom_dataset
+from vtln.data.frame_labels import with_labels
 from vtln.data.sample import synthetic_take
 from vtln.errors import InputError
 from vtln.formats.expmap import to_motion
@@ -17,15 +17,15 @@ EXPECTED = ["stand"] * 5 + ["Gehen ü"] * 595 + ["unlabelled"]
 
 @pytest.fixture
 def labelled(walking, tmp_path):
-    def labelled(text, encoding="utf-8", corpus=walking[0]):
+    def labelled(text, encoding="utf-8", dataset=walking[0]):
         (tmp_path / "labels.csv").write_bytes(text.encode(encoding))
-        return with_labels(corpus, tmp_path / "labels.csv")
+        return with_labels(dataset, tmp_path / "labels.csv")
 
     return labelled
 
 
-def names(corpus, take):
-    return [corpus.symbols[i] for i in take.symbols]
+def names(dataset, take):
+    return [dataset.frame_labels[i] for i in take.frame_labels]
 
 
 @pytest.mark.parametrize(
@@ -46,9 +46,9 @@ def names(corpus, take):
     ],
 )
 def test_labels_land_on_every_second_frame_however_they_were_saved(labelled, text, encoding):
-    corpus = labelled(text, encoding)
-    assert names(corpus, corpus.train[0])[:601] == EXPECTED
-    assert set(names(corpus, corpus.held_out[0])) == {"unlabelled"}
+    dataset = labelled(text, encoding)
+    assert names(dataset, dataset.train[0])[:601] == EXPECTED
+    assert set(names(dataset, dataset.held_out[0])) == {"unlabelled"}
 
 
 @pytest.mark.parametrize(
@@ -83,17 +83,17 @@ def test_mistakes_name_the_file_and_the_line(labelled, old, new, message):
 
 
 def test_gaps_and_unknown_takes_are_reported_and_other_labels_are_other_data(labelled, caplog):
-    corpus = labelled(RANGES + "S1/wlaking_2,0,5,stand\n")
+    dataset = labelled(RANGES + "S1/wlaking_2,0,5,stand\n")
     assert "no take S1/wlaking_2" in caplog.text and "have no label" in caplog.text
     moved = labelled(RANGES.replace(",9,", ",19,").replace(",10,", ",20,"))
-    assert corpus.digests() != moved.digests()
+    assert dataset.digests() != moved.digests()
 
 
 def test_frames_are_the_files_own_through_resampling_holding_out_and_tempo(labelled):
     motion = replace(to_motion(synthetic_take(1, "walking", 1)[:800], 50), fps=100)
-    corpus = own_corpus([Recording("007.bvh", "007.bvh", "motion", motion)], "one clip")
-    corpus = labelled("take,frame,label\n7,0,a\n7,400,b\n7,700,c\n", corpus=corpus)
-    assert names(corpus, corpus.train[0]) == ["a"] * 100 + ["b"] * 50
-    assert names(corpus, corpus.held_out[0]) == ["b"] * 25 + ["c"] * 25
-    fastest = augmented(corpus.train, corpus.layout, mirror=False, tempo=1.0)[-1]
-    np.testing.assert_array_equal(fastest.symbols, corpus.train[0].symbols[:-1:2])
+    dataset = custom_dataset([Recording("007.bvh", "007.bvh", "motion", motion)], "one clip")
+    dataset = labelled("take,frame,label\n7,0,a\n7,400,b\n7,700,c\n", dataset=dataset)
+    assert names(dataset, dataset.train[0]) == ["a"] * 100 + ["b"] * 50
+    assert names(dataset, dataset.held_out[0]) == ["b"] * 25 + ["c"] * 25
+    fastest = augmented(dataset.train, dataset.representation, mirror=False, tempo=1.0)[-1]
+    np.testing.assert_array_equal(fastest.frame_labels, dataset.train[0].frame_labels[:-1:2])

@@ -3,10 +3,10 @@ import zipfile
 import numpy as np
 import pytest
 
-from vtln.data.features import fit_features
-from vtln.data.loading import as_positions, load_benchmark
+from vtln.data.benchmarks.loading import as_positions, load_benchmark
 from vtln.data.sample import synthetic_take
 from vtln.errors import InputError
+from vtln.representations.features import fit_features
 
 
 @pytest.fixture(scope="module")
@@ -37,34 +37,34 @@ def test_every_level_of_the_folder_and_the_zip_give_the_same_takes(dataset, text
             archive.writestr(f"h3.6m/dataset/{name}", text)
         archive.writestr("h3.6m/dataset/S1/eating_1.txt", "never parsed")
     paths = [dataset, dataset.parent, tmp_path, tmp_path / "copy.zip"]
-    corpora = [load_benchmark(str(path), "Walking") for path in paths]
-    assert all(corpus.digests() == corpora[0].digests() for corpus in corpora)
+    datasets = [load_benchmark(str(path), "Walking") for path in paths]
+    assert all(dataset.digests() == datasets[0].digests() for dataset in datasets)
     expected = synthetic_take(5, "walking", 2)[:340:2]
-    np.testing.assert_allclose(corpora[0].held_out[1].columns, expected, atol=1e-4)
+    np.testing.assert_allclose(datasets[0].held_out[1].columns, expected, atol=1e-4)
 
 
 def test_validation_never_reads_the_test_subject(dataset):
     (dataset / "S5/walking_1.txt").write_text("never parsed")
-    corpus = load_benchmark(str(dataset), "walking", "validation")
-    assert {take.name.split("/")[0] for take in corpus.train} == {"S1"}
-    assert {take.name.split("/")[0] for take in corpus.held_out} == {"S11"}
+    dataset = load_benchmark(str(dataset), "walking", "validation")
+    assert {take.name.split("/")[0] for take in dataset.train} == {"S1"}
+    assert {take.name.split("/")[0] for take in dataset.held_out} == {"S11"}
 
 
 def test_missing_training_takes_are_named_and_all_leaves_out_what_it_must(dataset, caplog):
-    corpus = load_benchmark(str(dataset), "all")
-    assert "S6/walking_1.txt" in corpus.missing
+    dataset = load_benchmark(str(dataset), "all")
+    assert "S6/walking_1.txt" in dataset.missing
     assert "S6/walking_1.txt" in caplog.text
-    assert corpus.scored_actions == ("walking",)
-    assert len(corpus.left_out) == 14
+    assert dataset.scored_actions == ("walking",)
+    assert len(dataset.left_out) == 14
 
 
 @pytest.mark.parametrize(("split", "original"), [("test", "S5"), ("validation", "S11")])
 def test_a_held_out_take_under_another_name_is_not_trained_on(dataset, caplog, split, original):
     text = (dataset / original / "walking_2.txt").read_text()
     (dataset / "S1/walking_1.txt").write_text(text.replace("\n", "\r\n"))
-    corpus = load_benchmark(str(dataset), "walking", split)
-    assert [take.name for take in corpus.train if "S1/" in take.name] == ["S1/walking_2.txt"]
-    assert "S1/walking_1.txt" in corpus.missing
+    dataset = load_benchmark(str(dataset), "walking", split)
+    assert [take.name for take in dataset.train if "S1/" in take.name] == ["S1/walking_2.txt"]
+    assert "S1/walking_1.txt" in dataset.missing
     assert f"S1/walking_1.txt is {original}/walking_2.txt" in caplog.text
 
 
@@ -84,9 +84,9 @@ def test_a_cmu_test_take_is_recognised_without_its_t_pose(tmp_path):
 
 
 def test_no_frame_of_real_smoking_is_both_trained_on_and_scored(real_data):
-    corpus = load_benchmark(str(real_data / "data/h3.6m.zip"), "smoking")
-    scored = {frame.tobytes() for take in corpus.held_out for frame in take.columns}
-    assert not any(frame.tobytes() in scored for take in corpus.train for frame in take.columns)
+    dataset = load_benchmark(str(real_data / "data/h3.6m.zip"), "smoking")
+    scored = {frame.tobytes() for take in dataset.held_out for frame in take.columns}
+    assert not any(frame.tobytes() in scored for take in dataset.train for frame in take.columns)
 
 
 @pytest.mark.parametrize(
@@ -107,20 +107,25 @@ def test_a_wrong_path_is_never_a_fall_back(tmp_path):
 
 
 def test_mirroring_reflects_the_joint_positions(walking):
-    corpus, _ = walking
-    positions = as_positions(corpus)
-    columns = corpus.train[0].columns[:40]
-    mirrored = corpus.layout.pose_positions(corpus.layout.mirrored(columns))
-    reflected = positions.layout.mirrored(positions.train[0].columns[:40]).reshape(40, 32, 3)
+    dataset, _ = walking
+    positions = as_positions(dataset)
+    columns = dataset.train[0].columns[:40]
+    mirrored = dataset.representation.pose_positions(dataset.representation.mirrored(columns))
+    reflected = positions.representation.mirrored(positions.train[0].columns[:40]).reshape(
+        40, 32, 3
+    )
     # Joints 22, 23, 30 and 31 are left out: the skeleton's two hands differ in length.
     same = np.setdiff1d(np.arange(32), [22, 23, 30, 31])
     np.testing.assert_allclose(mirrored[:, same], reflected[:, same], atol=0.1)
 
 
 def test_features_are_standardised_and_come_back_whole(walking):
-    for corpus, size in ((walking[0], 54), (as_positions(walking[0]), 66)):
-        takes = [take.columns for take in corpus.train]
-        features, columns = fit_features(corpus.layout, corpus.actions, takes), np.vstack(takes)
+    for dataset, size in ((walking[0], 54), (as_positions(walking[0]), 66)):
+        takes = [take.columns for take in dataset.train]
+        features, columns = (
+            fit_features(dataset.representation, dataset.actions, takes),
+            np.vstack(takes),
+        )
         encoded = features.encode(columns)
         assert features.size == size
         np.testing.assert_allclose(encoded.mean(0, float), 0, atol=1e-3)
@@ -130,12 +135,12 @@ def test_features_are_standardised_and_come_back_whole(walking):
 
 def test_cmu_is_recognised_and_cut_by_its_published_protocol(real_data):
     path = real_data / "data/cmu_mocap.zip"
-    corpus = load_benchmark(str(path), "all")
-    assert corpus.scored_actions == ("basketball", "jumping", "running", "soccer", "walking")
+    dataset = load_benchmark(str(path), "all")
+    assert dataset.scored_actions == ("basketball", "jumping", "running", "soccer", "walking")
     with zipfile.ZipFile(path) as archive:
         take = np.loadtxt(archive.open("cmu/test/walking/walking_1.txt"), delimiter=",")[::2]
     starts = np.random.RandomState(1234567890).randint(0, len(take) - 75, 8)
     expected = [take[start + 50 : start + 75] for start in starts]
-    np.testing.assert_allclose(corpus.clips("walking", 8, 50, 25).truth, expected, atol=1e-4)
-    first_steps = [abs(take.columns[1, 6:] - take.columns[0, 6:]).mean() for take in corpus.train]
+    np.testing.assert_allclose(dataset.clips("walking", 8, 50, 25).truth, expected, atol=1e-4)
+    first_steps = [abs(take.columns[1, 6:] - take.columns[0, 6:]).mean() for take in dataset.train]
     assert max(first_steps) < 0.05  # No T-pose is trained on.

@@ -4,22 +4,22 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from vtln.data.collection import Recording, read_recordings
-from vtln.data.expmap_layout import ExpmapLayout
-from vtln.data.own import distinct_clips, own_corpus
+from vtln.data.custom.collection import Recording, read_recordings
+from vtln.data.custom.splitting import custom_dataset, distinct_clips
 from vtln.data.sample import synthetic_take
-from vtln.data.t_pose import t_pose_frames
 from vtln.errors import InputError
 from vtln.formats.motions import write_motion
 from vtln.motion.resampling import resample
 from vtln.motion.skeletons import H36M
+from vtln.motion.t_pose import t_pose_frames
+from vtln.representations.expmap import ExpmapRepresentation
 
-WALK = ExpmapLayout(H36M, 50.0).to_motion(synthetic_take(1, "walking", 1)[:600], 0)
+WALK = ExpmapRepresentation(H36M, 50.0).to_motion(synthetic_take(1, "walking", 1)[:600], 0)
 
 
-def corpus_of(*motions, actions="a" * 20):
+def dataset_of(*motions, actions="a" * 20):
     pairs = enumerate(zip(motions, actions, strict=False))
-    return own_corpus([Recording(f"{i}", f"{i}.bvh", a, m) for i, (m, a) in pairs], "test")
+    return custom_dataset([Recording(f"{i}", f"{i}.bvh", a, m) for i, (m, a) in pairs], "test")
 
 
 def posed(motion, frames):
@@ -49,47 +49,47 @@ def test_real_t_poses_are_found_and_no_others(real_data):
 
 
 def test_frame_rates_mix_and_t_poses_go():
-    corpus = corpus_of(posed(WALK, 2), resample(WALK[2:], 120), WALK[2:])
-    first, *others = (take.columns for take in corpus.train + corpus.held_out)
+    dataset = dataset_of(posed(WALK, 2), resample(WALK[2:], 120), WALK[2:])
+    first, *others = (take.columns for take in dataset.train + dataset.held_out)
     for other in others:
         np.testing.assert_allclose(other[:290], first[:290], atol=0.02)
-    assert corpus.layout.fps == 25
+    assert dataset.representation.fps == 25
 
 
 def test_whole_clips_are_held_out_of_each_action_that_can_spare_one():
-    corpus = corpus_of(*(WALK[i : i + 120] for i in range(11)), actions="aaaaaaaabbc")
-    assert [take.action for take in corpus.held_out] == ["a", "a", "b"]
-    assert not {take.name for take in corpus.train} & {take.name for take in corpus.held_out}
-    assert (corpus.seed_frames, corpus.max_frames, corpus.left_out) == (20, 25, ("c",))
-    clips = corpus.clips("a", distinct_clips(corpus), corpus.seed_frames, corpus.max_frames)
+    dataset = dataset_of(*(WALK[i : i + 120] for i in range(11)), actions="aaaaaaaabbc")
+    assert [take.action for take in dataset.held_out] == ["a", "a", "b"]
+    assert not {take.name for take in dataset.train} & {take.name for take in dataset.held_out}
+    assert (dataset.seed_frames, dataset.max_frames, dataset.left_out) == (20, 25, ("c",))
+    clips = dataset.clips("a", distinct_clips(dataset), dataset.seed_frames, dataset.max_frames)
     assert len(set(zip(clips.takes, clips.starts, strict=True))) == 2 * (60 - 20 - 25 + 1)
 
 
 def test_a_second_copy_of_a_held_out_clip_is_named(caplog):
-    corpus_of(WALK[:120], WALK[1:121], WALK[2:122])
+    dataset_of(WALK[:120], WALK[1:121], WALK[2:122])
     assert "repeats" not in caplog.text
-    corpus_of(WALK[:120], WALK[1:121], WALK[1:121])
+    dataset_of(WALK[:120], WALK[1:121], WALK[1:121])
     assert "2 repeats the held-out 1" in caplog.text
 
 
 @pytest.mark.parametrize("frames", [32, 33, 50, 600])
 def test_a_single_clip_gives_up_its_end(frames):
-    corpus = corpus_of(WALK[:frames])
-    assert len(corpus.train[0].columns) + len(corpus.held_out[0].columns) == -(-frames // 2)
-    assert corpus.clips("a", 4, corpus.seed_frames, corpus.max_frames).truth.shape[1] >= 2
+    dataset = dataset_of(WALK[:frames])
+    assert len(dataset.train[0].columns) + len(dataset.held_out[0].columns) == -(-frames // 2)
+    assert dataset.clips("a", 4, dataset.seed_frames, dataset.max_frames).truth.shape[1] >= 2
 
 
 def test_clips_too_short_are_left_out_or_refused():
-    corpus = corpus_of(WALK[:0], WALK[:5], WALK[:100], WALK[100:200])
-    assert {take.name for take in corpus.train + corpus.held_out} == {"2", "3"}
+    dataset = dataset_of(WALK[:0], WALK[:5], WALK[:100], WALK[100:200])
+    assert {take.name for take in dataset.train + dataset.held_out} == {"2", "3"}
     with pytest.raises(InputError, match=r"0\.bvh, the longest clip, has 0 frames"):
-        corpus_of(WALK[:0])
+        dataset_of(WALK[:0])
 
 
 def test_mixed_skeletons_name_both_files_and_the_difference():
     other = replace(WALK, skeleton=replace(H36M, names=("Pelvis", *H36M.names[1:])))
     with pytest.raises(InputError, match=r"0\.bvh and 2\.bvh .*'Hips' in the first and 'Pelvis'"):
-        corpus_of(WALK, WALK, other)
+        dataset_of(WALK, WALK, other)
 
 
 def test_subfolders_are_actions_however_the_clips_are_named(tmp_path):

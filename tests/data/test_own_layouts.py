@@ -5,20 +5,20 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from vtln.data import rigs
-from vtln.data.array_layouts import fit_feature_layout, fit_point_layout
-from vtln.data.expmap_layout import ExpmapLayout
-from vtln.data.features import fit_features
-from vtln.data.heading_layout import fit_heading_layout
 from vtln.data.sample import synthetic_take
-from vtln.data.storage import features_from_json, features_to_json
 from vtln.formats import amass
 from vtln.formats.motions import from_array
+from vtln.motion import rigs
 from vtln.motion.anatomy import partners
 from vtln.motion.records import Motion, Skeleton
 from vtln.motion.skeletons import CMU, H36M
+from vtln.representations.arrays import fit_feature_representation, fit_point_representation
+from vtln.representations.expmap import ExpmapRepresentation
+from vtln.representations.features import fit_features
+from vtln.representations.heading import fit_heading_representation
+from vtln.representations.storage import features_from_json, features_to_json
 
-BENCHMARK = ExpmapLayout(H36M, 25.0)
+BENCHMARK = ExpmapRepresentation(H36M, 25.0)
 WALK = BENCHMARK.to_motion(synthetic_take(1, "walking", 1)[:400:2], 0)
 
 
@@ -76,9 +76,9 @@ def distances(points):
 
 @every_rig
 def test_a_true_future_comes_back_exactly(motion):
-    layout = fit_heading_layout([motion])
-    columns = layout.from_motion(motion)
-    future = layout.continued(motion[:60], columns)
+    representation = fit_heading_representation([motion])
+    columns = representation.from_motion(motion)
+    future = representation.continued(motion[:60], columns)
     assert future.skeleton == motion.skeleton
     np.testing.assert_allclose(future.positions(), motion[59:].positions(), atol=1e-6)
     assert np.abs(np.diff(columns, axis=0)).max() < 0.5
@@ -86,25 +86,25 @@ def test_a_true_future_comes_back_exactly(motion):
 
 @every_rig
 def test_world_positions_are_the_true_ones_up_to_a_rigid_move(motion):
-    layout = fit_heading_layout([motion])
-    world = layout.world_positions(layout.from_motion(motion)[None, 60:])[0]
+    representation = fit_heading_representation([motion])
+    world = representation.world_positions(representation.from_motion(motion)[None, 60:])[0]
     ours, true = (p[::30, 1:].reshape(-1, 3) for p in (world, motion[60:].positions()))
     np.testing.assert_allclose(distances(ours), distances(true), atol=1e-6)
-    np.testing.assert_allclose(ours[:, layout.up], true[:, layout.up], atol=1e-6)
+    np.testing.assert_allclose(ours[:, representation.up], true[:, representation.up], atol=1e-6)
 
 
 def test_columns_ignore_place_heading_and_unit():
-    layout = fit_heading_layout([WALK])
+    representation = fit_heading_representation([WALK])
     other = scaled(moved(WALK, Rotation.from_euler("y", 3.0), (900, 0, -4000)), 0.1)
-    columns = layout.from_motion(WALK)
-    np.testing.assert_allclose(layout.from_motion(other), columns, atol=1e-9)
-    future = layout.continued(other[:60], columns)
+    columns = representation.from_motion(WALK)
+    np.testing.assert_allclose(representation.from_motion(other), columns, atol=1e-9)
+    future = representation.continued(other[:60], columns)
     np.testing.assert_allclose(future.positions(), other[59:].positions(), atol=1e-6)
 
 
 def test_the_up_axis_and_the_carrier_come_from_the_data():
-    assert fit_heading_layout([RIGS["z_up"]]).up == 2
-    assert fit_heading_layout([RIGS["still_root"]]).carrier == 1
+    assert fit_heading_representation([RIGS["z_up"]]).up == 2
+    assert fit_heading_representation([RIGS["still_root"]]).carrier == 1
 
 
 def test_takes_agree_on_a_joint_near_half_a_turn():
@@ -115,44 +115,50 @@ def test_takes_agree_on_a_joint_near_half_a_turn():
 
     swing = 0.3 * np.cos(np.arange(len(WALK)) / 4)
     motions = [bent(np.pi + swing), bent(np.pi - swing)]
-    layout = fit_heading_layout(motions)
-    angles = np.concatenate([layout.from_motion(motion)[:, 9] for motion in motions])
+    representation = fit_heading_representation(motions)
+    angles = np.concatenate([representation.from_motion(motion)[:, 9] for motion in motions])
     assert np.ptp(angles) == pytest.approx(0.6, abs=0.01)
 
 
 @pytest.mark.parametrize("name", ["plain", "z_up", "still_root"])
 def test_a_mirrored_take_is_the_reflection(name):
     motion = RIGS[name]
-    layout = fit_heading_layout([motion])
-    columns = layout.from_motion(motion)
-    true = layout.world_positions(columns)[::30]
-    image = layout.world_positions(layout.mirrored(columns))[::30, partners(motion.skeleton.names)]
+    representation = fit_heading_representation([motion])
+    columns = representation.from_motion(motion)
+    true = representation.world_positions(columns)[::30]
+    image = representation.world_positions(representation.mirrored(columns))[
+        ::30, partners(motion.skeleton.names)
+    ]
     # The two wrists of this skeleton differ in length.
     true, image = (points[:, 1:21].reshape(-1, 3) for points in (true, image))
     np.testing.assert_allclose(distances(image), distances(true), atol=0.1)
-    np.testing.assert_allclose(image[:, layout.up], true[:, layout.up], atol=0.1)
+    np.testing.assert_allclose(image[:, representation.up], true[:, representation.up], atol=0.1)
     volumes = [np.linalg.det(points[[2, 7, 13]] - points[0]) for points in (true, image)]
     assert volumes[0] == pytest.approx(-volumes[1], rel=1e-3)
 
 
 def test_no_mirror_without_sides():
     nameless = replace(H36M, names=tuple(f"j{i}" for i in range(32)))
-    layout = fit_heading_layout([replace(WALK, skeleton=nameless)])
-    assert layout.mirrored(layout.from_motion(WALK)) is None
+    representation = fit_heading_representation([replace(WALK, skeleton=nameless)])
+    assert representation.mirrored(representation.from_motion(WALK)) is None
 
 
 def test_amass_clips_have_angles_and_travel_but_no_positions():
     standing = moved(WALK, Rotation.from_euler("x", 90, degrees=True))
     translations = standing.translations[:, :24] * (np.arange(24) == 0)[:, None] / 1000
     motion = Motion(amass.SKELETONS[72], 25.0, standing.rotations[:, :24], translations)
-    layout = fit_heading_layout([motion])
-    columns = layout.from_motion(motion)
-    assert (layout.up, layout.pose_positions(columns), layout.world_positions(columns)) == (
+    representation = fit_heading_representation([motion])
+    columns = representation.from_motion(motion)
+    assert (
+        representation.up,
+        representation.pose_positions(columns),
+        representation.world_positions(columns),
+    ) == (
         2,
         None,
         None,
     )
-    future = layout.continued(motion[:60], columns)
+    future = representation.continued(motion[:60], columns)
     np.testing.assert_allclose(future.translations, translations[59:], atol=1e-9)
 
 
@@ -161,10 +167,10 @@ def test_points_come_back_exactly_wherever_they_face():
         from_array(motion.positions(), "points", 25)
         for motion in (WALK, moved(WALK, Rotation.from_euler("y", 2.0), (500, 0, 80)))
     )
-    layout = fit_point_layout([points])
-    columns = layout.from_motion(points)
-    np.testing.assert_allclose(layout.from_motion(other), columns, atol=1e-9)
-    future = layout.continued(other[:60], columns)
+    representation = fit_point_representation([points])
+    columns = representation.from_motion(points)
+    np.testing.assert_allclose(representation.from_motion(other), columns, atol=1e-9)
+    future = representation.continued(other[:60], columns)
     np.testing.assert_allclose(future.positions(), other[59:].positions(), atol=1e-6)
 
 
@@ -177,29 +183,31 @@ def test_a_benchmark_future_follows_its_seed_on_the_floor():
 
 
 def test_a_cmu_future_comes_back_exactly():
-    layout = ExpmapLayout(CMU, 25.0)
+    representation = ExpmapRepresentation(CMU, 25.0)
     columns = np.random.default_rng(0).normal(0, 0.02, (30, 117)).cumsum(axis=0)
-    motion = layout.to_motion(columns, 0)
-    future = layout.continued(motion[:10], layout.from_motion(motion))
+    motion = representation.to_motion(columns, 0)
+    future = representation.continued(motion[:10], representation.from_motion(motion))
     np.testing.assert_allclose(future.positions(), motion[9:].positions(), atol=1e-9)
-    assert layout.true_fps == 60
+    assert representation.true_fps == 60
 
 
 @pytest.mark.parametrize(
     ("fit", "motion"),
     [
-        (fit_heading_layout, RIGS["sliding"]),
-        (fit_point_layout, from_array(WALK.positions(), "points", 25)),
-        (fit_feature_layout, from_array(WALK.rotations[:, 2], "features", 25)),
+        (fit_heading_representation, RIGS["sliding"]),
+        (fit_point_representation, from_array(WALK.positions(), "points", 25)),
+        (fit_feature_representation, from_array(WALK.rotations[:, 2], "features", 25)),
     ],
 )
 def test_layouts_describe_every_column_and_survive_storage(fit, motion):
-    layout = fit([motion])
-    columns = layout.from_motion(motion)
-    assert len(layout.importance()) == len(layout.column_joints()) == columns.shape[1]
-    assert len(layout.scored_names()) == layout.scored(columns).shape[1]
-    stored = json.dumps(features_to_json(fit_features(layout, ["a"], [columns])))
-    assert features_from_json(json.loads(stored)).layout == layout
+    representation = fit([motion])
+    columns = representation.from_motion(motion)
+    assert (
+        len(representation.importance()) == len(representation.column_joints()) == columns.shape[1]
+    )
+    assert len(representation.scored_names()) == representation.scored(columns).shape[1]
+    stored = json.dumps(features_to_json(fit_features(representation, ["a"], [columns])))
+    assert features_from_json(json.loads(stored)).representation == representation
 
 
 def test_skeleton_differences_are_named():

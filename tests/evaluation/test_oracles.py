@@ -2,15 +2,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vtln.data.loading import load_benchmark
+from vtln.data.benchmarks.loading import load_benchmark
 from vtln.evaluation.evaluate import Scoring, forecast_clips
 from vtln.evaluation.judges import train_judges
 from vtln.evaluation.oracles import best_samples
 from vtln.metrics.errors import angle_error
 from vtln.models.interface import Model
 from vtln.nn import noise
-from vtln.training.config import Recipe, describe
-from vtln.training.trained import Trained
+from vtln.runs.config import RunSpec, describe
+from vtln.runs.trained import Trained
 
 
 @dataclass(frozen=True)
@@ -26,18 +26,18 @@ class Trembling(Model):
         return seed[-1:] + temperature * noise.normal(keys, frames, features.size)
 
 
-def trembling(corpus):
-    return Trained(describe(Recipe("test", "cpu", Trembling(5, 4)), corpus), {})
+def trembling(dataset):
+    return Trained(describe(RunSpec("test", "cpu", Trembling(5, 4)), dataset), {})
 
 
 def test_the_best_of_a_stream_of_samples_is_the_best_of_them_all_at_once(walking):
-    corpus, model = walking[0], trembling(walking[0])
-    clips, scoring = corpus.clips("walking", 3, 5, 4), Scoring(3, trials=7, best_of=60)
+    dataset, model = walking[0], trembling(walking[0])
+    clips, scoring = dataset.clips("walking", 3, 5, 4), Scoring(3, trials=7, best_of=60)
     found = best_samples(
         model, clips, "walking", scoring, forecast_clips(model, clips, "walking", scoring)
     )
     everything = forecast_clips(model, clips, "walking", Scoring(3, trials=60))
-    errors = angle_error(*map(corpus.layout.scored, (clips.truth, everything))).mean(-1)
+    errors = angle_error(*map(dataset.representation.scored, (clips.truth, everything))).mean(-1)
     best = everything[errors.argmin(0), np.arange(3)]
     np.testing.assert_allclose(found.forecasts["best of 60"], best, atol=1e-6)
     distances = np.sqrt(((everything[:50] - clips.truth)[..., 6:] ** 2).sum(-1))
@@ -46,9 +46,9 @@ def test_the_best_of_a_stream_of_samples_is_the_best_of_them_all_at_once(walking
 
 
 def test_the_judges_catch_trembling_cannot_fault_the_truth_and_name_the_action():
-    corpus = load_benchmark(None, "all")
-    model, clips = trembling(corpus), corpus.clips("walking", 16, 5, 4)
-    judges = train_judges(model, corpus, frames=4, steps=150, temperature=1.0)
+    dataset = load_benchmark(None, "all")
+    model, clips = trembling(dataset), dataset.clips("walking", 16, 5, 4)
+    judges = train_judges(model, dataset, frames=4, steps=150, temperature=1.0)
     made = forecast_clips(model, clips, "walking", Scoring(16, trials=2))
     measures = judges.measures(clips, "walking", made)
     assert measures["critic_accuracy"].mean() > 0.9

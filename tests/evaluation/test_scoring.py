@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from vtln.data.loading import load_benchmark
+from vtln.data.benchmarks.loading import load_benchmark
 from vtln.evaluation import scoring
 from vtln.evaluation.baselines import baseline_forecasts
 from vtln.evaluation.evaluate import mean_over_actions, result_rows, score_clips
@@ -22,37 +22,37 @@ MARTINEZ = {
 }
 
 
-def figures(layout, truth, forecast):
-    ratios = scoring.score(layout, truth, forecast[None])
+def figures(representation, truth, forecast):
+    ratios = scoring.score(representation, truth, forecast[None])
     return {key: ratio.over(np.ones((1, len(truth)))).item() for key, ratio in ratios.items()}
 
 
 @pytest.mark.parametrize("action", ACTIONS)
 def test_baselines_reproduce_the_reference(real_data, action):
     reference = json.loads((real_data / "reference/baseline_scores.json").read_text())[action]
-    corpus = load_benchmark(str(real_data / "data/h3.6m.zip"), action)
+    dataset = load_benchmark(str(real_data / "data/h3.6m.zip"), action)
     for count in (256, 8):
-        clips = corpus.clips(action, count, 50, 100)
+        clips = dataset.clips(action, count, 50, 100)
         starts = np.column_stack([clips.takes + 1, clips.starts - 50])
         assert starts[:8].tolist() == reference["starts_8"]
-        forecasts = baseline_forecasts(clips.seed, 100, [])
+        forecasts = baseline_forecasts(clips.past, 100, [])
         for name, metrics in reference[f"clips_{count}"].items():
-            ours = figures(corpus.layout, clips.truth, forecasts[name.replace("_", " ")])
+            ours = figures(dataset.representation, clips.truth, forecasts[name.replace("_", " ")])
             assert ours["speed_ratio"] == pytest.approx(metrics.pop("speed_ratio"), rel=1e-3)
             expected = {f"{m}/{at}": v for m, values in metrics.items() for at, v in values.items()}
             assert {key: ours[key] for key in expected} == pytest.approx(expected, rel=1e-3)
     for frames, row in zip((4, 2), MARTINEZ.get(action, ()), strict=False):
-        ours = figures(corpus.layout, clips.truth, forecasts[f"running average {frames}"])
+        ours = figures(dataset.representation, clips.truth, forecasts[f"running average {frames}"])
         assert [round(ours[f"angle_error/{ms}"], 2) for ms in (80, 160, 320, 400)] == row
 
 
 def test_a_known_error_is_scored_at_its_own_horizon(walking):
-    corpus, _ = walking
-    truth = corpus.clips("walking", 8, 50, 100).truth
+    dataset, _ = walking
+    truth = dataset.clips("walking", 8, 50, 100).truth
     forecast = truth.copy()
     forecast[:, 9, 9] += 0.1  # The right knee, a hinge, at 400 ms.
     forecast[:, :, :6] += 1  # The root is not scored.
-    scores = figures(corpus.layout, truth, forecast)
+    scores = figures(dataset.representation, truth, forecast)
     assert scores["angle_error/400"] == pytest.approx(0.1, rel=1e-4)
     assert scores["angle_error/320"] == scores["mpjpe/560"] == scores["npss_real/1-2s"] == 0
     assert scores["mpjpe/400"] > 0
@@ -60,19 +60,19 @@ def test_a_known_error_is_scored_at_its_own_horizon(walking):
 
 
 def test_chunks_change_no_score(walking, monkeypatch):
-    corpus, _ = walking
-    clips = corpus.clips("walking", 8, 50, 100)
-    forecast = baseline_forecasts(clips.seed, 100, [])["seed replay"]
-    whole = figures(corpus.layout, clips.truth, forecast)
+    dataset, _ = walking
+    clips = dataset.clips("walking", 8, 50, 100)
+    forecast = baseline_forecasts(clips.past, 100, [])["seed replay"]
+    whole = figures(dataset.representation, clips.truth, forecast)
     monkeypatch.setattr(scoring, "_CHUNK", 4)
-    assert figures(corpus.layout, clips.truth, forecast) == pytest.approx(whole, rel=1e-5)
+    assert figures(dataset.representation, clips.truth, forecast) == pytest.approx(whole, rel=1e-5)
 
 
 def test_diversity_is_the_distance_between_samples(walking):
-    corpus, _ = walking
-    samples = np.stack([corpus.clips("walking", 2, 50, 100).truth] * 3)
+    dataset, _ = walking
+    samples = np.stack([dataset.clips("walking", 2, 50, 100).truth] * 3)
     samples[2, :, :, 9] += 0.3
-    apd = scoring.diversity(corpus.layout, samples)["apd"].over(np.ones((1, 2)))
+    apd = scoring.diversity(dataset.representation, samples)["apd"].over(np.ones((1, 2)))
     assert apd.item() == pytest.approx(2 / 3 * 0.3 * 10, rel=1e-4)
 
 
@@ -91,10 +91,10 @@ def test_block_intervals_cover_the_mean_of_overlapping_clips():
 
 
 def test_the_difference_from_zero_velocity_is_paired(walking):
-    corpus, _ = walking
-    clips = corpus.clips("walking", 64, 50, 10)
-    frozen = baseline_forecasts(clips.seed, 10, [])["zero velocity"]
-    scores = score_clips(corpus, clips, "copy", frozen[None])
+    dataset, _ = walking
+    clips = dataset.clips("walking", 64, 50, 10)
+    frozen = baseline_forecasts(clips.past, 10, [])["zero velocity"]
+    scores = score_clips(dataset, clips, "copy", frozen[None])
     row = result_rows(mean_over_actions([scores, scores]))[0]
     low, high = row["interval"]["angle_error/400"]
     assert low < row["scores"]["angle_error/400"] < high

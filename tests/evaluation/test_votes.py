@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import chi2_contingency
 
 from vtln.errors import InputError
-from vtln.evaluation.votes import Key, Question, proportion_test, read_key, tally
+from vtln.studies.user_study.votes import Key, Question, proportion_test, read_key, tally
 
 SCORES = {
     "x": dict(npss_power=1.0, npss_real=1.0, angle_error=math.nan),

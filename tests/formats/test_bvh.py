@@ -11,9 +11,9 @@ from scipy.spatial.transform import Rotation
 
 from vtln.errors import InputError
 from vtln.formats.archive import list_files
-from vtln.formats.bvh_channels import POSITIONS, ROTATIONS, from_channels, to_channels
-from vtln.formats.bvh_reader import parse_bvh
-from vtln.formats.bvh_writer import bvh_text
+from vtln.formats.bvh.channels import POSITIONS, ROTATIONS, from_channels, to_channels
+from vtln.formats.bvh.reader import parse_bvh
+from vtln.formats.bvh.writer import bvh_text
 from vtln.motion.records import EndSite, Motion, Skeleton
 
 ARM = """HIERARCHY
@@ -60,7 +60,7 @@ def one_joint(channels):
 def assert_bvhio_agrees(motion, frame, folder):
     (folder / "a.bvh").write_text(bvh_text(motion), encoding="utf-8")
     root = bvhio.readAsHierarchy(str(folder / "a.bvh")).loadPose(frame)
-    found = {joint.Name: list(joint.PositionWorld) for joint, _, _ in root.layout()}
+    found = {joint.Name: list(joint.PositionWorld) for joint, _, _ in root.representation()}
     expected = motion.positions()[frame]
     np.testing.assert_allclose(
         [found[name] for name in motion.skeleton.names], expected, atol=1e-4 * abs(expected).max()

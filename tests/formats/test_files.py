@@ -7,7 +7,7 @@ import pytest
 from vtln.errors import InputError
 from vtln.formats import archive, files
 from vtln.formats.archive import list_files
-from vtln.formats.files import read_bytes, write_whole
+from vtln.formats.files import read_bytes, write_atomic
 
 
 def failing(number):
@@ -22,26 +22,26 @@ def test_a_file_is_replaced_only_on_request(tmp_path, monkeypatch, has_links):
     if not has_links:
         monkeypatch.setattr(os, "link", failing(errno.EPERM))
     path = tmp_path / "new" / "a.txt"
-    write_whole(path, "é")
+    write_atomic(path, "é")
     with pytest.raises(InputError, match="already exists"):
-        write_whole(path, "b")
+        write_atomic(path, "b")
     assert read_bytes(path) == "é".encode()
-    write_whole(path, b"c", overwrite=True)
+    write_atomic(path, b"c", overwrite=True)
     assert read_bytes(path) == b"c"
     assert os.listdir(path.parent) == ["a.txt"]
 
 
 def test_permissions_are_those_of_any_new_file(tmp_path):
-    write_whole(tmp_path / "a", "")
+    write_atomic(tmp_path / "a", "")
     (tmp_path / "b").touch()
     assert (tmp_path / "a").stat().st_mode == (tmp_path / "b").stat().st_mode
 
 
 def test_a_full_disk_loses_nothing(tmp_path, monkeypatch):
-    write_whole(tmp_path / "a", "old")
+    write_atomic(tmp_path / "a", "old")
     monkeypatch.setattr(os, "fsync", failing(errno.ENOSPC))
     with pytest.raises(InputError, match="No space"):
-        write_whole(tmp_path / "a", "new", overwrite=True)
+        write_atomic(tmp_path / "a", "new", overwrite=True)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 
 
@@ -53,7 +53,7 @@ def test_unusable_paths(tmp_path, monkeypatch):
             read_bytes(tmp_path / name)
     for name, cause in [("", "is a folder"), ("a/b", "cannot write")]:
         with pytest.raises(InputError, match=cause):
-            write_whole(tmp_path / name, "", overwrite=True)
+            write_atomic(tmp_path / name, "", overwrite=True)
 
 
 def zipped(path, members):
@@ -66,7 +66,7 @@ def zipped(path, members):
 def test_a_folder_and_its_zip_list_alike(tmp_path):
     members = {"walk/歩.bvh": "1", "a.txt": "2", "__MACOSX/a.txt": "", "walk/._b": "", ".x/c": ""}
     for name, text in members.items():
-        write_whole(tmp_path / "clips" / name, text)
+        write_atomic(tmp_path / "clips" / name, text)
     (tmp_path / "clips/walk/loop").symlink_to(tmp_path / "clips")
     for path in tmp_path / "clips", zipped(tmp_path / "clips.ZIP", members):
         listed = [(entry.name, entry.read()) for entry in list_files(path)]

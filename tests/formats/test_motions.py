@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from vtln.errors import InputError
 from vtln.formats.arrays import npy_bytes
-from vtln.formats.bvh_writer import bvh_text
+from vtln.formats.bvh.writer import bvh_text
 from vtln.formats.expmap import to_motion
 from vtln.formats.motions import parse_motion, read_motion, write_motion
 

@@ -9,13 +9,13 @@ import pytest
 from vtln.cli import models
 from vtln.data.windows import Batch
 from vtln.errors import InputError
+from vtln.models.baselines.srnn import body_parts
 from vtln.models.registry import MODELS, make_model
-from vtln.models.srnn import body_parts
-from vtln.training.config import Recipe, describe, write_config
-from vtln.training.history import read_history
+from vtln.runs.config import RunSpec, describe, write_config
+from vtln.runs.history import read_history
+from vtln.runs.trained import Trained, load_trained
 from vtln.training.loop import train
 from vtln.training.signals import Interrupted
-from vtln.training.trained import Trained, load_trained
 
 SMALL = {"width": 16, "seed_frames": 8, "horizon": 12, "batch_size": 8, "learning_rate": 0.02}
 SMALL |= {"steps": 150, "tempo": 0.0, "pose_width": 16, "critic_width": 8, "warm_up": 0}
@@ -24,10 +24,10 @@ SMALL |= {"predictor_width": 4, "label_width": 4}
 
 @pytest.mark.parametrize("name", MODELS)
 def test_trains_resumes_saves_loads_forecasts_and_learns(name, walking, tmp_path):
-    corpus, _ = walking
+    dataset, _ = walking
     known = {field.name for field in fields(MODELS[name].cpu)}
     model = make_model(name, "cpu", {key: SMALL[key] for key in SMALL.keys() & known})
-    config = describe(Recipe(name, "cpu", model), corpus)
+    config = describe(RunSpec(name, "cpu", model), dataset)
     write_config(tmp_path, config)
 
     def stop(row, steps):
@@ -35,17 +35,17 @@ def test_trains_resumes_saves_loads_forecasts_and_learns(name, walking, tmp_path
             os.kill(os.getpid(), signal.SIGINT)
 
     with pytest.raises(Interrupted):
-        train(config, corpus, tmp_path, stop)
+        train(config, dataset, tmp_path, stop)
     early = load_trained(tmp_path)
-    trained, loaded = train(config, corpus, tmp_path), load_trained(tmp_path)
+    trained, loaded = train(config, dataset, tmp_path), load_trained(tmp_path)
     assert [row["step"] for row in read_history(tmp_path)] == list(range(1, 151))
-    assert loaded.config.recipe == config.recipe
+    assert loaded.config.spec == config.spec
     jax.tree.map(np.testing.assert_array_equal, trained.params, loaded.params)
 
-    clips, keys = corpus.clips("walking", 32, 50, 12), jax.random.split(jax.random.key(0), 32)
+    clips, keys = dataset.clips("walking", 32, 50, 12), jax.random.split(jax.random.key(0), 32)
 
     def error(params):
-        future = Trained(loaded.config, params).forecast(clips.seed, np.zeros(32, int), keys, 12)
+        future = Trained(loaded.config, params).forecast(clips.past, np.zeros(32, int), keys, 12)
         if name == "hp-gan":  # A critic alone teaches how fast joints move, not where to.
             ours, true = (np.diff(frames, axis=1).std((0, 1)) for frames in (future, clips.truth))
             return abs(ours - true)[6:].mean()
@@ -77,16 +77,20 @@ def test_srnn_finds_the_five_parts_of_jain_et_al(walking):
 
 def test_srnn_says_when_a_skeleton_has_no_such_parts(walking):
     _, features = walking
-    nameless = replace(features.layout.skeleton, names=tuple(f"joint{i}" for i in range(32)))
+    nameless = replace(
+        features.representation.skeleton, names=tuple(f"joint{i}" for i in range(32))
+    )
     with pytest.raises(InputError, match="has no such parts"):
-        body_parts(replace(features, layout=replace(features.layout, skeleton=nameless)))
+        body_parts(
+            replace(features, representation=replace(features.representation, skeleton=nameless))
+        )
 
 
 @pytest.mark.parametrize("name", ["erd", "srnn"])
 def test_the_closed_loop_continues_the_open_one(name, walking):
-    corpus, features = walking
+    dataset, features = walking
     model = make_model(name, "cpu", {"width": 6})
-    seed = features.encode(corpus.clips("walking", 2, 5, 1).seed).swapaxes(0, 1)
+    seed = features.encode(dataset.clips("walking", 2, 5, 1).past).swapaxes(0, 1)
 
     @jax.jit
     def both():
@@ -99,10 +103,10 @@ def test_the_closed_loop_continues_the_open_one(name, walking):
 
 
 def test_teacher_forcing_on_its_own_forecast_has_no_loss(walking):
-    corpus, features = walking
+    dataset, features = walking
     model = make_model("seq2seq-untied", "cpu", {"width": 6, "seed_frames": 5, "horizon": 4})
     seed, labels = (
-        features.encode(corpus.clips("walking", 2, 5, 1).seed).swapaxes(0, 1),
+        features.encode(dataset.clips("walking", 2, 5, 1).past).swapaxes(0, 1),
         np.zeros(2, int),
     )
 

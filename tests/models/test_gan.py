@@ -19,9 +19,9 @@ KEYS = jax.random.split(jax.random.key(0), 2)
 
 @pytest.fixture(scope="module")
 def setting(walking):
-    corpus, features = walking
-    clips = corpus.clips("walking", 2, SEED, 2 * HORIZON)
-    frames = features.encode(np.hstack([clips.seed, clips.truth])).swapaxes(0, 1)
+    dataset, features = walking
+    clips = dataset.clips("walking", 2, SEED, 2 * HORIZON)
+    frames = features.encode(np.hstack([clips.past, clips.truth])).swapaxes(0, 1)
     batch = Batch(jnp.asarray(frames), np.ones(frames.shape[:2], bool), np.zeros(2, int), KEYS)
     return features, jax.jit(MODEL.init, static_argnums=1)(KEYS[0], features), batch
 

@@ -9,9 +9,9 @@ from vtln.data.windows import Batch
 from vtln.errors import InputError
 from vtln.models.intention import clusters, labelling
 from vtln.models.registry import make_model
-from vtln.training.config import Recipe, describe
+from vtln.runs.config import RunSpec, describe
+from vtln.runs.trained import parameter_shapes
 from vtln.training.loop import train
-from vtln.training.trained import parameter_shapes
 
 SEED, HORIZON, CLIPS = 10, 10, 32
 SIZES = {"width": 16, "label_width": 4, "predictor_width": 8, "clusters": 2, "warm_up": 3}
@@ -20,9 +20,9 @@ MODEL = make_model("intention", "cpu", SIZES | {"tempo": 0.0, "mirror": False, "
 
 
 @pytest.fixture(scope="module")
-def corpus(walking):
+def dataset(walking):
     """A synthetic walk that bends and straightens at random moments, which only labels foretell."""
-    random, (corpus, features) = np.random.default_rng(0), walking
+    random, (dataset, features) = np.random.default_rng(0), walking
 
     def bending(take):
         is_bent = np.cumsum(random.random(len(take.columns)) < 0.02) % 2
@@ -30,26 +30,26 @@ def corpus(walking):
         poses = features.encode(take.columns) + 4 * bend.astype(np.float32)
         return take._replace(columns=np.asarray(features.decode(poses)))
 
-    train, held_out = (tuple(map(bending, takes)) for takes in (corpus.train, corpus.held_out))
-    return replace(corpus, train=train, held_out=held_out)
+    train, held_out = (tuple(map(bending, takes)) for takes in (dataset.train, dataset.held_out))
+    return replace(dataset, train=train, held_out=held_out)
 
 
 @pytest.fixture(scope="module")
-def trained(corpus, tmp_path_factory):
-    config = describe(Recipe("intention", "cpu", MODEL), corpus)
-    return train(config, corpus, tmp_path_factory.mktemp("intention"))
+def trained(dataset, tmp_path_factory):
+    config = describe(RunSpec("intention", "cpu", MODEL), dataset)
+    return train(config, dataset, tmp_path_factory.mktemp("intention"))
 
 
 @pytest.fixture(scope="module")
-def clips(corpus, trained):
-    cut = corpus.clips("walking", CLIPS, SEED, 2 * HORIZON, MODEL.future_frames)
-    frames = trained.config.features.encode(np.hstack([cut.seed, cut.truth])).swapaxes(0, 1)
+def clips(dataset, trained):
+    cut = dataset.clips("walking", CLIPS, SEED, 2 * HORIZON, MODEL.future_frames)
+    frames = trained.config.features.encode(np.hstack([cut.past, cut.truth])).swapaxes(0, 1)
     return Batch(frames, None, None, None)
 
 
 def test_clusters_are_those_of_k_means_on_the_first_principal_components(walking):
-    corpus, features = walking
-    poses = features.encode(corpus.train[0].columns)[:400]
+    dataset, features = walking
+    poses = features.encode(dataset.train[0].columns)[:400]
     snippets = poses[np.arange(390)[:, None] + np.arange(11)]
     arrays, members = clusters.fit(snippets, features, 5, seed=0)
 
@@ -76,9 +76,9 @@ def test_only_the_oracle_changes_when_the_true_future_does(trained, clips):
     other = np.concatenate([clips.frames[:SEED], clips.frames[SEED:, ::-1]])
     before, after = (trained.insight(Batch(x, *clips[1:]), HORIZON) for x in (clips.frames, other))
     # The seed's own true labels look ahead, so a forecast that used them would leak.
-    assert (before.symbols["true"][:SEED] != after.symbols["true"][:SEED]).any()
+    assert (before.frame_labels["true"][:SEED] != after.frame_labels["true"][:SEED]).any()
     assert not np.allclose(*(each.oracles["with true labels"] for each in (before, after)))
-    np.testing.assert_array_equal(before.symbols["model"], after.symbols["model"])
+    np.testing.assert_array_equal(before.frame_labels["model"], after.frame_labels["model"])
     assert before.measures["label_accuracy/observed"].mean() > 0.8
     assert before.measures["label_accuracy/forecast"].mean() > 0.65
 

@@ -22,9 +22,9 @@ LABELS = np.zeros(2, int)
 @pytest.fixture
 def make(walking):
     """A small model at the paper's settings, random parameters for it, and a batch."""
-    corpus, features = walking
-    clips = corpus.clips("walking", 2, SEED, HORIZON)
-    frames = features.encode(np.hstack([clips.seed, clips.truth])).swapaxes(0, 1)
+    dataset, features = walking
+    clips = dataset.clips("walking", 2, SEED, HORIZON)
+    frames = features.encode(np.hstack([clips.past, clips.truth])).swapaxes(0, 1)
     batch = Batch(frames, np.ones((SEED + HORIZON, 2), bool), LABELS, KEYS)
 
     def make(name, **settings):
@@ -174,9 +174,9 @@ def test_no_learned_pull_makes_a_long_forecast_run_away(make, pull):
 
 
 def test_a_fresh_closed_loop_forgets_a_small_error(walking):
-    corpus, features = walking
+    dataset, features = walking
     model = make_model("vgru-d", "cpu", {})
-    seed = features.encode(corpus.clips("walking", 2, 50, 1).seed).swapaxes(0, 1)
+    seed = features.encode(dataset.clips("walking", 2, 50, 1).past).swapaxes(0, 1)
 
     @jax.jit
     def states_apart():

@@ -69,7 +69,7 @@ def test_a_tilted_figure_is_stood_on_the_floor_by_its_root_alone(action, rotatio
 
 
 def test_drift_is_removed_and_speed_and_turning_are_kept():
-    def travel(motion):
+    def root_motion(motion):
         x, _, z = np.diff(motion.translations[:, 0], axis=0).T
         heading = np.unwrap(np.arctan2(x, z))
         return np.hypot(x, z).sum(), heading[-30:].mean() - heading[:30].mean()
@@ -78,7 +78,7 @@ def test_drift_is_removed_and_speed_and_turning_are_kept():
     assert degrees_apart(drifting(), upright()).max() > 12
     assert degrees_apart(result, upright()).max() < 6
     assert np.abs(lowest(result)).max() < 20
-    np.testing.assert_allclose(travel(result), travel(upright()), rtol=0.02)
+    np.testing.assert_allclose(root_motion(result), root_motion(upright()), rtol=0.02)
 
 
 def test_sitting_is_not_tipped_over_the_feet():

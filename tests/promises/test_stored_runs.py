@@ -18,7 +18,7 @@ import pytest
 
 import vtln
 from experiments import long_term
-from vtln.training.config import FORMAT
+from vtln.runs.config import FORMAT
 
 RUNS = sorted(Path(__file__).parent.glob("format*/*/"))
 UNFINISHED = sorted(Path(__file__).parent.glob("unfinished*/*/"))

@@ -6,7 +6,7 @@ import pytest
 
 from vtln.data.sample import synthetic_take
 from vtln.formats.expmap import to_motion
-from vtln.report.clips import Clip
+from vtln.viewer.clips import Clip
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable", "chrome")
 

@@ -6,8 +6,8 @@ import pytest
 from PIL import Image, ImageSequence
 
 from vtln.errors import InputError
-from vtln.report.animation import animation
-from vtln.report.clips import Clip, files_clip
+from vtln.viewer.animation import animation
+from vtln.viewer.clips import Clip, files_clip
 
 
 def frames_of(data):

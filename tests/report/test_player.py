@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from vtln.report.clips import Clip, files_clip
-from vtln.report.player import player_page
-from vtln.report.staging import stage
+from vtln.viewer.clips import Clip, files_clip
+from vtln.viewer.player import player_page
+from vtln.viewer.staging import stage
 
 HOSTILE = "</script><b>"
 PHONE = dict(viewport={"width": 360, "height": 740}, has_touch=True, is_mobile=True)

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from vtln.data.expmap_layout import PositionLayout
 from vtln.motion.skeletons import H36M
 from vtln.report import plots
 from vtln.report.charts import MAX_LINES, Series, chart, look
+from vtln.representations.expmap import PositionRepresentation
 
 
 def points(line):
@@ -45,7 +45,9 @@ def test_the_heaviest_channels_come_first():
     truth = np.zeros((2, 50, 96))
     truth[..., 4] = 1
     truth[..., 8] = np.sqrt(6) * np.sin(2 * np.pi * 2 * np.arange(50) / 25)
-    first, second = plots.spectrum_charts(PositionLayout(H36M, 25), truth, 0 * truth, "still")
+    first, second = plots.spectrum_charts(
+        PositionRepresentation(H36M, 25), truth, 0 * truth, "still"
+    )
     assert (first.title, first.remark) == (f"{H36M.names[2]} z", "75.0% of the weight")
     assert (second.title, second.remark) == (f"{H36M.names[1]} y", "25.0% of the weight")
     true = first.lines[0].series

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from vtln.data.expmap_layout import PositionLayout
 from vtln.errors import InputError
 from vtln.report.run_page import run_page, write_report
-from vtln.report.runs import as_clips, read_run
 from vtln.report.tables import score_tables
+from vtln.representations.expmap import PositionRepresentation
+from vtln.viewer.runs import as_clips, read_run
 
 ODD = "</script><b>"
 PHONE = {"viewport": {"width": 360, "height": 740}}
@@ -19,8 +19,8 @@ def player_clips(page):
     return json.loads(re.search(r'application/json">(.*?)</script>', page)[1])["clips"]
 
 
-def with_layout(run, layout):
-    features = replace(run.config.features, layout=layout)
+def with_representation(run, representation):
+    features = replace(run.config.features, representation=representation)
     return replace(run, config=replace(run.config, features=features))
 
 
@@ -46,7 +46,7 @@ def test_a_run_writes_a_page_that_plays_and_has_its_scores(tiny_run, open_page):
 
 def test_the_clips_are_the_stored_forecasts(tiny_run):
     run, stored = read_run(tiny_run), np.load(tiny_run / "forecasts/walking.npz")
-    clips = as_clips(run.layout, "walking", {"model": run.forecasts("walking", 3, 2)})
+    clips = as_clips(run.representation, "walking", {"model": run.forecasts("walking", 3, 2)})
     assert [clip.name for clip in clips] == ["walking 1", "walking 2", "walking 3"]
     shown = {"truth": clips[2].truth, "prediction": clips[2].forecasts["model"][1]}
     for name, future in {
@@ -90,11 +90,15 @@ def test_short_deterministic_forecasts_of_positions(changed_run):
     run = read_run(changed_run(frames=10, trials=1))
     path = run.folder / "forecasts/walking.npz"
     with np.load(path) as stored:
-        seed, truth = (run.layout.pose_positions(stored[name]) for name in ("seed", "truth"))
+        seed, truth = (
+            run.representation.pose_positions(stored[name]) for name in ("seed", "truth")
+        )
     truth = truth[:, :10].reshape(8, 10, 96)
     np.savez(path, seed=seed.reshape(8, -1, 96), truth=truth, prediction=truth[None])
     (run.folder / "history.csv").unlink()
-    page = run_page(with_layout(run, PositionLayout(run.layout.skeleton, 25)))
+    page = run_page(
+        with_representation(run, PositionRepresentation(run.representation.skeleton, 25))
+    )
     clips = player_clips(page)
     assert [[each["frames"] for each in clip["models"][0]["samples"]] for clip in clips] == [
         [60]
@@ -105,8 +109,10 @@ def test_short_deterministic_forecasts_of_positions(changed_run):
 
 def test_without_bones_the_page_says_why_it_has_no_player(tiny_run, open_page):
     run = read_run(tiny_run)
-    layout = replace(run.layout, skeleton=replace(run.layout.skeleton, offsets=None))
-    page = open_page(run_page(with_layout(run, layout)))
+    representation = replace(
+        run.representation, skeleton=replace(run.representation.skeleton, offsets=None)
+    )
+    page = open_page(run_page(with_representation(run, representation)))
     assert page.locator("motion-player").count() == 0
     assert "no bone lengths" in page.inner_text("#remark")
     assert page.locator("figure").count() == 10

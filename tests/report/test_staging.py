@@ -6,8 +6,8 @@ from scipy.spatial.transform import Rotation
 
 from vtln.errors import InputError
 from vtln.motion.records import EndSite, Motion, Skeleton
-from vtln.report.clips import Clip, files_clip
-from vtln.report.staging import stage, stage_all
+from vtln.viewer.clips import Clip, files_clip
+from vtln.viewer.staging import stage, stage_all
 
 
 def figure_of(motion):

@@ -8,8 +8,8 @@ import pytest
 from PIL import Image
 
 from vtln.errors import InputError
-from vtln.report.clips import files_clip
-from vtln.report.strip import pose_strip
+from vtln.viewer.clips import files_clip
+from vtln.viewer.strip import pose_strip
 
 
 @pytest.mark.parametrize(("format", "start"), [("png", b"\x89PNG"), ("pdf", b"%PDF")])

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from experiments.user_study import main
-from vtln.evaluation.votes import read_key
+from vtln.studies.user_study.votes import read_key
 
 
 def test_from_runs_to_the_tally(changed_run, open_page, tmp_path, capsys, refusal):

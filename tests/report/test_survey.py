@@ -6,8 +6,8 @@ from dataclasses import replace
 import pytest
 
 from vtln.errors import InputError
-from vtln.evaluation.votes import read_key, tally
-from vtln.report.survey import build_survey
+from vtln.studies.user_study.survey import build_survey
+from vtln.studies.user_study.votes import read_key, tally
 
 # Made-up scores, on which NPSS and angle error rank the models in opposite orders.
 RANKS = {"model-one": 1, "model-two": 2, "model-three": 3}

@@ -1,9 +1,9 @@
 import json
 from urllib.parse import unquote, urlparse
 
-from vtln.cli import grid
-from vtln.report.sweep_page import sweep_page
-from vtln.report.sweep_table import summarise
+from vtln.studies.sweep import grid
+from vtln.studies.sweep.page import sweep_page
+from vtln.studies.sweep.summary import summarise
 
 ODD = "</script><b>"
 

@@ -12,7 +12,7 @@ from vtln import write_motion
 from vtln.cli.view import main
 from vtln.data.sample import synthetic_take
 from vtln.formats.samples import Samples, write_samples
-from vtln.report.sources import Choice, gather
+from vtln.viewer.sources import Choice, gather
 
 ALL = Choice(clips=2, samples=1, files=99)
 

@@ -11,11 +11,11 @@ import vtln
 from vtln.models.registry import make_model
 from vtln.motion.kinematics import forward_kinematics
 from vtln.motion.skeletons import H36M
-from vtln.training.config import Recipe, describe
+from vtln.runs.config import RunSpec, describe
+from vtln.runs.trained import Trained, parameter_shapes
 from vtln.training.devices import AXIS
 from vtln.training.loop import training_windows
 from vtln.training.step import State, make_step
-from vtln.training.trained import Trained, parameter_shapes
 
 PLATFORMS = ("cuda", "tpu")
 CLIPS = np.ones((2, 50, 99), np.float32)
@@ -30,7 +30,7 @@ def lowered(function, *arguments):
 @pytest.mark.parametrize("name", ["vtln", "vgru-d", "bihmp-gan", "intention"])
 def test_the_training_step_and_the_forecast_lower(walking, name):
     model = make_model(name, "paper", {})
-    config = describe(Recipe(name, "paper", model), walking[0])
+    config = describe(RunSpec(name, "paper", model), walking[0])
     stage, params = model.stages(config.features)[-1], parameter_shapes(model, config.features)
     state = State(params, jax.eval_shape(stage.optimizer_states, params))
     step = make_step(model, stage, Mesh(jax.devices(), (AXIS,)))

@@ -2,7 +2,7 @@ import socket
 
 import numpy as np
 
-from vtln.training import checkpoints
+from vtln.runs import checkpoints
 
 # JAX gives its collectives no address, so they are pinned to loopback here.
 ON_LOOPBACK = """

@@ -14,9 +14,10 @@ from jax.sharding import Mesh
 from vtln.errors import InputError
 from vtln.models.interface import Model
 from vtln.models.stages import Stage, Update
-from vtln.training import checkpoints, devices
-from vtln.training.config import Recipe, describe
-from vtln.training.history import read_history
+from vtln.runs import checkpoints
+from vtln.runs.config import RunSpec, describe
+from vtln.runs.history import read_history
+from vtln.training import devices
 from vtln.training.loop import train
 from vtln.training.signals import Interrupted
 
@@ -51,7 +52,7 @@ def run(walking):
                 os.kill(os.getpid(), signal.SIGTERM)
 
         model = replace(TwoStages(batch_size=5), **settings)
-        config = describe(Recipe("test", "cpu", model, seed), walking[0])
+        config = describe(RunSpec("test", "cpu", model, seed), walking[0])
         return train(config, walking[0], folder, progress, save_every=0).params["mean"]
 
     return run

@@ -10,17 +10,18 @@ from pathlib import Path
 
 import numpy as np
 
-from vtln.data import h36m, sample
-from vtln.data.expmap_layout import ExpmapLayout
-from vtln.data.layout import Layout
-from vtln.data.loading import FPS
+from vtln.data import sample
+from vtln.data.benchmarks import h36m
+from vtln.data.benchmarks.loading import FPS
 from vtln.errors import InputError
 from vtln.formats.archive import ZIP_ERRORS
 from vtln.formats.motions import write_motion
 from vtln.formats.samples import Samples, write_samples
 from vtln.metrics.errors import angle_error
 from vtln.motion.records import Motion
-from vtln.training.config import read_config
+from vtln.representations.expmap import ExpmapRepresentation
+from vtln.representations.interface import Representation
+from vtln.runs.config import read_config
 
 
 def export_run(run: Path, out: Path, clips: int = 8, with_seed: bool = False) -> None:
@@ -30,7 +31,10 @@ def export_run(run: Path, out: Path, clips: int = 8, with_seed: bool = False) ->
     the first noise trial.
     """
     features = read_config(run).features
-    layout, files = features.layout, {a: run / "forecasts" / f"{a}.npz" for a in features.actions}
+    representation, files = (
+        features.representation,
+        {a: run / "forecasts" / f"{a}.npz" for a in features.actions},
+    )
     stored = {action: _read(file) for action, file in files.items() if file.exists()}
     if not stored:
         raise InputError(f"{run} has no forecasts yet: run its training command again")
@@ -40,25 +44,25 @@ def export_run(run: Path, out: Path, clips: int = 8, with_seed: bool = False) ->
             future = slice(0 if with_seed else settled, None)
             for clip in range(min(clips, len(seeds))):
                 truth, forecast = (
-                    _played(layout, np.vstack([seeds[clip], rows[clip]]), settled)
+                    _played(representation, np.vstack([seeds[clip], rows[clip]]), settled)
                     for rows in (truths, predictions)
                 )
                 name = f"{action}/{action}_{clip}{_suffix(truth)}"
                 write_motion(truth[:settled], folder / "seed" / name)
                 write_motion(truth[future], folder / "truth" / name)
                 write_motion(forecast[future], folder / "forecast" / name)
-        if isinstance(layout, ExpmapLayout):
-            samples = {a: _with_error(layout, *arrays[1:]) for a, arrays in stored.items()}
+        if isinstance(representation, ExpmapRepresentation):
+            samples = {a: _with_error(representation, *arrays[1:]) for a, arrays in stored.items()}
             write_samples(folder / "samples.h5", samples)
 
 
 def export_sample(out: Path) -> None:
     """Writes one synthetic take of each subject as BVH, in a folder for each action."""
-    layout = ExpmapLayout(h36m.BENCHMARK.skeleton, FPS)
+    representation = ExpmapRepresentation(h36m.BENCHMARK.skeleton, FPS)
     with _new_folder(out) as folder:
         for action in sample.ACTIONS:
             for subject in h36m.SUBJECTS:
-                motion = layout.to_motion(sample.synthetic_take(subject, action, 1)[::2], 0)
+                motion = representation.to_motion(sample.synthetic_take(subject, action, 1)[::2], 0)
                 write_motion(motion, folder / action / f"synthetic_{subject}.bvh")
 
 
@@ -71,12 +75,14 @@ def _read(file: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         raise InputError(f"{file} is damaged: run the training command again") from None
 
 
-def _played(layout: Layout, columns: np.ndarray, settled: int) -> Motion:
-    return replace(layout.to_motion(columns, settled), fps=layout.true_fps)
+def _played(representation: Representation, columns: np.ndarray, settled: int) -> Motion:
+    return replace(representation.to_motion(columns, settled), fps=representation.true_fps)
 
 
-def _with_error(layout: Layout, truth: np.ndarray, prediction: np.ndarray) -> Samples:
-    angles = (layout.scored(clips.astype(float)) for clips in (truth, prediction))
+def _with_error(
+    representation: Representation, truth: np.ndarray, prediction: np.ndarray
+) -> Samples:
+    angles = (representation.scored(clips.astype(float)) for clips in (truth, prediction))
     return Samples(truth, prediction, angle_error(*angles).mean(axis=0))
 
 

@@ -14,17 +14,17 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
 from vtln.api.plans import Plan, planned_frames
-from vtln.data.features import Features
-from vtln.data.layout import Layout
-from vtln.data.rigs import motion_difference
-from vtln.data.t_pose import t_pose_frames
 from vtln.errors import InputError
 from vtln.evaluation.evaluate import Scoring
 from vtln.formats.arrays import finite
 from vtln.formats.files import PathLike
 from vtln.motion.records import Motion
 from vtln.motion.resampling import sample_at
-from vtln.training.trained import Trained, load_trained
+from vtln.motion.rigs import motion_difference
+from vtln.motion.t_pose import t_pose_frames
+from vtln.representations.features import Features
+from vtln.representations.interface import Representation
+from vtln.runs.trained import Trained, load_trained
 
 logger = logging.getLogger(__name__)
 
@@ -55,20 +55,20 @@ class Forecaster:
     @property
     def labels(self) -> tuple[str, ...]:
         """What a plan can ask for. Empty for a model that cannot be steered."""
-        return self._trained.config.recipe.model.symbols(self._trained.config.features)
+        return self._trained.config.spec.model.symbols(self._trained.config.features)
 
     @property
     def fps(self) -> float:
         """The rate of the model's own frames."""
-        return self._layout.true_fps
+        return self._representation.true_fps
 
     @property
     def seed_frames(self) -> int:
         """How many of its own frames the model reads."""
-        return self._trained.config.recipe.model.seed_frames
+        return self._trained.config.spec.model.seed_frames
 
     def __repr__(self) -> str:
-        name = self._trained.config.recipe.name
+        name = self._trained.config.spec.name
         return f"Forecaster({name} at {self.fps:g} fps, for {', '.join(self.actions)})"
 
     def forecast(
@@ -107,10 +107,10 @@ class Forecaster:
         """Several futures. The first is that of `forecast`."""
         columns = self.to_columns(motion)
         count = self._frame_count(motion, seconds, samples, columns.shape[1])
-        recipe = replace(self._trained.config.recipe, seed=seed)  # Both check their ranges.
+        spec = replace(self._trained.config.spec, seed=seed)  # Both check their ranges.
         Scoring(temperature=temperature)
-        if samples > 1 and not (recipe.model.stochastic and temperature):
-            cause = "the temperature is 0" if recipe.model.stochastic else "the model has no noise"
+        if samples > 1 and not (spec.model.stochastic and temperature):
+            cause = "the temperature is 0" if spec.model.stochastic else "the model has no noise"
             logger.warning("the samples are all the same, since %s", cause)
         frames = math.ceil(count * self.fps / motion.fps - 1e-9)
         seeds = np.broadcast_to(columns, (samples, *columns.shape))
@@ -170,21 +170,23 @@ class Forecaster:
                 f"the forecast diverged after {is_sane.argmin() / self.fps:.1f} s:"
                 " ask for fewer seconds, or train for longer"
             )
-        motion = self._layout.continued(seed, np.vstack([columns[-len(seed) :], rows]))
+        motion = self._representation.continued(seed, np.vstack([columns[-len(seed) :], rows]))
         frames = int(len(rows) * after.fps / self.fps + 1e-6) if frames is None else frames
         seconds = np.arange(1, frames + 1) / after.fps
         return sample_at(replace(motion, fps=self.fps), seconds, after.fps)
 
     @property
-    def _layout(self) -> Layout:
-        return self._trained.config.features.layout
+    def _representation(self) -> Representation:
+        return self._trained.config.features.representation
 
     def _seed(self, motion: Motion) -> tuple[Motion, Float[np.ndarray, "frames columns"]]:
         """The motion's last frames at the model's rate, and at least `seed_frames` columns."""
-        layout, mean = self._layout, self._trained.config.features.mean
+        representation, mean = self._representation, self._trained.config.features.mean
         check_motion(motion, "the seed")
-        known = layout.to_motion(mean[None], 0)
-        if difference := motion_difference(replace(known, skeleton=layout.skeleton), motion):
+        known = representation.to_motion(mean[None], 0)
+        if difference := motion_difference(
+            replace(known, skeleton=representation.skeleton), motion
+        ):
             raise InputError(
                 f"the model and the seed have different skeletons: {difference}."
                 " Use a seed like the training files"
@@ -199,9 +201,9 @@ class Forecaster:
         end = (len(motion) - 1) / motion.fps
         # One frame more than the model reads gives the first of them its true step.
         count = min(self.seed_frames + 1, int(end * self.fps + 0.01) + 1)
-        seed = sample_at(motion, end - np.arange(count)[::-1] / self.fps, layout.fps)
+        seed = sample_at(motion, end - np.arange(count)[::-1] / self.fps, representation.fps)
         missing = max(self.seed_frames - count, 0)
-        return seed, np.pad(layout.from_motion(seed), ((missing, 0), (0, 0)), "edge")
+        return seed, np.pad(representation.from_motion(seed), ((missing, 0), (0, 0)), "edge")
 
     def _frame_count(self, motion: Motion, seconds: float, samples: int, columns: int) -> int:
         if not (isinstance(seconds, numbers.Real) and 0 < seconds < math.inf):

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from vtln.data.corpus import Clips, Corpus
+from vtln.data.dataset import Clips, Dataset
 from vtln.errors import InputError
 from vtln.evaluation.evaluate import (
     Scores,
@@ -23,14 +23,14 @@ from vtln.evaluation.evaluate import (
 from vtln.evaluation.judges import Judges, train_judges
 from vtln.evaluation.oracles import best_samples, model_insight
 from vtln.evaluation.published import published_rows
-from vtln.formats.files import write_whole
+from vtln.formats.files import write_atomic
 from vtln.report.run_page import write_report
+from vtln.runs.config import FORMAT, RunSpec, describe
+from vtln.runs.folder import lock
+from vtln.runs.history import read_history
+from vtln.runs.trained import Trained
 from vtln.training import devices
-from vtln.training.config import FORMAT, Recipe, describe
-from vtln.training.folder import claim
-from vtln.training.history import read_history
 from vtln.training.loop import Progress, train
-from vtln.training.trained import Trained
 
 logger = logging.getLogger(__name__)
 
@@ -44,8 +44,8 @@ _MAX_FORECAST_BYTES = 4 * 2**30
 class Job:
     """`frames` is the length of the scored future, and `command` repeats the job."""
 
-    recipe: Recipe
-    corpus: Corpus
+    spec: RunSpec
+    dataset: Dataset
     out: Path
     frames: int
     scoring: Scoring = field(default_factory=Scoring)
@@ -55,33 +55,37 @@ class Job:
 def run_job(job: Job, progress: Progress = lambda row, steps: None) -> Results | None:
     """The contents of results.json, or None on every host but the first."""
     clips = _test_clips(job)  # Before training, so that a fault in them costs no time.
-    wanted = describe(job.recipe, job.corpus)
+    wanted = describe(job.spec, job.dataset)
     first = devices.is_first()
-    with claim(job.out, wanted) if first else contextlib.nullcontext(wanted) as config:
-        trained = train(config, job.corpus, job.out, progress)
+    with lock(job.out, wanted) if first else contextlib.nullcontext(wanted) as config:
+        trained = train(config, job.dataset, job.out, progress)
         judges = _judges(job, trained)  # Every host takes part in training them.
         if not first:
             return None
         results = _results(job, trained, judges, clips)
-        write_whole(job.out / "results.json", json.dumps(results, indent=1) + "\n", overwrite=True)
+        write_atomic(job.out / "results.json", json.dumps(results, indent=1) + "\n", overwrite=True)
         write_report(job.out)
         return results
 
 
 def _test_clips(job: Job) -> dict[str, Clips]:
     """Their truth goes on past the scored frames, for oracles that look further."""
-    corpus, scoring, model = job.corpus, job.scoring, job.recipe.model
+    dataset, scoring, model = job.dataset, job.scoring, job.spec.model
     size = (
-        4 * scoring.trials_of(model) * scoring.clips * job.frames * corpus.train[0].columns.shape[1]
+        4
+        * scoring.trials_of(model)
+        * scoring.clips
+        * job.frames
+        * dataset.train[0].columns.shape[1]
     )
     if size > _MAX_FORECAST_BYTES:
         raise InputError(
             f"an action's forecasts would take {size / 2**30:,.0f} GiB: lower --clips or --trials"
         )
-    seed_frames = max(corpus.seed_frames, model.seed_frames)
+    seed_frames = max(dataset.seed_frames, model.seed_frames)
     return {
-        action: corpus.clips(action, scoring.clips, seed_frames, job.frames, model.future_frames)
-        for action in corpus.scored_actions
+        action: dataset.clips(action, scoring.clips, seed_frames, job.frames, model.future_frames)
+        for action in dataset.scored_actions
     }
 
 
@@ -89,7 +93,7 @@ def _judges(job: Job, trained: Trained) -> Judges | None:
     if not (steps := job.scoring.judge_steps):
         return None
     logger.info("Training the judges")
-    return train_judges(trained, job.corpus, job.frames, steps, job.scoring.temperature)
+    return train_judges(trained, job.dataset, job.frames, steps, job.scoring.temperature)
 
 
 def _score(job: Job, trained: Trained, judges: Judges | None, action: str, longer: Clips) -> Scores:
@@ -104,19 +108,19 @@ def _score(job: Job, trained: Trained, judges: Judges | None, action: str, longe
     measures = best.measures | own.measures
     if judges:
         measures |= judges.measures(clips, action, prediction)
-    arrays: dict[str, Any] = {"seed": clips.seed, "truth": clips.truth, "prediction": prediction}
-    arrays |= {f"{whose}_labels": labels for whose, labels in own.symbols.items()}
+    arrays: dict[str, Any] = {"seed": clips.past, "truth": clips.truth, "prediction": prediction}
+    arrays |= {f"{whose}_labels": labels for whose, labels in own.frame_labels.items()}
     archive = io.BytesIO()
     np.savez(archive, **arrays)
-    write_whole(job.out / "forecasts" / f"{action}.npz", archive.getvalue(), overwrite=True)
+    write_atomic(job.out / "forecasts" / f"{action}.npz", archive.getvalue(), overwrite=True)
     oracles = own.forecasts | best.forecasts
-    return score_clips(job.corpus, clips, job.recipe.name, prediction, oracles, measures)
+    return score_clips(job.dataset, clips, job.spec.name, prediction, oracles, measures)
 
 
 def _results(
     job: Job, trained: Trained, judges: Judges | None, test_clips: dict[str, Clips]
 ) -> Results:
-    corpus, recipe = job.corpus, job.recipe
+    dataset, spec = job.dataset, job.spec
     scores = {
         action: _score(job, trained, judges, action, clips) for action, clips in test_clips.items()
     }
@@ -124,21 +128,21 @@ def _results(
     return {
         "format": FORMAT,
         "command": job.command,
-        "model": recipe.name,
-        "preset": recipe.preset,
+        "model": spec.name,
+        "preset": spec.preset,
         "parameters": trained.parameter_count,
         "training_seconds": history[-1].get("seconds") if history else None,
         "data": {
-            **{key: getattr(corpus, key) for key in ("name", "title", "synthetic", "split")},
-            "representation": corpus.layout.representation,
-            "fps": corpus.layout.fps,
-            "missing_training_takes": list(corpus.missing),
-            "actions_left_out": list(corpus.left_out),
+            **{key: getattr(dataset, key) for key in ("name", "title", "synthetic", "split")},
+            "representation": dataset.representation.scored_on,
+            "fps": dataset.representation.fps,
+            "missing_training_takes": list(dataset.missing),
+            "actions_left_out": list(dataset.left_out),
         },
         **asdict(job.scoring),
-        "trials": job.scoring.trials_of(recipe.model),
+        "trials": job.scoring.trials_of(spec.model),
         "frames": job.frames,
-        "labels": recipe.model.symbols(trained.config.features),
+        "labels": spec.model.symbols(trained.config.features),
         "poses": _portraits(trained, next(iter(test_clips.values()))),
         "actions": {
             action: result_rows(s) + _published(job, action) for action, s in scores.items()
@@ -148,8 +152,8 @@ def _results(
 
 
 def _portraits(trained: Trained, clips: Clips) -> dict[str, dict[str, list[float]]]:
-    model, features = trained.config.recipe.model, trained.config.features
-    rows = model.portraits(trained.params, features, features.encode(clips.seed[:, -1]))
+    model, features = trained.config.spec.model, trained.config.features
+    rows = model.portraits(trained.params, features, features.encode(clips.past[:, -1]))
     return {
         title: {name: features.decode(np.asarray(pose)).tolist() for name, pose in poses.items()}
         for title, poses in rows.items()
@@ -157,8 +161,8 @@ def _portraits(trained: Trained, clips: Clips) -> dict[str, dict[str, list[float
 
 
 def _published(job: Job, action: str) -> list[dict[str, Any]]:
-    corpus = job.corpus
-    if (corpus.split, job.scoring.clips) != ("test", 8) or not corpus.layout.has_angles:
+    dataset = job.dataset
+    if (dataset.split, job.scoring.clips) != ("test", 8) or not dataset.representation.has_angles:
         return []
     task = "short" if job.frames <= SHORT_TERM_FRAMES else "long"
-    return published_rows(corpus.name, action, job.recipe.name, task)
+    return published_rows(dataset.name, action, job.spec.name, task)

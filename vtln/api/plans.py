@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from jaxtyping import Int
 
-from vtln.data.labelled import plain
+from vtln.data.frame_labels import plain
 from vtln.errors import InputError
 
 # Text such as "walk:2,sit", or labels alone or with their seconds: [("walk", 2), "sit"].

@@ -13,12 +13,12 @@ from vtln.api.job import Job
 from vtln.cli import training_flags
 from vtln.cli.command import command_line, no_positionals, run_command
 from vtln.cli.running import run_and_print
-from vtln.data.corpus import Corpus
-from vtln.data.labelled import with_labels
-from vtln.data.loading import SPLITS, as_positions, load_benchmark
+from vtln.data.benchmarks.loading import SPLITS, as_positions, load_benchmark
+from vtln.data.dataset import Dataset
+from vtln.data.frame_labels import with_labels
 from vtln.errors import InputError
 from vtln.models.registry import make_model
-from vtln.training.config import Recipe
+from vtln.runs.config import RunSpec
 
 
 @dataclass(frozen=True)
@@ -48,14 +48,14 @@ class Experiment:
         return values
 
     def job(self, values: Any) -> Job:
-        recipe = training_flags.recipe_from(values)
+        spec = training_flags.spec_from(values)
         scoring = training_flags.scoring_from(values)
-        corpus = load_benchmark(data_path(values), values.action, values.split)
-        corpus = as_positions(corpus) if values.positions else corpus
-        corpus = corpus if values.labels is None else with_labels(corpus, values.labels)
-        out = Path(values.out or Path("runs", self._folder_name(recipe, corpus))).expanduser()
+        dataset = load_benchmark(data_path(values), values.action, values.split)
+        dataset = as_positions(dataset) if values.positions else dataset
+        dataset = dataset if values.labels is None else with_labels(dataset, values.labels)
+        out = Path(values.out or Path("runs", self._folder_name(spec, dataset))).expanduser()
         return Job(
-            recipe, corpus, out, min(self.frames, corpus.max_frames), scoring, self.command(values)
+            spec, dataset, out, min(self.frames, dataset.max_frames), scoring, self.command(values)
         )
 
     def command(self, values: flags.FlagValues) -> str:
@@ -67,19 +67,21 @@ class Experiment:
     def _run(self, values: Any, positionals: list[str]) -> None:
         no_positionals(positionals)
         job = self.job(values)
-        training_flags.start_devices(values, job.recipe.model.batch_size)
+        training_flags.start_devices(values, job.spec.model.batch_size)
         run_and_print(job, values.details)
 
-    def _folder_name(self, recipe: Recipe, corpus: Corpus) -> str:
-        usual = asdict(make_model(recipe.name, recipe.preset, {})) | dict(self.defaults)
-        changed = [f"{k}={v}" for k, v in asdict(recipe.model).items() if v != usual[k]]
+    def _folder_name(self, spec: RunSpec, dataset: Dataset) -> str:
+        usual = asdict(make_model(spec.name, spec.preset, {})) | dict(self.defaults)
+        changed = [f"{k}={v}" for k, v in asdict(spec.model).items() if v != usual[k]]
         if len(changed) > 3 or any("(" in change for change in changed):
             changed = [hashlib.sha256(str(changed).encode()).hexdigest()[:8]]
-        action = corpus.actions[0] if len(corpus.actions) == 1 else "all"
-        marks = [corpus.split] * (corpus.split != "test")
-        marks += ["positions"] * (not corpus.layout.has_angles) + ["labels"] * bool(corpus.symbols)
-        parts = [self.name, corpus.name, action, recipe.name, recipe.preset, *marks, *changed]
-        return "-".join([*parts, f"seed{recipe.seed}"])
+        action = dataset.actions[0] if len(dataset.actions) == 1 else "all"
+        marks = [dataset.split] * (dataset.split != "test")
+        marks += ["positions"] * (not dataset.representation.has_angles) + ["labels"] * bool(
+            dataset.frame_labels
+        )
+        parts = [self.name, dataset.name, action, spec.name, spec.preset, *marks, *changed]
+        return "-".join([*parts, f"seed{spec.seed}"])
 
 
 def data_path(values: Any) -> str | None:

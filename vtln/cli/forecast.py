@@ -9,9 +9,9 @@ from absl import flags
 
 from vtln.api.forecaster import load
 from vtln.cli.command import run_command
-from vtln.data.joining import concatenated
 from vtln.errors import InputError
 from vtln.formats.motions import read_motion, write_motion
+from vtln.motion.joining import concatenated
 from vtln.training import devices
 
 logger = logging.getLogger(__name__)

@@ -9,10 +9,10 @@ import jax
 from absl import flags
 
 from vtln.cli.command import no_positionals, run_command
-from vtln.data.features import fit_features
-from vtln.data.loading import load_benchmark
+from vtln.data.benchmarks.loading import load_benchmark
 from vtln.models.registry import MODELS, PRESETS
-from vtln.training.trained import parameter_shapes
+from vtln.representations.features import fit_features
+from vtln.runs.trained import parameter_shapes
 
 
 def main(arguments: list[str]) -> None:
@@ -22,7 +22,9 @@ def main(arguments: list[str]) -> None:
 def _list_models(values: flags.FlagValues, positionals: list[str]) -> None:
     no_positionals(positionals)
     sample = load_benchmark(None, "walking")  # It has the channels of Human3.6M.
-    features = fit_features(sample.layout, sample.actions, [take.columns for take in sample.train])
+    features = fit_features(
+        sample.representation, sample.actions, [take.columns for take in sample.train]
+    )
     line = "{:<24}{:<28}{:>12}{:>14}".format
     print(line("model", "source", *(f"{preset} preset" for preset in PRESETS)))
     for name, entry in MODELS.items():

@@ -13,15 +13,15 @@ from typing import Any, NamedTuple
 from absl import flags
 
 from vtln.api.job import Results
-from vtln.cli import grid
 from vtln.cli.command import command_line, given, no_positionals, parse, run_command
 from vtln.cli.experiment import Experiment
-from vtln.cli.grid import Point
 from vtln.errors import InputError
-from vtln.formats.files import write_whole
-from vtln.report.sweep_page import sweep_page
-from vtln.report.sweep_table import summarise, summary_csv, summary_table
+from vtln.formats.files import write_atomic
 from vtln.report.terminal import print_tables
+from vtln.studies.sweep import grid
+from vtln.studies.sweep.grid import Point
+from vtln.studies.sweep.page import sweep_page
+from vtln.studies.sweep.summary import summarise, summary_csv, summary_table
 from vtln.training.signals import Interrupted, deferred_signals
 
 logger = logging.getLogger(__name__)
@@ -96,8 +96,8 @@ def _sweep(name: str, studies: Mapping[str, Study], values: Any, positionals: li
             runs = {point.label: point.folder for point, _ in finished}
             command = command_line(f"python -m experiments.{name}", values)
             page = sweep_page(f"Sweep of {values.experiment}", command, summary, runs, failed, out)
-            write_whole(out / "sweep.csv", summary_csv(summary), overwrite=True)
-            write_whole(out / "sweep.html", page, overwrite=True)
+            write_atomic(out / "sweep.csv", summary_csv(summary), overwrite=True)
+            write_atomic(out / "sweep.html", page, overwrite=True)
             print(f"\n{out / 'sweep.csv'}\n{out / 'sweep.html'}")
     if failed:
         sys.exit(1)

@@ -7,13 +7,13 @@ from typing import Any
 
 from absl import flags
 
-from vtln.api.own import CLIPS, own_job
+from vtln.api.custom import CLIPS, custom_job
 from vtln.cli import training_flags
 from vtln.cli.command import command_line, run_command
 from vtln.cli.running import run_and_print
-from vtln.data.collection import read_recordings
-from vtln.data.labelled import with_labels
-from vtln.data.own import own_corpus
+from vtln.data.custom.collection import read_recordings
+from vtln.data.custom.splitting import custom_dataset
+from vtln.data.frame_labels import with_labels
 from vtln.errors import InputError
 
 USAGE = """
@@ -35,12 +35,12 @@ def main(arguments: list[str]) -> None:
 def _run(values: Any, paths: list[str]) -> None:
     if not (paths and all(paths) and values.out):
         raise InputError("name the motion and the run folder: vtln train PATH... --out DIR")
-    recipe, scoring = training_flags.recipe_from(values), training_flags.scoring_from(values)
+    spec, scoring = training_flags.spec_from(values), training_flags.scoring_from(values)
     out = Path(values.out).expanduser()
     title = Path(paths[0]).absolute().name + (f" and {len(paths) - 1} more" * (len(paths) > 1))
-    corpus = own_corpus(read_recordings(paths, values.fps, out), title)
-    corpus = corpus if values.labels is None else with_labels(corpus, values.labels)
-    job = own_job(recipe, training_flags.given_settings(values), corpus, out, scoring)
+    dataset = custom_dataset(read_recordings(paths, values.fps, out), title)
+    dataset = dataset if values.labels is None else with_labels(dataset, values.labels)
+    job = custom_job(spec, training_flags.given_settings(values), dataset, out, scoring)
     command = command_line(f"vtln train {shlex.join(paths)}", values, training_flags.HOST_FLAGS)
-    training_flags.start_devices(values, job.recipe.model.batch_size)
+    training_flags.start_devices(values, job.spec.model.batch_size)
     run_and_print(replace(job, command=command), values.details)

@@ -9,8 +9,8 @@ from absl import flags
 from vtln.errors import InputError
 from vtln.evaluation.evaluate import Scoring
 from vtln.models.registry import MODELS, PRESETS, make_model, model_name
+from vtln.runs.config import RunSpec
 from vtln.training import devices
-from vtln.training.config import Recipe
 
 # The names that the scripts of Martinez et al., and their many forks, use.
 _ALIASES = {
@@ -63,11 +63,11 @@ def given_settings(values: flags.FlagValues) -> dict[str, Any]:
     return {name: values[name].value for name in _model_fields() if values[name].value is not None}
 
 
-def recipe_from(values: flags.FlagValues) -> Recipe:
+def spec_from(values: flags.FlagValues) -> RunSpec:
     """The preset, with the settings that flags override."""
     name, preset = model_name(values.model), values.preset.lower()
     model = make_model(name, preset, given_settings(values))
-    return Recipe(name, preset, model, values.seed)
+    return RunSpec(name, preset, model, values.seed)
 
 
 def scoring_from(values: Any) -> Scoring:

@@ -14,12 +14,12 @@ from absl import flags
 
 from vtln.cli.command import run_command
 from vtln.errors import InputError
-from vtln.formats.bvh_reader import MAX_FPS, MIN_FPS
-from vtln.formats.files import write_whole
-from vtln.report.animation import animation
-from vtln.report.player import player_page
-from vtln.report.sources import Choice, Programme, gather
-from vtln.report.strip import FORMATS, pose_strip
+from vtln.formats.bvh.reader import MAX_FPS, MIN_FPS
+from vtln.formats.files import write_atomic
+from vtln.viewer.animation import animation
+from vtln.viewer.player import player_page
+from vtln.viewer.sources import Choice, Programme, gather
+from vtln.viewer.strip import FORMATS, pose_strip
 
 _KINDS = ("html", "gif", *FORMATS)
 
@@ -61,7 +61,7 @@ def _view(values: Any, names: list[str]) -> None:
         values.clips or clips, samples, values.files or files, values.action, values.fps
     )
     content = _render(gather(paths, choice), kind, _title(paths), values)
-    write_whole(out, content, overwrite=values.overwrite)
+    write_atomic(out, content, overwrite=values.overwrite)
     print(out)
 
 

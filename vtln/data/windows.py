@@ -12,7 +12,7 @@ from vtln.errors import InputError
 
 Poses = Float[Array, "frames batch features"]
 # The label of each single frame, as against the action of a whole take.
-Symbols = Int[Array, "frames batch"]
+FrameLabels = Int[Array, "frames batch"]
 
 
 class Batch(NamedTuple):
@@ -22,7 +22,7 @@ class Batch(NamedTuple):
     mask: Bool[Array, "frames batch"]
     labels: Int[Array, " batch"]
     keys: Key[Array, " batch"]
-    symbols: Symbols | None = None
+    frame_labels: FrameLabels | None = None
 
 
 class Windows(NamedTuple):
@@ -32,7 +32,7 @@ class Windows(NamedTuple):
     starts: Int[Array, " windows"]
     lasts: Int[Array, " windows"]
     labels: Int[Array, " windows"]
-    symbols: Int[Array, " all_frames"] | None = None
+    frame_labels: Int[Array, " all_frames"] | None = None
 
 
 def index_windows(
@@ -65,5 +65,5 @@ def cut(windows: Windows, keys: Key[Array, " batch"], length: int) -> Batch:
     rows = windows.starts[chosen][None] + jnp.arange(length)[:, None]
     lasts = windows.lasts[chosen][None]
     held = jnp.minimum(rows, lasts)
-    symbols = None if windows.symbols is None else windows.symbols[held]
-    return Batch(windows.frames[held], rows <= lasts, windows.labels[chosen], rest, symbols)
+    frame_labels = None if windows.frame_labels is None else windows.frame_labels[held]
+    return Batch(windows.frames[held], rows <= lasts, windows.labels[chosen], rest, frame_labels)

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from vtln.data.collection import is_collection, motion_files
-from vtln.data.loading import FPS
+from vtln.data.benchmarks.loading import FPS
+from vtln.data.custom.collection import is_collection, motion_files
 from vtln.errors import InputError
 from vtln.evaluation.scoring import Ratio, horizons
 from vtln.evaluation.sequences import EULER, ROTATIONS, Sequences, of_columns, read_pair

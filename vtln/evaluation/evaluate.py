@@ -8,13 +8,13 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from vtln.data.corpus import Clips, Corpus
+from vtln.data.dataset import Clips, Dataset
 from vtln.evaluation.baselines import ZERO_VELOCITY, baseline_forecasts
 from vtln.evaluation.intervals import block_counts, interval
 from vtln.evaluation.scoring import Futures, Measures, Ratio, Trials, diversity, score
 from vtln.models.interface import Model
 from vtln.models.settings import check_settings, setting
-from vtln.training.trained import Trained
+from vtln.runs.trained import Trained
 
 _CHUNK = 256
 ORACLE = " (oracle)"
@@ -57,8 +57,8 @@ def forecast_clips(
 
     A clip's noise depends on the run's seed, the trial and the clip's number alone.
     """
-    recipe = trained.config.recipe
-    usual = scoring.trials_of(recipe.model)
+    spec = trained.config.spec
+    usual = scoring.trials_of(spec.model)
     trials = trials or range(usual)
     count, frames, _ = clips.truth.shape
     predictions = np.empty((len(trials) * count, *clips.truth.shape[1:]), np.float32)
@@ -66,8 +66,8 @@ def forecast_clips(
     labels = np.full(size, trained.config.features.actions.index(action))
     for first in range(0, len(predictions), size):
         trial, clip = np.divmod(np.arange(first, first + size), count)
-        keys = clip_keys(recipe.seed, trials.start + trial, clip)
-        chunk = trained.forecast(clips.seed[clip], labels, keys, frames, scoring.temperature)
+        keys = clip_keys(spec.seed, trials.start + trial, clip)
+        chunk = trained.forecast(clips.past[clip], labels, keys, frames, scoring.temperature)
         predictions[first : first + size] = np.asarray(chunk)[: len(predictions) - first]
     return predictions.reshape(len(trials), *clips.truth.shape)
 
@@ -86,7 +86,7 @@ def clip_keys(seed: int, trials: jax.Array, clips: jax.Array) -> jax.Array:
 
 
 def score_clips(
-    corpus: Corpus,
+    dataset: Dataset,
     clips: Clips,
     name: str,
     predictions: Trials,
@@ -94,17 +94,19 @@ def score_clips(
     measures: Measures | None = None,
 ) -> Scores:
     """The scores of the model called `name`, with its `measures`; its oracles'; the baselines'."""
-    layout, (count, frames, _) = corpus.layout, clips.truth.shape
+    representation, (count, frames, _) = dataset.representation, clips.truth.shape
     others = {f"{name} {key}{ORACLE}": value for key, value in (oracles or {}).items()}
     others |= baseline_forecasts(
-        clips.seed[:, -corpus.seed_frames :], frames, layout.rate_columns()
+        clips.past[:, -dataset.seed_frames :], frames, representation.rate_columns()
     )
-    ratios = {name: score(layout, clips.truth, predictions)}
+    ratios = {name: score(representation, clips.truth, predictions)}
     if len(predictions) > 1:
-        ratios[name] |= diversity(layout, predictions)
+        ratios[name] |= diversity(representation, predictions)
     ratios[name] |= {k: Ratio(v[None], np.ones(count)) for k, v in (measures or {}).items()}
-    ratios |= {key: score(layout, clips.truth, value[None]) for key, value in others.items()}
-    counts = block_counts(clips.takes, clips.starts, corpus.seed_frames + corpus.max_frames)
+    ratios |= {
+        key: score(representation, clips.truth, value[None]) for key, value in others.items()
+    }
+    counts = block_counts(clips.takes, clips.starts, dataset.seed_frames + dataset.max_frames)
     return {
         forecaster: {key: ratio.over(counts) for key, ratio in scores.items()}
         for forecaster, scores in ratios.items()

@@ -13,16 +13,16 @@ import numpy as np
 import optax
 from jaxtyping import Array
 
-from vtln.data.corpus import Clips, Corpus
+from vtln.data.dataset import Clips, Dataset
 from vtln.data.windows import Batch
 from vtln.evaluation.scoring import Measures, Trials
 from vtln.models.gan import discriminator
 from vtln.models.stages import Losses, Stage, Update
 from vtln.nn import layers
 from vtln.nn.cells import Params
+from vtln.runs.trained import Trained
 from vtln.training.loop import run_stages, training_windows
 from vtln.training.step import State
-from vtln.training.trained import Trained
 
 _WIDTH, _BATCH, _RATE = 64, 16, 3e-3
 _judge = jax.jit(discriminator.judge)
@@ -38,8 +38,8 @@ class Judges:
 
     def measures(self, clips: Clips, action: str, predictions: Trials) -> Measures:
         """How often each is right on each clip. A critic that guesses scores 0.5."""
-        features, model = self.trained.config.features, self.trained.config.recipe.model
-        seed = features.encode(clips.seed[:, -model.seed_frames :]).swapaxes(0, 1)
+        features, model = self.trained.config.features, self.trained.config.spec.model
+        seed = features.encode(clips.past[:, -model.seed_frames :]).swapaxes(0, 1)
 
         def share(judge: str, answer: int, futures: Trials) -> np.ndarray:
             encoded = (features.encode(each[:, : self.frames]).swapaxes(0, 1) for each in futures)
@@ -56,10 +56,10 @@ class Judges:
 
 
 def train_judges(
-    trained: Trained, corpus: Corpus, frames: int, steps: int, temperature: float
+    trained: Trained, dataset: Dataset, frames: int, steps: int, temperature: float
 ) -> Judges:
-    recipe, features = trained.config.recipe, trained.config.features
-    model = replace(recipe.model, batch_size=_BATCH, mirror=False, tempo=0.0)
+    spec, features = trained.config.spec, trained.config.features
+    model = replace(spec.model, batch_size=_BATCH, mirror=False, tempo=0.0)
     past, frames = model.seed_frames, min(frames, model.horizon)
     classes = {"critic": 2, "classifier": len(features.actions)}
     modules = {
@@ -82,9 +82,9 @@ def train_judges(
 
     adam = optax.adam(optax.cosine_decay_schedule(_RATE, steps))
     update = Update(loss, optax.chain(optax.clip_by_global_norm(1.0), adam), list(modules))
-    params = jax.jit(lambda key: layers.initialise(key, modules))(jax.random.key(recipe.seed))
-    windows = training_windows(replace(trained.config, recipe=replace(recipe, model=model)), corpus)
+    params = jax.jit(lambda key: layers.initialise(key, modules))(jax.random.key(spec.seed))
+    windows = training_windows(replace(trained.config, spec=replace(spec, model=model)), dataset)
     start = State(params | {"model": trained.params}, None)
-    run = run_stages(model, [Stage("judges", steps, [update])], windows, start, recipe.seed)
+    run = run_stages(model, [Stage("judges", steps, [update])], windows, start, spec.seed)
     ((state, _),) = deque(run, maxlen=1)
     return Judges(trained, jax.device_get(update.own(state.params)), frames)

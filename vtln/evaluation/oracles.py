@@ -8,12 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float, Int
 
-from vtln.data.corpus import Clips
+from vtln.data.dataset import Clips
 from vtln.data.windows import Batch
 from vtln.evaluation.evaluate import Scoring, chunk_size, clip_keys, forecast_clips
 from vtln.evaluation.scoring import Futures, Measures, Trials
 from vtln.metrics.errors import angle_error
-from vtln.training.trained import Trained
+from vtln.runs.trained import Trained
 
 # Published ADE and FDE are those of the best of this many samples.
 DISPLACEMENT_SAMPLES = 50
@@ -24,7 +24,7 @@ class Hindsight(NamedTuple):
 
     forecasts: dict[str, Futures]
     measures: Measures
-    symbols: dict[str, Int[np.ndarray, "clips frames"]]
+    frame_labels: dict[str, Int[np.ndarray, "clips frames"]]
 
 
 def best_samples(
@@ -34,17 +34,17 @@ def best_samples(
 
     The best sample is one whole future: that with the least error over all its frames.
     """
-    if not scoring.varies(trained.config.recipe.model) or max(scoring.trials, scoring.best_of) < 2:
+    if not scoring.varies(trained.config.spec.model) or max(scoring.trials, scoring.best_of) < 2:
         return Hindsight({}, {}, {})
-    layout, count = trained.config.features.layout, len(clips.truth)
-    truth, pose = layout.scored(clips.truth), layout.pose_columns()
+    representation, count = trained.config.features.representation, len(clips.truth)
+    truth, pose = representation.scored(clips.truth), representation.pose_columns()
     best, (least, ade, fde) = np.empty_like(clips.truth), np.full((3, count), np.inf)
     for number, sample in enumerate(_samples(trained, clips, action, scoring, predictions)):
         if number < DISPLACEMENT_SAMPLES:
             distances = np.linalg.norm((sample - clips.truth)[..., pose], axis=-1)
             ade, fde = np.fmin(ade, distances.mean(-1)), np.fmin(fde, distances[:, -1])
         if number < scoring.best_of:
-            error = angle_error(truth, layout.scored(sample)).mean(-1)
+            error = angle_error(truth, representation.scored(sample)).mean(-1)
             best[error < least], least = sample[error < least], np.fmin(least, error)
     forecasts = {f"best of {scoring.best_of}": best} if scoring.best_of else {}
     return Hindsight(forecasts, {"ade": ade, "fde": fde}, {})
@@ -52,9 +52,9 @@ def best_samples(
 
 def model_insight(trained: Trained, clips: Clips, action: str, frames: int) -> Hindsight:
     """The model's own oracles and measures. `clips` go on for its `future_frames` past `frames`."""
-    recipe, features = trained.config.recipe, trained.config.features
-    skipped = clips.seed.shape[1] - recipe.model.seed_frames
-    windows = features.encode(np.hstack([clips.seed, clips.truth]))[:, skipped:]
+    spec, features = trained.config.spec, trained.config.features
+    skipped = clips.past.shape[1] - spec.model.seed_frames
+    windows = features.encode(np.hstack([clips.past, clips.truth]))[:, skipped:]
     count, size = len(windows), chunk_size(len(windows))
     parts = []
     for first in range(0, count, size):
@@ -63,17 +63,19 @@ def model_insight(trained: Trained, clips: Clips, action: str, frames: int) -> H
             windows[rows].swapaxes(0, 1),
             jnp.ones((windows.shape[1], size), bool),
             jnp.full(size, features.actions.index(action)),
-            clip_keys(recipe.seed, 0 * rows, rows),
-            None if clips.symbols is None else jnp.asarray(clips.symbols[rows, skipped:].T),
+            clip_keys(spec.seed, 0 * rows, rows),
+            None
+            if clips.frame_labels is None
+            else jnp.asarray(clips.frame_labels[rows, skipped:].T),
         )
         parts.append(jax.device_get(trained.insight(batch, frames)))
 
     def joined(*chunks: np.ndarray) -> np.ndarray:
         return np.concatenate([x.swapaxes(0, 1) if x.ndim > 1 else x for x in chunks])[:count]
 
-    oracles, measures, symbols = jax.tree.map(joined, *parts)
+    oracles, measures, frame_labels = jax.tree.map(joined, *parts)
     forecasts = {name: features.decode(future) for name, future in oracles.items()}
-    return Hindsight(forecasts, measures, symbols)
+    return Hindsight(forecasts, measures, frame_labels)
 
 
 def _samples(

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from vtln.data.layout import Layout
 from vtln.metrics.errors import angle_error, pairwise_distance, position_error, squared_speed
 from vtln.metrics.npss import SPECTRA, npss_per_clip
+from vtln.representations.interface import Representation
 
 HORIZONS_MS = (40, 80, 160, 240, 320, 400, 560, 720, 880, 1000, 1520, 2000, 3000, 4000)
 _WINDOWS_S = ((0, 1), (1, 2), (2, 4))
@@ -49,13 +49,15 @@ def npss_windows(frames: int, fps: float) -> dict[str, slice]:
     return whole | {name: part for name, part in parts.items() if part.stop <= frames}
 
 
-def score(layout: Layout, truth: Futures, predictions: Trials) -> dict[str, Ratio]:
+def score(representation: Representation, truth: Futures, predictions: Trials) -> dict[str, Ratio]:
     """Works through the clips in chunks, so memory does not grow with their number."""
     chunks = []
     for first in range(0, len(truth), _CHUNK):
         rows = slice(first, first + _CHUNK)
-        true = _View.of(layout, truth[rows])
-        chunks.append([dict(_compare(true, _View.of(layout, p[rows]))) for p in predictions])
+        true = _View.of(representation, truth[rows])
+        chunks.append(
+            [dict(_compare(true, _View.of(representation, p[rows]))) for p in predictions]
+        )
     return {
         name: Ratio(
             np.hstack([np.vstack([trial[name].parts for trial in chunk]) for chunk in chunks]),
@@ -66,15 +68,15 @@ def score(layout: Layout, truth: Futures, predictions: Trials) -> dict[str, Rati
     }
 
 
-def diversity(layout: Layout, predictions: Trials) -> dict[str, Ratio]:
+def diversity(representation: Representation, predictions: Trials) -> dict[str, Ratio]:
     """How much two samples of one clip differ: over all frames, and as MPJPE at each horizon."""
     ones = np.ones(predictions.shape[1])
-    at = horizons(predictions.shape[2], layout.fps)
-    poses = layout.pose_columns()
+    at = horizons(predictions.shape[2], representation.fps)
+    poses = representation.pose_columns()
     apd, spreads = [], []
     for samples in predictions.swapaxes(0, 1):
         apd.append(pairwise_distance(samples[..., poses].reshape(len(samples), -1)))
-        if (positions := layout.pose_positions(samples[:, list(at.values())])) is not None:
+        if (positions := representation.pose_positions(samples[:, list(at.values())])) is not None:
             spreads.append(position_error(positions[1:], positions[:-1]).mean(0))
     by_horizon = zip(at, np.transpose(spreads), strict=False)
     return {"apd": Ratio(np.array([apd]), ones)} | {
@@ -92,16 +94,19 @@ class _View(NamedTuple):
     squared_speed: np.ndarray | None
 
     @classmethod
-    def of(cls, layout: Layout, clips: Futures) -> "_View":
+    def of(cls, representation: Representation, clips: Futures) -> "_View":
         frames = clips.shape[1]
-        at = list(horizons(frames, layout.fps).values())
-        pose, world = layout.pose_positions(clips[:, at]), layout.world_positions(clips)
+        at = list(horizons(frames, representation.fps).values())
+        pose, world = (
+            representation.pose_positions(clips[:, at]),
+            representation.world_positions(clips),
+        )
         positions = {"mpjpe": pose, "world_mpjpe": None if world is None else world[:, at]}
-        late = clips[:, frames // 2 :, layout.pose_columns()]
+        late = clips[:, frames // 2 :, representation.pose_columns()]
         return cls(
-            layout.fps,
-            layout.scored(clips),
-            layout.has_angles,
+            representation.fps,
+            representation.scored(clips),
+            representation.has_angles,
             {name: value for name, value in positions.items() if value is not None},
             squared_speed(late) if late.shape[1] > 1 and late.size else None,
         )

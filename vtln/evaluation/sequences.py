@@ -7,17 +7,17 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from vtln.data import rigs
-from vtln.data.expmap_layout import ExpmapLayout
 from vtln.errors import InputError
 from vtln.formats import expmap
 from vtln.formats.archive import Entry
 from vtln.formats.arrays import parse_npy
 from vtln.formats.motions import parse_motion
 from vtln.formats.table import parse_table
+from vtln.motion import rigs
 from vtln.motion.records import Motion
 from vtln.motion.resampling import resample, unwrap
 from vtln.motion.rotations import to_benchmark_euler
+from vtln.representations.expmap import ExpmapRepresentation
 
 EULER = "Euler angles of the benchmark protocol, without the root"
 ROTATIONS = "rotation vectors of the joints, without the root"
@@ -61,8 +61,8 @@ def of_columns(clips: Float[np.ndarray, "clips frames columns"], fps: float) -> 
     """The clips of a samples.h5: exponential maps if they are as wide as a benchmark's."""
     if clips.shape[-1] not in expmap.SKELETONS:
         return Sequences(FEATURES, clips, fps)
-    layout = ExpmapLayout(expmap.SKELETONS[clips.shape[-1]], fps)
-    return Sequences(EULER, layout.scored(clips), fps, layout.pose_positions(clips))
+    representation = ExpmapRepresentation(expmap.SKELETONS[clips.shape[-1]], fps)
+    return Sequences(EULER, representation.scored(clips), fps, representation.pose_positions(clips))
 
 
 def _read(entry: Entry, fps: float | None) -> Motion | np.ndarray:
@@ -96,7 +96,7 @@ def _of_array(array: np.ndarray, fps: float | None) -> Sequences:
 
 
 def _of_motions(truth: Motion, prediction: Motion) -> tuple[Sequences, Sequences]:
-    skeleton, carrier = truth.skeleton, rigs.carrier_joint([truth, prediction])
+    skeleton, carrier = truth.skeleton, rigs.find_root_joint([truth, prediction])
     root = [carrier, *rigs.ancestors(skeleton, carrier)]
     is_benchmark = any(skeleton.names == known.names for known in expmap.SKELETONS.values())
 

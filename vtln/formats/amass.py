@@ -6,7 +6,7 @@ import numpy as np
 
 from vtln.errors import InputError
 from vtln.formats.arrays import parse_npz
-from vtln.formats.bvh_channels import POSITIONS, ROTATIONS
+from vtln.formats.bvh.channels import POSITIONS, ROTATIONS
 from vtln.motion.records import Motion, Skeleton
 
 _RATES = ("mocap_framerate", "mocap_frame_rate")

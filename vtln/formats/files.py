@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import secrets
 import stat
 from pathlib import Path
@@ -11,6 +12,19 @@ from vtln.errors import InputError
 PathLike = str | os.PathLike[str]
 
 MAX_BYTES = 512 * 2**20
+
+
+def local_path(path: PathLike) -> Path:
+    """A path that a user gave, with `~` expanded. Every path from outside passes through here."""
+    text = os.fspath(path)
+    # `Path` has already merged a URL's two slashes. One letter would be a Windows drive.
+    slashes = "//" if isinstance(path, str) else "/"
+    if re.match(rf"[A-Za-z][A-Za-z0-9+.-]+:{slashes}", text.replace(os.sep, "/")):
+        raise InputError(
+            f"{text} is a URL, and vtln reads and writes local files only:"
+            " name a local path, and copy the files yourself or mount their storage"
+        )
+    return Path(os.path.expanduser(text))
 
 
 def check_size(size: int, source: str) -> None:
@@ -40,7 +54,7 @@ def read_bytes(path: PathLike) -> bytes:
         ) from None
 
 
-def write_whole(path: PathLike, data: bytes | str, *, overwrite: bool = False) -> None:
+def write_atomic(path: PathLike, data: bytes | str, *, overwrite: bool = False) -> None:
     """Writes `data` (text as UTF-8) so that the file appears complete or not at all.
 
     Missing folders are made. An existing file is replaced only with `overwrite`.

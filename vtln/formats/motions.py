@@ -11,11 +11,11 @@ from vtln.errors import InputError
 from vtln.formats import expmap
 from vtln.formats.amass import amass_bytes, parse_amass
 from vtln.formats.arrays import finite, npy_bytes, parse_npy
-from vtln.formats.bvh_channels import POSITIONS
-from vtln.formats.bvh_hierarchy import check_skeleton_size
-from vtln.formats.bvh_reader import MAX_FPS, MIN_FPS, parse_bvh
-from vtln.formats.bvh_writer import bvh_text
-from vtln.formats.files import PathLike, read_bytes, write_whole
+from vtln.formats.bvh.channels import POSITIONS
+from vtln.formats.bvh.hierarchy import check_skeleton_size
+from vtln.formats.bvh.reader import MAX_FPS, MIN_FPS, parse_bvh
+from vtln.formats.bvh.writer import bvh_text
+from vtln.formats.files import PathLike, read_bytes, write_atomic
 from vtln.formats.table import csv_text, parse_table
 from vtln.motion.records import Motion, Skeleton
 
@@ -100,7 +100,7 @@ def write_motion(motion: Motion, path: PathLike, *, overwrite: bool = False) -> 
         data = _encode(motion, suffix, str(path))
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
-    write_whole(path, data, overwrite=overwrite)
+    write_atomic(path, data, overwrite=overwrite)
 
 
 def _encode(motion: Motion, suffix: str, path: str) -> bytes | str:

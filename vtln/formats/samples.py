@@ -18,7 +18,7 @@ from jaxtyping import Float
 
 from vtln.errors import InputError
 from vtln.formats.arrays import finite
-from vtln.formats.files import PathLike, check_size, read_bytes, write_whole
+from vtln.formats.files import PathLike, check_size, read_bytes, write_atomic
 
 logger = logging.getLogger(__name__)
 
@@ -66,7 +66,7 @@ def write_samples(
                     file[f"{group}/{action}_{number}"] = clip
             if error is not None:
                 file[f"mean_{action}_error"] = np.asarray(error)
-    write_whole(path, buffer.getvalue(), overwrite=overwrite)
+    write_atomic(path, buffer.getvalue(), overwrite=overwrite)
 
 
 def _read(file: h5py.File, source: str) -> dict[str, Samples]:

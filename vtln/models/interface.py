@@ -10,13 +10,13 @@ import jax.numpy as jnp
 import optax
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
-from vtln.data.features import Features
-from vtln.data.windows import Batch, Poses, Symbols, Windows
+from vtln.data.windows import Batch, FrameLabels, Poses, Windows
 from vtln.models.losses import masked_mean, squared_error
 from vtln.models.settings import check_settings, setting
 from vtln.models.stages import Losses, Stage, Update
 from vtln.nn.cells import Params
 from vtln.nn.noise import Keys
+from vtln.representations.features import Features
 
 MAX_WIDTH = 8192
 
@@ -32,7 +32,7 @@ class Insight(NamedTuple):
 
     oracles: Mapping[str, Poses] = {}
     measures: Mapping[str, Float[Array, " batch"]] = {}
-    symbols: Mapping[str, Symbols] = {}
+    frame_labels: Mapping[str, FrameLabels] = {}
 
 
 # Poses for the report: by the title of their row, and then by caption.
@@ -118,7 +118,7 @@ class Model(ABC):
         """The names of the labels of single frames, for a model that has such labels."""
         return ()
 
-    def steered(self, params: Params, features: Features, seed: Poses, plan: Symbols) -> Poses:
+    def steered(self, params: Params, features: Features, seed: Poses, plan: FrameLabels) -> Poses:
         """The future that follows `plan`, for a model with `symbols`. -1 leaves a frame to it."""
         raise NotImplementedError
 

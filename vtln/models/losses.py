@@ -4,10 +4,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from vtln.data.features import Features
 from vtln.data.windows import Poses
 from vtln.metrics.npss import SPECTRA, npss_per_clip
 from vtln.nn.scan import project
+from vtln.representations.features import Features
 
 
 def masked_mean(
@@ -54,7 +54,7 @@ def speed_error(features: Features, prediction: Poses, truth: Poses) -> Float[Ar
 
 def npss_error(features: Features, prediction: Poses, truth: Poses) -> Float[Array, " batch"]:
     """Each window's NPSS in both spectra, on the pose's own columns."""
-    is_pose = np.isin(features.kept, features.layout.pose_columns())
+    is_pose = np.isin(features.kept, features.representation.pose_columns())
 
     def columns(poses: Poses) -> Array:
         return ((poses * features.deviation + features.mean[features.kept]) * is_pose).swapaxes(

@@ -5,7 +5,7 @@ from dataclasses import fields, replace
 from typing import Any
 
 from vtln.errors import InputError
-from vtln.models import erd, seq2seq, srnn
+from vtln.models.baselines import erd, seq2seq, srnn
 from vtln.models.gan import model as gan
 from vtln.models.intention import model as intention
 from vtln.models.interface import Model, Presets

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from vtln.data.layout import Layout
 from vtln.report.charts import Chart, Series, chart, look
 from vtln.report.tables import BY_HORIZON
-from vtln.training.history import Row
+from vtln.representations.interface import Representation
+from vtln.runs.history import Row
 
 Scores = Mapping[str, float]
 
@@ -42,17 +42,17 @@ def error_charts(
 
 
 def spectrum_charts(
-    layout: Layout,
+    representation: Representation,
     truth: Float[np.ndarray, "clips frames columns"],
     forecast: Float[np.ndarray, "clips frames columns"],
     name: str,
 ) -> list[Chart]:
     """The normalised spectra of the channels that weigh most in NPSS, averaged over clips."""
-    true, predicted = (layout.scored(np.array(each, float)) for each in (truth, forecast))
+    true, predicted = (representation.scored(np.array(each, float)) for each in (truth, forecast))
     # By Parseval's theorem a channel's total power is proportional to its sum of squares.
     weights = (true**2).sum(axis=(0, 1))
-    hertz = np.fft.rfftfreq(true.shape[1], 1 / layout.fps)
-    names = layout.scored_names()
+    hertz = np.fft.rfftfreq(true.shape[1], 1 / representation.fps)
+    names = representation.scored_names()
     return [
         chart(
             names[channel],

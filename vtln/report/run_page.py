@@ -6,15 +6,15 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from vtln.errors import InputError
-from vtln.formats.files import read_bytes, write_whole
+from vtln.formats.files import read_bytes, write_atomic
 from vtln.report import plots
 from vtln.report.charts import Chart
-from vtln.report.pages import render
-from vtln.report.player import player_data
-from vtln.report.portraits import portraits
-from vtln.report.runs import REPORT, Forecasts, Run, as_clips, read_run
 from vtln.report.tables import Table, heading, meanings, row_groups, score_tables
-from vtln.training.history import read_history
+from vtln.runs.history import read_history
+from vtln.viewer.pages import render
+from vtln.viewer.player import player_data
+from vtln.viewer.portraits import portraits
+from vtln.viewer.runs import REPORT, Forecasts, Run, as_clips, read_run
 
 # These keep a page under 5 MB, and its making to seconds.
 _ACTIONS, _CLIPS, _SAMPLES, _SPECTRUM_CLIPS = 20, 8, 5, 32
@@ -34,7 +34,7 @@ class _Section(NamedTuple):
 
 def write_report(folder: Path) -> Path:
     """Write a finished run's page into its folder, in place of an earlier one."""
-    write_whole(folder / REPORT, run_page(read_run(folder)), overwrite=True)
+    write_atomic(folder / REPORT, run_page(read_run(folder)), overwrite=True)
     return folder / REPORT
 
 
@@ -57,7 +57,7 @@ def run_page(run: Run) -> str:
         results=results,
         **_player(run, forecasts, clips, samples),
         galleries={
-            title: portraits(run.layout, poses, run.colours)
+            title: portraits(run.representation, poses, run.colours)
             for title, poses in results.get("poses", {}).items()
             if not run.undrawable
         },
@@ -73,8 +73,8 @@ def run_page(run: Run) -> str:
 
 def _allowance(run: Run, actions: int) -> tuple[int, int]:
     """How many clips of each action the player gets, and how many samples of each."""
-    frames = run.results["frames"] + 2 * run.layout.fps
-    size = 3 * frames * (len(run.layout.skeleton.names) + 1)
+    frames = run.results["frames"] + 2 * run.representation.fps
+    size = 3 * frames * (len(run.representation.skeleton.names) + 1)
     figures = int(min(_FIGURES, _COORDINATES / size)) // actions
     samples = max(1, min(run.results["trials"], _SAMPLES, figures // 2 - 1))
     return max(1, min(run.results["clips"], _CLIPS, figures // (1 + samples))), samples
@@ -87,7 +87,7 @@ def _player(run: Run, forecasts: dict[str, Forecasts], clips: int, samples: int)
         return dict(clips=None, remark=f"This run has no player, as {run.undrawable}.")
     watched = []
     for action, each in forecasts.items():
-        watched += as_clips(run.layout, action, {results["model"]: each.first(clips)})
+        watched += as_clips(run.representation, action, {results["model"]: each.first(clips)})
     try:
         data = player_data(watched)
     except InputError as error:
@@ -125,7 +125,9 @@ def _section(
     errors = plots.error_charts(models, plots.scores_of(rows, "baseline"))
     spectra = []
     if forecasts:
-        spectra = plots.spectrum_charts(run.layout, forecasts.truth, forecasts.prediction[0], model)
+        spectra = plots.spectrum_charts(
+            run.representation, forecasts.truth, forecasts.prediction[0], model
+        )
     return _Section(name, details[: len(tables)], details[len(tables) :], sources, errors, spectra)
 
 
@@ -143,9 +145,9 @@ def _summary(results: dict[str, Any]) -> str:
 
 def _settings(run: Run) -> dict[str, str]:
     """Values as their flags take them."""
-    recipe = run.config.recipe
-    values = {"model": recipe.name, "preset": recipe.preset, "seed": recipe.seed}
-    values |= asdict(recipe.model) | {k: run.results[k] for k in ("clips", "trials", "temperature")}
+    spec = run.config.spec
+    values = {"model": spec.name, "preset": spec.preset, "seed": spec.seed}
+    values |= asdict(spec.model) | {k: run.results[k] for k in ("clips", "trials", "temperature")}
     return {
         name: ":".join(map(str, value)) or "none" if isinstance(value, tuple) else str(value)
         for name, value in values.items()

@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.text import Text
 
 from vtln.report.tables import Table
-from vtln.training.history import Row
+from vtln.runs.history import Row
 from vtln.training.loop import Progress
 
 _STYLES = {"model": "bold", "oracle": "", "baseline": "", "published": "italic", "note": "dim"}

@@ -9,17 +9,18 @@ import jax
 import numpy as np
 
 from vtln.data.augmentation import augmented
-from vtln.data.corpus import Corpus
+from vtln.data.dataset import Dataset
 from vtln.data.windows import Windows, index_windows
 from vtln.errors import InputError
 from vtln.models.interface import Model
 from vtln.models.stages import Stage
-from vtln.training import checkpoints, devices
-from vtln.training.config import RunConfig
-from vtln.training.history import Row, read_history, write_history
+from vtln.runs import checkpoints
+from vtln.runs.config import RunConfig
+from vtln.runs.history import Row, read_history, write_history
+from vtln.runs.trained import Trained, parameter_shapes
+from vtln.training import devices
 from vtln.training.signals import Interrupted, deferred_signals
 from vtln.training.step import State, make_step
-from vtln.training.trained import Trained, parameter_shapes
 
 logger = logging.getLogger(__name__)
 
@@ -31,13 +32,13 @@ Progress = Callable[[Row, int], None]
 
 def train(
     config: RunConfig,
-    corpus: Corpus,
+    dataset: Dataset,
     folder: Path,
     progress: Progress = lambda row, steps: None,
     save_every: float = SAVE_EVERY_SECONDS,
 ) -> Trained:
     """Train to the last step, from the newest checkpoint in `folder` if there is one."""
-    stages = config.recipe.model.stages(config.features)
+    stages = config.spec.model.stages(config.features)
     total = sum(stage.steps for stage in stages)
     done, state = _resume(config, stages, folder)
     if done == total:
@@ -48,7 +49,7 @@ def train(
     history = [row for row in read_history(folder) if row["step"] <= done]
     saved_at = time.monotonic()
     began = saved_at - (history[-1].get("seconds", 0) if history else 0)
-    model, seed, windows = config.recipe.model, config.recipe.seed, training_windows(config, corpus)
+    model, seed, windows = config.spec.model, config.spec.seed, training_windows(config, dataset)
     if not done:
         fitted = model.fit(state.params, config.features, windows, seed)
         state = State(devices.from_first(fitted), None)
@@ -78,17 +79,17 @@ def train(
     return Trained(config, jax.device_put(jax.device_get(state.params)))
 
 
-def training_windows(config: RunConfig, corpus: Corpus) -> Windows:
-    model, features = config.recipe.model, config.features
-    takes = augmented(corpus.train, corpus.layout, model.mirror, model.tempo)
+def training_windows(config: RunConfig, dataset: Dataset) -> Windows:
+    model, features = config.spec.model, config.features
+    takes = augmented(dataset.train, dataset.representation, model.mirror, model.tempo)
     windows = index_windows(
         [features.encode(take.columns) for take in takes],
         [features.actions.index(take.action) for take in takes],
         model.seed_frames,
         model.future_frames,
     )
-    symbols = [take.symbols for take in takes if take.symbols is not None]
-    return windows._replace(symbols=np.concatenate(symbols)) if symbols else windows  # type: ignore[arg-type]
+    frame_labels = [take.frame_labels for take in takes if take.frame_labels is not None]
+    return windows._replace(frame_labels=np.concatenate(frame_labels)) if frame_labels else windows  # type: ignore[arg-type]
 
 
 def run_stages(
@@ -117,11 +118,11 @@ def run_stages(
 
 def _resume(config: RunConfig, stages: list[Stage], folder: Path) -> tuple[int, State]:
     """The steps done and their state, in every process. Only the first needs to see the folder."""
-    model, features = config.recipe.model, config.features
+    model, features = config.spec.model, config.features
     checkpoint = checkpoints.newest(folder / "checkpoints") if devices.is_first() else None
     done = devices.largest(checkpoint.step if checkpoint else 0)
     if not done:
-        params = jax.jit(model.init, static_argnums=1)(jax.random.key(config.recipe.seed), features)
+        params = jax.jit(model.init, static_argnums=1)(jax.random.key(config.spec.seed), features)
         return 0, State(params, None)
     ends = np.cumsum([stage.steps for stage in stages])
     stage = stages[min(int(np.searchsorted(ends, done)), len(stages) - 1)]

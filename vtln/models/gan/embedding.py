@@ -4,13 +4,13 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from vtln.data.features import Features
 from vtln.data.windows import Batch
 from vtln.models.gan.config import Config
 from vtln.models.losses import absolute_error
 from vtln.models.stages import Losses
 from vtln.nn import layers, noise
 from vtln.nn.cells import Params, dense, mlp
+from vtln.representations.features import Features
 
 # Poses of each window that a step reads. Neighbouring frames are nearly the same.
 _POSES = 8

@@ -4,7 +4,6 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from vtln.data.features import Features
 from vtln.data.windows import Batch, Poses
 from vtln.models.gan import discriminator, generator
 from vtln.models.gan.config import Config
@@ -16,6 +15,7 @@ from vtln.models.stages import Losses
 from vtln.nn import noise
 from vtln.nn.cells import Params
 from vtln.nn.rounds import in_rounds, round_windows
+from vtln.representations.features import Features
 
 
 def heads(

@@ -8,7 +8,6 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
-from vtln.data.features import Features
 from vtln.data.windows import Batch, Poses
 from vtln.models.gan import discriminator, embedding, generator, losses
 from vtln.models.gan.config import Config
@@ -16,6 +15,7 @@ from vtln.models.interface import Insight, Portraits, Presets
 from vtln.models.stages import Stage, Update, divided
 from vtln.nn import layers, noise
 from vtln.nn.cells import Params
+from vtln.representations.features import Features
 
 # Draws of r for each clip, when its recovery is measured.
 _DRAWS = 16

@@ -7,10 +7,10 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 from scipy.cluster.vq import kmeans2
 
-from vtln.data.features import Features
-from vtln.data.windows import Poses, Symbols
+from vtln.data.windows import FrameLabels, Poses
 from vtln.errors import InputError
 from vtln.nn.cells import Params
+from vtln.representations.features import Features
 
 LOOKAHEAD, COMPONENTS = 10, 32
 _ITERATIONS = 30
@@ -47,7 +47,7 @@ def fit(
     return {k: v.astype(np.float32) for k, v in arrays.items()}, np.argsort(order)[members]
 
 
-def assign(arrays: Params, poses: Poses) -> Symbols:
+def assign(arrays: Params, poses: Poses) -> FrameLabels:
     """The nearest cluster of each frame but the last `LOOKAHEAD`."""
     frames = len(poses) - LOOKAHEAD
     rows = jnp.concatenate([poses[i : i + frames] for i in range(LOOKAHEAD + 1)], axis=-1)
@@ -57,7 +57,7 @@ def assign(arrays: Params, poses: Poses) -> Symbols:
 
 def typical_poses(
     poses: Float[np.ndarray, "count features"],
-    symbols: Int[np.ndarray, " count"],
+    frame_labels: Int[np.ndarray, " count"],
     features: Features,
     labels: int,
 ) -> Float[Array, "labels features"]:
@@ -66,5 +66,5 @@ def typical_poses(
     def typical(own: np.ndarray) -> np.ndarray:
         return own[np.linalg.norm((own - own.mean(0)) * features.radians, axis=-1).argmin()]
 
-    groups = (poses[symbols == label] for label in range(labels))
+    groups = (poses[frame_labels == label] for label in range(labels))
     return jnp.array([typical(own if len(own) else poses) for own in groups])

@@ -5,13 +5,13 @@ from typing import Any
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from vtln.data.features import Features
 from vtln.data.windows import Poses
 from vtln.models.intention.config import Config
 from vtln.models.intention.labelling import ByLabel
 from vtln.nn import layers
 from vtln.nn.cells import Params, State, dense, dense_step, gru, read_gru, run_gru
 from vtln.nn.scan import scan
+from vtln.representations.features import Features
 
 _BIASES = (0.0, 1.0, 0.0)
 

@@ -4,11 +4,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from vtln.data.features import Features
 from vtln.data.windows import Poses
 from vtln.models.intention.config import Config
 from vtln.nn import layers
 from vtln.nn.cells import Params, dense, read_gru, run_gru
+from vtln.representations.features import Features
 
 # One-hot labels, or logits.
 ByLabel = Float[Array, "frames batch labels"]

@@ -9,8 +9,7 @@ import numpy as np
 import optax
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
-from vtln.data.features import Features
-from vtln.data.windows import Batch, Poses, Symbols, Windows
+from vtln.data.windows import Batch, FrameLabels, Poses, Windows
 from vtln.models.intention import clusters, generator, labelling
 from vtln.models.intention.config import Config
 from vtln.models.interface import Insight, Portraits, Presets
@@ -20,6 +19,7 @@ from vtln.nn import layers
 from vtln.nn.cells import Params
 from vtln.nn.noise import Keys
 from vtln.nn.rounds import in_rounds, round_windows
+from vtln.representations.features import Features
 
 _NETWORKS = ("predictor", "forecaster", "generator")
 # Training frames that the clusters and the typical poses are found from.
@@ -35,7 +35,7 @@ class Intention(Config):
         return self.horizon + clusters.LOOKAHEAD
 
     def symbols(self, features: Features) -> tuple[str, ...]:
-        return features.symbols or tuple(map(str, range(self.clusters)))
+        return features.frame_labels or tuple(map(str, range(self.clusters)))
 
     def init(self, key: PRNGKeyArray, features: Features) -> Params:
         count = len(self.symbols(features))
@@ -43,7 +43,7 @@ class Intention(Config):
             **labelling.declare(self, features, count),
             "generator": generator.declare(self, features, count),
         }
-        found = {} if features.symbols else {"clusters": clusters.blank(count, features)}
+        found = {} if features.frame_labels else {"clusters": clusters.blank(count, features)}
         typical = jnp.zeros((count, features.size))
         return layers.initialise(key, modules) | found | {"typical": typical}
 
@@ -54,12 +54,12 @@ class Intention(Config):
         starts = windows.starts[chosen] + within
         rows = np.minimum(starts + np.arange(clusters.LOOKAHEAD + 1), windows.lasts[chosen])
         snippets, count = np.asarray(windows.frames[rows]), len(self.symbols(features))
-        if windows.symbols is None:
-            arrays, symbols = clusters.fit(snippets, features, count, seed)
+        if windows.frame_labels is None:
+            arrays, frame_labels = clusters.fit(snippets, features, count, seed)
             params = params | {"clusters": arrays}
         else:
-            symbols = np.asarray(windows.symbols[rows[:, 0]])
-        typical = clusters.typical_poses(snippets[:, 0], symbols, features, count)
+            frame_labels = np.asarray(windows.frame_labels[rows[:, 0]])
+        typical = clusters.typical_poses(snippets[:, 0], frame_labels, features, count)
         return params | {"typical": typical}
 
     def forecast(
@@ -74,7 +74,7 @@ class Intention(Config):
     ) -> Poses:
         return self.steered(params, features, seed, jnp.full((frames, seed.shape[1]), -1))
 
-    def steered(self, params: Params, features: Features, seed: Poses, plan: Symbols) -> Poses:
+    def steered(self, params: Params, features: Features, seed: Poses, plan: FrameLabels) -> Poses:
         given = jnp.pad(plan, ((len(seed), 0), (0, 0)), constant_values=-1)
         return self._follow(params, features, seed, given)[0]
 
@@ -91,9 +91,9 @@ class Intention(Config):
 
     def loss(self, features: Features, params: Params, batch: Batch, progress: Array) -> Losses:
         """Equations 2, 7 and 10. The forecaster and the generator are fed the true labels."""
-        symbols, past = self._true_symbols(params, batch), self.seed_frames
-        frames, mask = batch.frames[: len(symbols)], batch.mask[: len(symbols)]
-        seed, labels = frames[:past], _one_hot(params, symbols)
+        frame_labels, past = self._true_labels(params, batch), self.seed_frames
+        frames, mask = batch.frames[: len(frame_labels)], batch.mask[: len(frame_labels)]
+        seed, labels = frames[:past], _one_hot(params, frame_labels)
         observed = labelling.predict(params["predictor"], seed)
         expected = labelling.forecast(params["forecaster"], seed, labels[:past], self.horizon)
         poses = jnp.concatenate(
@@ -109,7 +109,7 @@ class Intention(Config):
 
     def insight(self, params: Params, features: Features, clips: Batch, frames: int) -> Insight:
         past = self.seed_frames
-        seed, true = clips.frames[:past], self._true_symbols(params, clips)[: past + frames]
+        seed, true = clips.frames[:past], self._true_labels(params, clips)[: past + frames]
         observed = labelling.predict(params["predictor"], seed).argmax(-1)
         expected = self._follow(params, features, seed, jnp.full_like(true, -1))[1]
         soon = true[past:][:_ACCURACY_FRAMES]
@@ -120,26 +120,26 @@ class Intention(Config):
                 "label_accuracy/forecast": (expected[: len(soon)] == soon).mean(0),
                 "label_accuracy/repeated": (observed[-1:] == soon).mean(0),
             },
-            symbols={"true": true, "model": jnp.concatenate([observed, expected])},
+            frame_labels={"true": true, "model": jnp.concatenate([observed, expected])},
         )
 
     def portraits(self, params: Params, features: Features, poses: Array) -> Portraits:
         typical = dict(zip(self.symbols(features), params["typical"], strict=True))
         return {"A typical pose of each label": typical}
 
-    def _true_symbols(self, params: Params, batch: Batch) -> Symbols:
+    def _true_labels(self, params: Params, batch: Batch) -> FrameLabels:
         """Those of each frame but the last few, which a cluster looks ahead to."""
-        if batch.symbols is None:
+        if batch.frame_labels is None:
             return clusters.assign(params["clusters"], batch.frames)
-        return batch.symbols[: -clusters.LOOKAHEAD]
+        return batch.frame_labels[: -clusters.LOOKAHEAD]
 
     def _follow(
-        self, params: Params, features: Features, seed: Poses, given: Symbols
-    ) -> tuple[Poses, Symbols]:
+        self, params: Params, features: Features, seed: Poses, given: FrameLabels
+    ) -> tuple[Poses, FrameLabels]:
         """The future and its labels. `given` covers the seed too; -1 takes the model's argmax."""
         past, frames = len(seed), len(given) - len(seed)
 
-        def one_round(seed: Poses, given: Symbols) -> tuple[Poses, Symbols]:
+        def one_round(seed: Poses, given: FrameLabels) -> tuple[Poses, FrameLabels]:
             logits = labelling.predict(params["predictor"], seed)
             observed = jnp.where(given[:past] < 0, logits.argmax(-1), given[:past])
             before = _one_hot(params, observed)
@@ -152,14 +152,14 @@ class Intention(Config):
 
         rounds = -(-frames // self.horizon)
         padded = jnp.pad(given, ((0, rounds * self.horizon - frames), (0, 0)), "edge")
-        poses, symbols = in_rounds(
+        poses, frame_labels = in_rounds(
             one_round, seed, round_windows(padded, past, self.horizon, rounds)
         )
-        return poses[:frames], symbols[:frames]
+        return poses[:frames], frame_labels[:frames]
 
 
-def _one_hot(params: Params, symbols: Symbols) -> labelling.ByLabel:
-    return jax.nn.one_hot(symbols, len(params["typical"]))
+def _one_hot(params: Params, frame_labels: FrameLabels) -> labelling.ByLabel:
+    return jax.nn.one_hot(frame_labels, len(params["typical"]))
 
 
 _PAPER = Intention(

@@ -7,13 +7,13 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float
 
-from vtln.data.features import Features
 from vtln.data.windows import Poses
 from vtln.models.vtln_rnn.config import Config
 from vtln.nn import layers, noise
 from vtln.nn.cells import Params, State, dense, dense_step, gru, run_gru
 from vtln.nn.derivatives import advance
 from vtln.nn.scan import project, scan
+from vtln.representations.features import Features
 
 # Poses, then their derivatives in rising order.
 Orders = list[Float[Array, "... features"]]

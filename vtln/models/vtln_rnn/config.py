@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from vtln.data.features import MAX_ORDER
 from vtln.errors import InputError
 from vtln.models.interface import MAX_WIDTH, Model
 from vtln.models.settings import setting
+from vtln.representations.features import MAX_ORDER
 
 
 @dataclass(frozen=True)

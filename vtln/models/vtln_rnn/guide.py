@@ -4,10 +4,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from vtln.data.features import Features
 from vtln.models.vtln_rnn.config import Config
 from vtln.nn import layers
 from vtln.nn.cells import Params, dense, run_gru
+from vtln.representations.features import Features
 
 # The eps of z = mu + sigma * eps, for each run of the guide.
 Noise = Float[Array, "runs batch guide_width"]

@@ -7,7 +7,6 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
-from vtln.data.features import Features
 from vtln.data.windows import Batch, Poses
 from vtln.models import losses
 from vtln.models.losses import masked_mean
@@ -19,6 +18,7 @@ from vtln.nn import layers, noise
 from vtln.nn.cells import Params
 from vtln.nn.derivatives import with_derivatives
 from vtln.nn.scan import project
+from vtln.representations.features import Features
 
 # Lambda of equation 6 from each share of the run on, as in the authors' code.
 LAMBDA = {0.05: 0.2, 0.1: 0.4, 0.2: 0.6, 0.4: 0.8, 0.7: 1.0}

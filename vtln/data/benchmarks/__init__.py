@@ -1,0 +1,1 @@
+"""The public benchmarks, with their splits and test clips."""

@@ -1,0 +1,176 @@
+"""Finding a benchmark's takes in a folder or a zip, and splitting them."""
+
+import logging
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from vtln.data import sample
+from vtln.data.benchmarks import cmu, h36m
+from vtln.data.benchmarks.benchmark import Benchmark
+from vtln.data.dataset import Dataset, Origin, Take, leaks
+from vtln.errors import InputError
+from vtln.formats.archive import Entry, list_files
+from vtln.formats.table import parse_table
+from vtln.representations.expmap import ExpmapRepresentation, PositionRepresentation
+
+logger = logging.getLogger(__name__)
+
+FPS = 25.0
+SPLITS = ("test", "validation")
+_SAMPLE = replace(
+    h36m.BENCHMARK, name="sample", title="the built-in sample (synthetic)", actions=sample.ACTIONS
+)
+
+Readers = dict[str, Callable[[], np.ndarray]]
+
+
+def load_benchmark(path: str | None, action: str, split: str = "test") -> Dataset:
+    """One action, or "all", from the data set at `path`; without a path, the synthetic sample.
+
+    Only the takes of that action are parsed.
+    """
+    benchmark, readers = _sample() if path is None else _find(path)
+    wanted = _wanted(benchmark, action, path)
+    train: list[tuple[str, str]] = []
+    held_out: list[tuple[str, str]] = []
+    missing, left_out = [], []
+    for name in wanted:
+        training, testing = benchmark.takes(name, split, readers)
+        present = [take for take in training if take in readers]
+        absent = [take for take in testing if take not in readers]
+        missing += [take for take in training if take not in readers]
+        train += [(take, name) for take in present]
+        if present and not absent:
+            held_out += [(take, name) for take in testing]
+        elif len(wanted) > 1:
+            left_out.append(name)
+        else:
+            lack = f"the {split} take {absent[0]}" if absent else f"training takes of {name}"
+            raise InputError(f"{path} lacks {lack}: use a complete copy, or another --action")
+    if not held_out:
+        raise InputError(f"{path} has the training and {split} takes of no action: use a full copy")
+    if missing:
+        logger.warning("%s lacks these training takes: %s", path, ", ".join(missing))
+    if left_out:
+        logger.warning("Not scored, for lack of takes: %s", ", ".join(left_out))
+
+    def read(takes: Iterable[tuple[str, str]], first: int) -> tuple[Take, ...]:
+        return tuple(
+            Take(take, name, readers[take]()[first::2].astype(np.float32), Origin(take, first, 2))
+            for take, name in takes
+        )
+
+    dataset = Dataset(
+        name=benchmark.name,
+        title=benchmark.title,
+        representation=ExpmapRepresentation(benchmark.skeleton, FPS),
+        split=split,
+        train=read(train, benchmark.first_training_row),
+        held_out=read(held_out, 0),
+        protocol=benchmark.protocol,
+        max_frames=benchmark.max_frames,
+        synthetic=path is None,
+        missing=tuple(missing),
+        left_out=tuple(left_out),
+    )
+    return _without_leaks(dataset, path)
+
+
+def as_positions(dataset: Dataset) -> Dataset:
+    """The same takes as joint positions."""
+
+    def convert(take: Take) -> Take:
+        # Rounding from float64 keeps the digest the same on every machine.
+        positions = np.asarray(dataset.representation.pose_positions(take.columns.astype(float)))
+        return take._replace(columns=positions.reshape(len(positions), -1).astype(np.float32))
+
+    return replace(
+        dataset,
+        representation=PositionRepresentation(
+            dataset.representation.skeleton, dataset.representation.fps
+        ),
+        train=tuple(map(convert, dataset.train)),
+        held_out=tuple(map(convert, dataset.held_out)),
+    )
+
+
+def _without_leaks(dataset: Dataset, path: str | None) -> Dataset:
+    """A copy that was put together by hand may hold a test take under another subject's name."""
+    leaked = leaks(dataset.train, dataset.held_out)
+    if not leaked:
+        return dataset
+    train = tuple(take for take in dataset.train if take.name not in leaked)
+    pairs = ", ".join(f"{copy} is {original}" for copy, original in leaked.items())
+    problem = f"{path} has {dataset.split} takes among its training takes ({pairs})"
+    if set(dataset.scored_actions) - {take.action for take in train}:
+        raise InputError(f"{problem}, and no other to train on: use a complete copy")
+    logger.warning("%s: they are not trained on", problem)
+    return replace(dataset, train=train, missing=(*dataset.missing, *leaked))
+
+
+def _wanted(benchmark: Benchmark, action: str, path: str | None) -> tuple[str, ...]:
+    def plain(name: str) -> str:
+        return re.sub(r"[\s_-]", "", name.lower())
+
+    if plain(action) == "all":
+        return benchmark.actions
+    if found := tuple(name for name in benchmark.actions if plain(name) == plain(action)):
+        return found
+    raise InputError(
+        f"{benchmark.title} has no action {action!r}: choose from {', '.join(benchmark.actions)}"
+        f" or all{', or give --data' if path is None else ''}"
+    )
+
+
+def _sample() -> tuple[Benchmark, Readers]:
+    return _SAMPLE, {
+        h36m.take_name(subject, action, take): partial(sample.synthetic_take, subject, action, take)
+        for subject in h36m.SUBJECTS
+        for action in sample.ACTIONS
+        for take in (1, 2)
+    }
+
+
+def _find(path: str) -> tuple[Benchmark, Readers]:
+    entries = list_files(Path(path).expanduser())
+    found = [
+        (benchmark, readers)
+        for benchmark in (h36m.BENCHMARK, cmu.BENCHMARK)
+        if (readers := _readers(benchmark, entries))
+    ]
+    if len(found) > 1:
+        raise InputError(f"{path} holds both Human3.6M and CMU: name the folder of one")
+    if not found:
+        raise InputError(
+            f"{path} holds neither Human3.6M (S1/walking_1.txt and so on) nor the CMU benchmark"
+            " (train/walking/walking_1.txt): name the folder or zip that does, or use `vtln train`"
+            " for other motion"
+        )
+    return found[0]
+
+
+def _readers(benchmark: Benchmark, entries: list[Entry]) -> Readers:
+    takes: dict[str, Entry] = {}
+    for entry in entries:
+        if (name := benchmark.recognise(entry.name)) and takes.setdefault(name, entry) is not entry:
+            raise InputError(
+                f"{takes[name].source} and {entry.source} are the same take:"
+                " name the folder of one copy"
+            )
+    return {name: partial(_parse, benchmark, entry) for name, entry in takes.items()}
+
+
+def _parse(benchmark: Benchmark, entry: Entry) -> np.ndarray:
+    table = parse_table(entry.read(), entry.source)
+    width = 3 + 3 * len(benchmark.skeleton.names)
+    if table.shape[1] != width:
+        raise InputError(
+            f"{entry.source} has {table.shape[1]} columns, and {benchmark.title} has {width}:"
+            " use the exponential-map version of the data set"
+        )
+    return table

@@ -1,0 +1,1 @@
+"""Data sets made from a user's own captures."""

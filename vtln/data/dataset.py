@@ -1,0 +1,126 @@
+"""A data set as training and scoring see it: takes, their split, and where test clips start."""
+
+import hashlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from vtln.representations.interface import Representation
+
+
+class Origin(NamedTuple):
+    """Frame i of a take is frame `first + i * stride` of its file, which may fall between two."""
+
+    file: str = ""
+    first: float = 0
+    stride: float = 1
+
+    def then(self, first: float = 0, stride: float = 1) -> "Origin":
+        """After a further cut of every `stride`th frame from `first` on."""
+        return Origin(self.file, self.first + first * self.stride, self.stride * stride)
+
+
+class Take(NamedTuple):
+    """`symbols` are the user's own labels of single frames."""
+
+    name: str
+    action: str
+    columns: Float[np.ndarray, "frames columns"]
+    origin: Origin = Origin()
+    frame_labels: Int[np.ndarray, " frames"] | None = None
+
+
+def leaks(train: Sequence[Take], held_out: Sequence[Take]) -> dict[str, str]:
+    """The name of each training take that repeats a held-out take, with the name of that take."""
+    # Training may skip a file's first rows, so the takes are aligned at their ends.
+    return {
+        take.name: other.name
+        for take in train
+        for other in held_out
+        if np.array_equal(take.columns, other.columns[-len(take.columns) :])
+    }
+
+
+class Clips(NamedTuple):
+    """Test clips, with the take that each is from and the frame at which its future begins."""
+
+    past: Float[np.ndarray, "clips seed_frames columns"]
+    truth: Float[np.ndarray, "clips frames columns"]
+    takes: Int[np.ndarray, " clips"]
+    starts: Int[np.ndarray, " clips"]
+    frame_labels: Int[np.ndarray, "clips seed_frames+frames"] | None = None
+
+
+# From an action's test takes, a count and a length: each clip's take and first future frame.
+Protocol = Callable[[Sequence[Take], int, int], list[tuple[int, int]]]
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Takes in one layout.
+
+    Attributes:
+        name: the kind of data, which published figures are filed under.
+        title: how tables and pages name it.
+        split: "test" or "validation": what the `held_out` takes are.
+        seed_frames: the protocol's seed, which the baselines see.
+        max_frames: the longest future that the protocol scores.
+        missing: training takes that the data set should have, and this copy lacks, or has a
+            held-out take in place of.
+        left_out: actions that were asked for as a group, and cannot be scored on this copy.
+        symbols: the names of the takes' labels of single frames, if they have any.
+    """
+
+    name: str
+    title: str
+    representation: Representation
+    split: str
+    train: tuple[Take, ...]
+    held_out: tuple[Take, ...]
+    protocol: Protocol
+    seed_frames: int = 50
+    max_frames: int = 100
+    synthetic: bool = False
+    missing: tuple[str, ...] = ()
+    left_out: tuple[str, ...] = ()
+    frame_labels: tuple[str, ...] = ()
+
+    @property
+    def actions(self) -> tuple[str, ...]:
+        """The labels that a model learns."""
+        return tuple(dict.fromkeys(take.action for take in self.train))
+
+    @property
+    def scored_actions(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(take.action for take in self.held_out))
+
+    def digests(self) -> dict[str, str]:
+        """A digest of each training take's numbers: the same from a zip as from a folder."""
+
+        def digest(take: Take) -> str:
+            frame_labels = b"" if take.frame_labels is None else take.frame_labels.tobytes()
+            return hashlib.sha256(take.columns.tobytes() + frame_labels).hexdigest()[:16]
+
+        return {take.name: digest(take) for take in self.train}
+
+    def clips(
+        self, action: str, count: int, seed_frames: int, frames: int, beyond: int = 0
+    ) -> Clips:
+        """The protocol's clips, with `beyond` more frames of truth than it scores.
+
+        A clip that reaches past its take repeats the first or the last frame.
+        """
+        takes = [take for take in self.held_out if take.action == action]
+        drawn = self.protocol(takes, count, frames)
+        offsets = np.arange(-seed_frames, frames + beyond)
+
+        def cut(arrays: Sequence[Any]) -> np.ndarray:
+            return np.stack([arrays[i].take(start + offsets, 0, mode="clip") for i, start in drawn])
+
+        seed, truth = np.split(cut([take.columns for take in takes]), [seed_frames], axis=1)
+        indices, starts = np.array(drawn).T
+        frame_labels = cut([take.frame_labels for take in takes]) if self.frame_labels else None
+        return Clips(seed, truth, indices, starts, frame_labels)

@@ -1,0 +1,1 @@
+"""BVH, the Biovision hierarchy format."""

@@ -1,0 +1,120 @@
+"""The sequence-to-sequence models of Martinez et al. 2017: every row of their Table 1."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
+
+from vtln.data.windows import Batch, Poses
+from vtln.models.interface import MAX_WIDTH, Model, Presets
+from vtln.models.losses import masked_mean, squared_error
+from vtln.models.settings import setting
+from vtln.models.stages import Losses
+from vtln.nn import layers
+from vtln.nn.cells import Params, State, dense, dense_step, gru, run_gru
+from vtln.nn.noise import Keys
+from vtln.nn.scan import scan
+from vtln.representations.features import Features
+
+
+@dataclass(frozen=True)
+class Seq2Seq(Model):
+    width: int = setting(1024, "Units of each recurrent layer.", 1, MAX_WIDTH)
+    residual: bool = setting(False, "Predict a step from the last pose, not the pose.")
+    tied: bool = setting(True, "The encoder and the decoder are one GRU.")
+    omit_one_hot: bool = setting(False, "Leave the action's label out of the input.")
+    teacher_forcing: bool = setting(False, "Train the decoder on true poses, not on its own.")
+
+    def init(self, key: PRNGKeyArray, features: Features) -> Params:
+        inputs = features.size + len(features.actions) * (not self.omit_one_hot)
+        cell = layers.GRU(inputs, self.width, bias=(1.0, 1.0, 0.0))
+        output = layers.Dense(self.width, features.size, gain=0.1 if self.residual else 1.0)
+        return layers.initialise(
+            key, {"decoder": cell, "output": output, **({} if self.tied else {"encoder": cell})}
+        )
+
+    def forecast(
+        self,
+        params: Params,
+        features: Features,
+        seed: Poses,
+        labels: Int[Array, " batch"],
+        keys: Keys,
+        frames: int,
+        temperature: Float[ArrayLike, ""],
+    ) -> Poses:
+        def step(params: Params, carry: tuple[State, Array], label: Array) -> tuple[Any, Array]:
+            state, pose = carry
+            drive = dense_step(params["decoder"]["drive"], jnp.concatenate([pose, label], axis=-1))
+            state = gru(params["decoder"]["recurrent"], state, drive)
+            pose = dense_step(params["output"], state) + self.residual * pose
+            return (state, pose), pose
+
+        decoding = {name: params[name] for name in ("decoder", "output")}
+        start = self._encode(params, features, seed, labels), seed[-1]
+        return scan(step, decoding, start, self._one_hot(features, labels, frames))[1]
+
+    def loss(self, features: Features, params: Params, batch: Batch, progress: Array) -> Losses:
+        if not self.teacher_forcing:
+            return super().loss(features, params, batch, progress)
+        seed, truth = jnp.split(batch.frames, [self.seed_frames])
+        poses = batch.frames[self.seed_frames - 1 : -1]
+        state = self._encode(params, features, seed, batch.labels)
+        states = self._read(params["decoder"], features, state, poses, batch.labels)
+        future = dense(params["output"], states) + self.residual * poses
+        errors = squared_error(features, future, truth)
+        return {"loss": masked_mean(errors, batch.mask[len(seed) :])}
+
+    def _encode(self, params: Params, features: Features, seed: Poses, labels: Array) -> State:
+        """The encoder reads all of the seed but its last pose, which starts the decoder."""
+        cell = params["decoder" if self.tied else "encoder"]
+        return self._read(cell, features, jnp.zeros((len(labels), self.width)), seed[:-1], labels)[
+            -1
+        ]
+
+    def _read(
+        self, cell: Params, features: Features, state: State, poses: Poses, labels: Array
+    ) -> Float[Array, "frames batch width"]:
+        inputs = jnp.concatenate([poses, self._one_hot(features, labels, len(poses))], axis=-1)
+        return run_gru(cell["recurrent"], state, dense(cell["drive"], inputs))
+
+    def _one_hot(self, features: Features, labels: Array, frames: int) -> Array:
+        one_hot = jax.nn.one_hot(labels, 0 if self.omit_one_hot else len(features.actions))
+        return jnp.broadcast_to(one_hot, (frames, *one_hot.shape))
+
+
+_SAMPLING = Seq2Seq(
+    horizon=25,
+    steps=100_000,
+    batch_size=16,
+    optimizer="sgd",
+    learning_rate=0.05,
+    schedule="steps",
+    decay=0.95,
+    decay_at=tuple(drop / 10 for drop in range(1, 10)),
+    clip_norm=5.0,
+)
+_RESIDUAL = replace(_SAMPLING, residual=True, horizon=10)
+_ALL_ACTIONS = replace(_RESIDUAL, learning_rate=0.005)
+
+
+def _presets(summary: str, paper: Seq2Seq, steps: int) -> Presets:
+    return Presets("Martinez et al. 2017", summary, paper.for_cpu(steps, 2e-3, width=256), paper)
+
+
+PRESETS = {
+    "seq2seq": _presets("Sampling-based loss (SA), or MBR-long", _SAMPLING, 1500),
+    "seq2seq-zero-noise": _presets(
+        "Zero noise (SA): teacher forcing", replace(_SAMPLING, teacher_forcing=True), 1500
+    ),
+    "seq2seq-residual": _presets("Residual (SA)", _RESIDUAL, 1500),
+    "seq2seq-residual-unsup": _presets(
+        "Residual unsup. (MA): no label", replace(_ALL_ACTIONS, omit_one_hot=True), 3000
+    ),
+    "seq2seq-residual-sup": _presets("Residual sup. (MA): with the label", _ALL_ACTIONS, 3000),
+    "seq2seq-untied": _presets(
+        "Untied (MA): separate encoder and decoder", replace(_ALL_ACTIONS, tied=False), 3000
+    ),
+}

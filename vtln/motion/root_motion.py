@@ -1,0 +1,64 @@
+"""A path over the ground as steps and turns, which are the same wherever it starts and faces.
+
+Travel is four columns: the step along each world axis, as seen from the previous frame's heading,
+and the turn about the up axis. The up axis's own column holds the height, so that it cannot drift.
+"""
+
+import numpy as np
+from jaxtyping import Float, Int
+from scipy.spatial.transform import Rotation
+
+ROOT_COLUMNS = 4
+
+Angles = Float[np.ndarray, "... frames"]
+Vectors = Float[np.ndarray, "... frames 3"]
+
+
+def turned(vectors: Float[np.ndarray, "... 3"], angles: np.ndarray, up: int) -> np.ndarray:
+    """The vectors, turned about the axis `up`."""
+    a, b = (up + 1) % 3, (up + 2) % 3
+    cosine, sine = np.cos(angles), np.sin(angles)
+    result = np.array(vectors)
+    result[..., a] = cosine * vectors[..., a] - sine * vectors[..., b]
+    result[..., b] = sine * vectors[..., a] + cosine * vectors[..., b]
+    return result
+
+
+def yaw(angles: np.ndarray, up: int) -> Rotation:
+    return Rotation.from_rotvec(np.multiply.outer(angles, np.eye(3)[up]))
+
+
+def twist(rotations: Rotation, up: int) -> np.ndarray:
+    """The turn about `up` that is left without the tilt. Only upside down is it undefined."""
+    quaternions = rotations.as_quat()
+    return 2 * np.arctan2(quaternions[..., up], quaternions[..., 3])
+
+
+def to_root_motion(path: Vectors, headings: Angles, up: int) -> Float[np.ndarray, "frames 4"]:
+    """The first frame, which follows none, gets the step and turn of the second."""
+    steps = turned(np.diff(path, axis=0), -headings[:-1], up)
+    changes = np.column_stack([steps, np.diff(np.unwrap(headings))])
+    root_motion = (
+        np.vstack([changes[:1], changes]) if len(changes) else np.zeros((len(path), ROOT_COLUMNS))
+    )
+    root_motion[:, up] = path[:, up]
+    return root_motion
+
+
+def from_root_motion(
+    root_motion: Float[np.ndarray, "... frames 4"], up: int
+) -> tuple[Vectors, Angles]:
+    """The path and the headings. Before the first step both are zero."""
+    headings = np.cumsum(root_motion[..., 3], axis=-1)
+    path = np.cumsum(turned(root_motion[..., :3], headings - root_motion[..., 3], up), axis=-2)
+    path[..., up] = root_motion[..., up]
+    return path, headings
+
+
+def root_rate_columns(up: int) -> Int[np.ndarray, " 3"]:
+    return np.delete(np.arange(ROOT_COLUMNS), up)
+
+
+def root_importance(up: int) -> Float[np.ndarray, " 4"]:
+    """For lengths in body sizes. An error in a step or a turn adds up, and moves every joint."""
+    return np.append(np.where(np.arange(3) == up, 6.0, 40.0), 12.0)

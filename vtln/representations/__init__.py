@@ -1,0 +1,1 @@
+"""Between a Motion and the arrays that models see."""

@@ -1,0 +1,133 @@
+"""The columns of the Human3.6M and CMU benchmarks, as angles or as joint positions."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from vtln.formats import expmap
+from vtln.motion import skeletons
+from vtln.motion.anatomy import partners
+from vtln.motion.grounding import grounded
+from vtln.motion.joining import joined
+from vtln.motion.kinematics import forward_kinematics
+from vtln.motion.records import Motion, Skeleton
+from vtln.motion.resampling import unwrap
+from vtln.motion.rigs import body_size
+from vtln.motion.rotations import to_benchmark_euler
+from vtln.representations.interface import Columns, Positions, Representation
+
+# Reflection in the plane x = 0, of a position and of a rotation vector.
+_FLIP_POSITION = np.array([-1, 1, 1], np.float32)
+_FLIP_ROTATION = -_FLIP_POSITION
+
+
+def _triples(columns: Columns) -> Float[np.ndarray, "... frames triples 3"]:
+    return columns.reshape(*columns.shape[:-1], -1, 3)
+
+
+def _leg_length(skeleton: Skeleton) -> float:
+    offsets = np.array(skeleton.offsets)
+    bones = [skeleton.names.index(name) for name in ("LeftLeg", "LeftFoot")]
+    return float(np.linalg.norm(offsets[bones], axis=-1).sum())
+
+
+@dataclass(frozen=True)
+class _BenchmarkRepresentation(Representation):
+    @property
+    def true_fps(self) -> float:
+        # CMU's protocol keeps every second frame of 120 Hz, and calls that 25 fps.
+        return 60.0 if self.skeleton == skeletons.CMU else self.fps
+
+
+@dataclass(frozen=True)
+class ExpmapRepresentation(_BenchmarkRepresentation):
+    """The root's step or position, then an exponential map for every joint, as in the files."""
+
+    scored_on: ClassVar[str] = "Euler angles"
+
+    def to_motion(self, columns: Float[np.ndarray, "frames columns"], settled: int) -> Motion:
+        motion = expmap.to_motion(np.asarray(columns, float), self.fps)
+        # Human3.6M stores the root's steps, and their sum tilts unless it starts with the take.
+        return grounded(motion, settled) if self.skeleton == skeletons.H36M else motion
+
+    def from_motion(self, motion: Motion) -> Float[np.ndarray, "frames columns"]:
+        scale = body_size(self.skeleton) / body_size(motion.skeleton)
+        rotations, translations = unwrap(motion.rotations), motion.translations * scale
+        columns = expmap.from_motion(Motion(self.skeleton, self.fps, rotations, translations))
+        # The first frame follows none, so it gets the step and turn of the second.
+        rates = self.rate_columns()
+        columns[0, rates] = columns[1, rates] if len(columns) > 1 else 0
+        return columns
+
+    def continued(self, seed: Motion, columns: Float[np.ndarray, "frames columns"]) -> Motion:
+        motion = self.to_motion(columns, len(seed))[len(seed) - 1 :]
+        scale = body_size(seed.skeleton) / body_size(self.skeleton)
+        return joined(motion, seed, scale, up=1 if self.skeleton == skeletons.H36M else None)
+
+    def mirrored(self, columns: Columns) -> Columns:
+        triples = _triples(columns)
+        joints = triples[..., 1:, :][..., partners(self.skeleton.names), :] * _FLIP_ROTATION
+        root = triples[..., :1, :] * _FLIP_POSITION
+        return np.concatenate([root, joints], axis=-2).reshape(columns.shape)
+
+    def column_joints(self) -> Int[np.ndarray, " columns"]:
+        return np.repeat([0, *range(len(self.skeleton.names))], 3)
+
+    def importance(self) -> Float[np.ndarray, " columns"]:
+        # The root is not scored, so it only needs weight enough to be drawn well.
+        root = (
+            [5 / _leg_length(self.skeleton), 2] if self.skeleton == skeletons.H36M else [2e-3, 0.1]
+        )
+        return np.repeat([*root, *[1] * (len(self.skeleton.names) - 1)], 3)
+
+    def rate_columns(self) -> Int[np.ndarray, " rates"]:
+        return np.arange(6 if self.skeleton == skeletons.H36M else 0)
+
+    def scored(self, columns: Columns) -> Columns:
+        angles = to_benchmark_euler(_triples(columns)).reshape(columns.shape)
+        angles[..., :6] = 0
+        return angles
+
+    def pose_positions(self, columns: Columns) -> Positions:
+        rotations = -_triples(columns)[..., 1:, :]
+        rotations[..., 0, :] = 0
+        offsets = np.array(self.skeleton.offsets, columns.dtype)
+        return forward_kinematics(self.skeleton.parents, rotations, offsets)
+
+
+@dataclass(frozen=True)
+class PositionRepresentation(_BenchmarkRepresentation):
+    """Every joint's position, without the root's travel and turn."""
+
+    scored_on: ClassVar[str] = "joint positions"
+    has_angles: ClassVar[bool] = False
+
+    def to_motion(self, columns: Float[np.ndarray, "frames columns"], settled: int) -> Motion:
+        positions = _triples(np.asarray(columns, float))
+        translations = positions - positions[:, self.skeleton.parents]
+        translations[:, 0] = 0
+        translations[:, 0, 1] = -positions[..., 1].min(axis=1)
+        # Predicted bones stretch, so each joint carries its own position channels.
+        channels = (self.skeleton.channels[0],) * len(self.skeleton.names)
+        skeleton = Skeleton(
+            self.skeleton.names, self.skeleton.parents, self.skeleton.offsets, channels
+        )
+        return Motion(skeleton, self.fps, np.zeros_like(positions), translations)
+
+    def mirrored(self, columns: Columns) -> Columns:
+        swapped = _triples(columns)[..., partners(self.skeleton.names), :]
+        return (swapped * _FLIP_POSITION).reshape(columns.shape)
+
+    def column_joints(self) -> Int[np.ndarray, " columns"]:
+        return np.repeat(np.arange(len(self.skeleton.names)), 3)
+
+    def importance(self) -> Float[np.ndarray, " columns"]:
+        return np.full(len(self.column_joints()), 0.5 / _leg_length(self.skeleton))
+
+    def scored(self, columns: Columns) -> Columns:
+        return columns
+
+    def pose_positions(self, columns: Columns) -> Positions:
+        return _triples(columns)

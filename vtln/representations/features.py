@@ -1,0 +1,103 @@
+"""The standardised features that models see, and the way back to a data set's columns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from vtln.errors import InputError
+from vtln.representations.interface import Representation
+
+MAX_ORDER = 3
+_CONSTANT = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    """All that a model knows of its data.
+
+    Attributes:
+        actions: the names of the labels.
+        mean: each column's mean, which a constant column comes back as.
+        kept: the column that each feature is read from.
+        source: the feature that each column is written from, or -1 for a constant column.
+        deviation: each feature's standard deviation, in its column's unit.
+        changes: the usual size of each standardised feature's differences of order 1 to 3.
+        symbols: the names of the user's own labels of single frames.
+    """
+
+    representation: Representation
+    actions: tuple[str, ...]
+    mean: Float[np.ndarray, " columns"]
+    kept: Int[np.ndarray, " features"]
+    source: Int[np.ndarray, " columns"]
+    deviation: Float[np.ndarray, " features"]
+    changes: Float[np.ndarray, "3 features"]
+    frame_labels: tuple[str, ...] = ()
+
+    @property
+    def size(self) -> int:
+        return len(self.kept)
+
+    @property
+    def radians(self) -> Float[np.ndarray, " features"]:
+        """What one standardised unit of each feature is worth in a loss."""
+        copies = np.bincount(self.source[self.source >= 0])
+        return (self.deviation * self.representation.importance()[self.kept] * copies).astype(
+            np.float32
+        )
+
+    @property
+    def joints(self) -> Float[np.ndarray, "features joints"]:
+        """1 where a feature belongs to a joint, for the joints that move."""
+        joints = self.representation.column_joints()[self.kept]
+        return (joints[:, None] == np.unique(joints)).astype(np.float32)
+
+    def encode(self, columns: Float[Any, "... columns"]) -> Float[Any, "... features"]:
+        """Takes NumPy or JAX arrays, as `decode` does."""
+        return (columns[..., self.kept] - self.mean[self.kept]) / self.deviation
+
+    def decode(self, features: Float[Any, "... features"]) -> Float[Any, "... columns"]:
+        deviation = np.where(self.source < 0, 0, self.deviation[self.source])
+        return features[..., self.source] * deviation + self.mean
+
+
+def fit_features(
+    representation: Representation,
+    actions: Sequence[str],
+    takes: Sequence[Float[np.ndarray, "frames columns"]],
+) -> Features:
+    """Standardise on the training takes. Constant columns and copied positions are left out."""
+    frames = sum(map(len, takes))
+    mean = np.sum([take.sum(0, dtype=float) for take in takes], axis=0) / frames
+    deviation = np.sqrt(sum(((take - mean) ** 2).sum(0) for take in takes) / frames)
+    originals: dict[int, int] = {}
+    original = np.full(len(mean), -1)
+    for column in np.flatnonzero(deviation >= _CONSTANT).tolist():
+        # Joints can coincide by the skeleton's design. Angles are only ever equal by chance.
+        values = (
+            column
+            if representation.has_angles
+            else hash(tuple(t[:, column].tobytes() for t in takes))
+        )
+        original[column] = originals.setdefault(values, column)
+    if not originals:
+        raise InputError("nothing moves in the training data: every channel is constant")
+    kept = np.array(sorted(originals.values()))
+    # A mean of magnitudes, since a few glitches would set an RMS. 1.5 of it is a typical RMS.
+    changes = [
+        1.5 * sum(abs(np.diff(take[:, kept], order, 0)).sum(0, float) for take in takes) / frames
+        for order in range(1, MAX_ORDER + 1)
+    ]
+    return Features(
+        representation=representation,
+        actions=tuple(actions),
+        mean=mean.astype(np.float32),
+        kept=kept,
+        source=np.where(original < 0, -1, np.searchsorted(kept, original)),
+        deviation=deviation[kept].astype(np.float32),
+        # The floor keeps a channel that only differs between takes from dividing by zero.
+        changes=np.maximum(changes / deviation[kept], 1e-3).astype(np.float32),
+    )

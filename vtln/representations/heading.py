@@ -1,0 +1,193 @@
+"""The columns of any skeleton: its travel relative to its heading, and its joints' rotations."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+from jaxtyping import Float, Int
+from scipy.spatial.transform import Rotation
+
+from vtln.motion import rigs, root_motion
+from vtln.motion.anatomy import partners, up_axis
+from vtln.motion.joining import joined
+from vtln.motion.kinematics import forward_kinematics
+from vtln.motion.records import Motion, Point
+from vtln.motion.resampling import unwrap
+from vtln.motion.root_motion import ROOT_COLUMNS
+from vtln.representations.interface import Columns, Positions, Representation
+
+Vectors = Float[np.ndarray, "... frames joints 3"]
+
+# In body sizes: a joint that never strays farther from its offset has no position columns.
+_SLIDE = 0.01
+
+
+@dataclass(frozen=True)
+class HeadingRepresentation(Representation):
+    """Four columns of travel, a rotation vector for each joint, then each sliding joint's shift.
+
+    Lengths are in body sizes, so that actors and units can be mixed.
+
+    Attributes:
+        up: the world's vertical axis.
+        carrier: the joint that travels. Its rotation is stored without its heading.
+        usual: each joint's mean rotation. Of the vectors for one rotation, a take starts with the
+            nearest to this, so that takes agree even where a joint stays near half a turn.
+        sliding: the joints that move within their parent's frame.
+        lateral: the joints' own left-right axis, or None if the skeleton cannot be mirrored.
+    """
+
+    up: int
+    carrier: int
+    usual: tuple[Point, ...]
+    sliding: tuple[int, ...]
+    lateral: int | None
+
+    scored_on: ClassVar[str] = "rotation vectors"
+
+    def from_motion(self, motion: Motion) -> Float[np.ndarray, "frames columns"]:
+        size = rigs.body_size(motion.skeleton)
+        path, facing = _in_world(motion, self.carrier)
+        upright = Rotation.from_rotvec(self.usual[self.carrier])
+        headings = root_motion.twist(facing * upright.inv(), self.up)
+        rotations = Rotation.from_rotvec(motion.rotations).as_rotvec()
+        rotations[:, rigs.ancestors(self.skeleton, self.carrier)] = 0
+        rotations[:, self.carrier] = (root_motion.yaw(-headings, self.up) * facing).as_rotvec()
+        rotations = unwrap(np.concatenate([[self.usual], rotations]))[1:]
+        shifts = (motion.translations - rigs.bones(motion.skeleton))[:, list(self.sliding)] / size
+        parts = root_motion.to_root_motion(path / size, headings, self.up), rotations, shifts
+        return np.hstack([part.reshape(len(motion), -1) for part in parts])
+
+    def to_motion(self, columns: Float[np.ndarray, "frames columns"], settled: int) -> Motion:
+        columns = np.asarray(columns, float)
+        rotations, translations = self._pose(columns)
+        path, headings = root_motion.from_root_motion(columns[:, :ROOT_COLUMNS], self.up)
+        tilts = Rotation.from_rotvec(rotations[:, self.carrier])
+        rotations[:, self.carrier] = (root_motion.yaw(headings, self.up) * tilts).as_rotvec()
+        translations[:, self.carrier] += path * rigs.body_size(self.skeleton)
+        return Motion(self.skeleton, self.fps, rotations, translations)
+
+    def continued(self, seed: Motion, columns: Float[np.ndarray, "frames columns"]) -> Motion:
+        scale = rigs.body_size(seed.skeleton) / rigs.body_size(self.skeleton)
+        return joined(self.to_motion(columns[len(seed) - 1 :], 1), seed, scale)
+
+    def mirrored(self, columns: Columns) -> Columns | None:
+        if self.lateral is None:
+            return None
+        return np.vectorize(self._mirrored, signature="(f,c)->(f,c)")(columns)
+
+    def column_joints(self) -> Int[np.ndarray, " columns"]:
+        joints = np.repeat([*range(len(self.skeleton.names)), *self.sliding], 3)
+        return np.concatenate(
+            [np.zeros(ROOT_COLUMNS, int), np.where(joints == self.carrier, 0, joints)]
+        )
+
+    def importance(self) -> Float[np.ndarray, " columns"]:
+        # A hip matters more than a finger, whose capture is mostly noise.
+        reach = rigs.reaches(self.skeleton)
+        joints = 0.4 + 1.6 * reach / reach.max() if reach.any() else np.ones(len(reach))
+        others = np.repeat([*joints, *[2.0] * len(self.sliding)], 3)
+        return np.concatenate([root_motion.root_importance(self.up), others])
+
+    def rate_columns(self) -> Int[np.ndarray, " rates"]:
+        return root_motion.root_rate_columns(self.up)
+
+    def scored(self, columns: Columns) -> Columns:
+        return columns[..., ROOT_COLUMNS : ROOT_COLUMNS + 3 * len(self.skeleton.names)]
+
+    def scored_names(self) -> list[str]:
+        return [f"{name} {axis}" for name in self.skeleton.names for axis in "xyz"]
+
+    def pose_positions(self, columns: Columns) -> Positions | None:
+        if self.skeleton.offsets is None:
+            return None
+        return forward_kinematics(self.skeleton.parents, *self._pose(columns))
+
+    def world_positions(self, future: Columns) -> Positions | None:
+        if (pose := self.pose_positions(future)) is None:
+            return None
+        path, headings = root_motion.from_root_motion(future[..., :ROOT_COLUMNS], self.up)
+        path *= rigs.body_size(self.skeleton)
+        return root_motion.turned(pose, headings[..., None], self.up) + path[..., None, :]
+
+    def _pose(self, columns: Columns) -> tuple[Vectors, Vectors]:
+        """Rotations and translations, with the carrier at the origin and its heading zero."""
+        count = len(self.skeleton.names)
+        triples = columns[..., ROOT_COLUMNS:].reshape(
+            *columns.shape[:-1], count + len(self.sliding), 3
+        )
+        rotations, shifts = np.array(triples[..., :count, :]), triples[..., count:, :]
+        offsets = rigs.bones(self.skeleton)
+        offsets[self.carrier] = -offsets[rigs.ancestors(self.skeleton, self.carrier)].sum(axis=0)
+        translations = np.broadcast_to(offsets, rotations.shape).astype(columns.dtype, order="C")
+        translations[..., list(self.sliding), :] += shifts * rigs.body_size(self.skeleton)
+        return rotations, translations
+
+    def _mirrored(self, columns: Float[np.ndarray, "frames columns"]) -> np.ndarray:
+        assert self.lateral is not None
+        motion, twins = self.to_motion(columns, 0), list(partners(self.skeleton.names) or ())
+        # Each joint is reflected in its own frame, and the whole in any upright plane.
+        own, world = (1 - 2 * np.eye(3))[[self.lateral, (self.up + 1) % 3]]
+        bones = rigs.bones(self.skeleton)
+        rotations = motion.rotations[:, twins] * -own
+        translations = bones + (motion.translations - bones)[:, twins] * own
+        facing = Rotation.from_rotvec(rotations[:, self.carrier])
+        rotations[:, self.carrier] = (
+            Rotation.from_matrix(np.diag(world * own)) * facing
+        ).as_rotvec()
+        translations[:, self.carrier] = motion.translations[:, self.carrier] * world
+        image = replace(motion, rotations=rotations, translations=translations)
+        return self.from_motion(image).astype(columns.dtype)
+
+
+def fit_heading_representation(motions: Sequence[Motion]) -> HeadingRepresentation:
+    """The layout of motions that share a skeleton and a frame rate."""
+    skeleton, carrier = motions[0].skeleton, rigs.find_root_joint(motions)
+    few = [motion[:: -(-len(motion) // 100)] for motion in motions]
+    facings = Rotation.concatenate([_in_world(motion, carrier)[1] for motion in few]).as_matrix()
+    # Without bones there are only AMASS's bodies, whose own Y runs up the spine.
+    spine = np.abs(facings[:, :, 1].mean(axis=0))
+    up = int(spine.argmax()) if skeleton.offsets is None else up_axis(motions)[0]
+
+    rotations = Rotation.from_rotvec(np.concatenate([motion.rotations for motion in few]))
+    usual = rotations.mean(axis=0).as_rotvec()
+    above = rigs.ancestors(skeleton, carrier)
+    own_up = facings[:, up].mean(axis=0) + 1e-9 * np.eye(3)[up]
+    usual[carrier] = Rotation.align_vectors(np.eye(3)[up], own_up)[0].as_rotvec()
+    usual[above] = 0
+
+    def strays(motion: Motion) -> np.ndarray:
+        shifts = np.abs(motion.translations - rigs.bones(motion.skeleton))
+        return shifts.max(axis=(0, 2)) > _SLIDE * rigs.body_size(motion.skeleton)
+
+    sliding = {*np.flatnonzero(np.any([*map(strays, motions)], axis=0)).tolist()}
+    return HeadingRepresentation(
+        skeleton,
+        motions[0].fps,
+        up,
+        carrier,
+        # Rounding keeps the takes' digests the same on every machine.
+        usual=tuple(map(tuple, usual.round(4).tolist())),
+        sliding=tuple(sorted(sliding - {carrier, *above})),
+        lateral=_lateral(motions[0], usual, carrier),
+    )
+
+
+def _lateral(motion: Motion, usual: Float[np.ndarray, "joints 3"], carrier: int) -> int | None:
+    """Some rigs roll their left and right bones differently, and reflection would twist them."""
+    if (axis := rigs.lateral_axis(motion.skeleton)) is None:
+        return None
+    image = usual[list(partners(motion.skeleton.names) or ())] * (2 * np.eye(3)[axis] - 1)
+    gaps = (Rotation.from_rotvec(image) * Rotation.from_rotvec(usual).inv()).magnitude()
+    return axis if np.delete(gaps, carrier).max() < 2.5 else None
+
+
+def _in_world(motion: Motion, joint: int) -> tuple[Float[np.ndarray, "frames 3"], Rotation]:
+    position = motion.translations[:, joint]
+    rotation = Rotation.from_rotvec(motion.rotations[:, joint])
+    for ancestor in rigs.ancestors(motion.skeleton, joint):
+        above = Rotation.from_rotvec(motion.rotations[:, ancestor])
+        position = above.apply(position) + motion.translations[:, ancestor]
+        rotation = above * rotation
+    return position, rotation

@@ -1,0 +1,90 @@
+"""What the columns of a data set mean."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from vtln.errors import InputError
+from vtln.motion.joining import joined
+from vtln.motion.records import Motion, Skeleton
+
+Columns = Float[np.ndarray, "... frames columns"]
+Positions = Float[np.ndarray, "... frames joints 3"]
+
+
+@dataclass(frozen=True)
+class Representation(ABC):
+    """A motion as one row of numbers for each frame. Fields are JSON values, stored with a run.
+
+    Training, scoring and reports know a data set through this interface alone.
+    """
+
+    skeleton: Skeleton
+    fps: float
+
+    # What NPSS is taken on, in words.
+    scored_on: ClassVar[str]
+    # Whether the `scored` channels are angles, which the angle error is then taken on.
+    has_angles: ClassVar[bool] = True
+
+    @abstractmethod
+    def to_motion(self, columns: Float[np.ndarray, "frames columns"], settled: int) -> Motion:
+        """A motion to draw or export. Its first `settled` frames ignore the later ones."""
+
+    @abstractmethod
+    def mirrored(self, columns: Columns) -> Columns | None:
+        """The same motion with left and right swapped, or None if they cannot be paired."""
+
+    @abstractmethod
+    def column_joints(self) -> Int[np.ndarray, " columns"]:
+        """The joint that each column belongs to. The root's own motion is joint 0."""
+
+    @abstractmethod
+    def importance(self) -> Float[np.ndarray, " columns"]:
+        """What one unit of error in each column is worth, in radians of an ordinary joint."""
+
+    @abstractmethod
+    def scored(self, columns: Columns) -> Columns:
+        """The channels that NPSS is taken on."""
+
+    @abstractmethod
+    def pose_positions(self, columns: Columns) -> Positions | None:
+        """Joint positions without the root's travel and turn, or None without bone lengths."""
+
+    @property
+    def true_fps(self) -> float:
+        """The rate at which the frames were captured, where `fps` is only a convention."""
+        return self.fps
+
+    def from_motion(self, motion: Motion) -> Float[np.ndarray, "frames columns"]:
+        """The columns of a motion that has this skeleton and frame rate."""
+        raise InputError(
+            f"a model of {self.scored_on} cannot continue a motion: train one on angles"
+        )
+
+    def continued(self, seed: Motion, columns: Float[np.ndarray, "frames columns"]) -> Motion:
+        """The seed's last frame and its future, with the seed's skeleton and place in the world.
+
+        `columns` are those of `from_motion(seed)`, and then the future's.
+        """
+        return joined(self.to_motion(columns, len(seed))[len(seed) - 1 :], seed)
+
+    def world_positions(self, future: Columns) -> Positions | None:
+        """Joint positions with the travel since the seed's end, where that is scored."""
+        return None
+
+    def rate_columns(self) -> Int[np.ndarray, " rates"]:
+        """The columns that hold a change for each frame, and so scale with the tempo."""
+        return np.array([], int)
+
+    def pose_columns(self) -> Int[np.ndarray, " pose"]:
+        """The columns of the speed ratio: all but the root's."""
+        return np.flatnonzero(self.column_joints() != 0)
+
+    def scored_names(self) -> list[str]:
+        """A name for each channel of `scored`."""
+        joints = self.column_joints()
+        return [f"{self.skeleton.names[joint]} {'xyz'[i % 3]}" for i, joint in enumerate(joints)]

@@ -1,0 +1,61 @@
+"""Features as JSON values, so that a run can forecast without its training data."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from vtln.motion.records import EndSite, Skeleton
+from vtln.representations.arrays import FeatureRepresentation, PointRepresentation
+from vtln.representations.expmap import ExpmapRepresentation, PositionRepresentation
+from vtln.representations.features import Features
+from vtln.representations.heading import HeadingRepresentation
+from vtln.representations.interface import Representation
+
+# Stored runs name their layout by these keys.
+_REPRESENTATIONS: dict[str, type[Representation]] = {
+    "expmap": ExpmapRepresentation,
+    "positions": PositionRepresentation,
+    "heading": HeadingRepresentation,
+    "points": PointRepresentation,
+    "features": FeatureRepresentation,
+}
+_ARRAYS = {
+    **dict.fromkeys(("mean", "deviation", "changes"), np.float32),
+    **dict.fromkeys(("kept", "source"), np.int64),
+}
+
+
+def representation_kind(representation: Representation) -> str:
+    return next(kind for kind, cls in _REPRESENTATIONS.items() if type(representation) is cls)
+
+
+def features_to_json(features: Features) -> dict[str, Any]:
+    return {
+        "layout": {
+            "kind": representation_kind(features.representation),
+            **asdict(features.representation),
+        },
+        "actions": features.actions,
+        "symbols": features.frame_labels,
+        **{name: getattr(features, name).tolist() for name in _ARRAYS},
+    }
+
+
+def features_from_json(stored: dict[str, Any]) -> Features:
+    fields = with_tuples(stored["layout"])
+    joints = fields.pop("skeleton")
+    skeleton = Skeleton(**joints | {"end_sites": tuple(EndSite(*e) for e in joints["end_sites"])})
+    return Features(
+        representation=_REPRESENTATIONS[fields.pop("kind")](skeleton, **fields),
+        actions=tuple(stored["actions"]),
+        frame_labels=tuple(stored.get("symbols", ())),
+        **{name: np.array(stored[name], dtype) for name, dtype in _ARRAYS.items()},
+    )
+
+
+def with_tuples(value: Any) -> Any:
+    """A JSON value with its lists as tuples, as frozen records hold them."""
+    if isinstance(value, dict):
+        return {key: with_tuples(item) for key, item in value.items()}
+    return tuple(map(with_tuples, value)) if isinstance(value, list) else value

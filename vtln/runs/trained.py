@@ -1,0 +1,94 @@
+"""A model with its weights, which forecasts a data set's own columns."""
+
+import logging
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import jax
+from jaxtyping import Array, ArrayLike, Float, Int
+
+from vtln.data.windows import Batch
+from vtln.errors import InputError
+from vtln.models.interface import Insight, Model
+from vtln.nn.cells import Params
+from vtln.nn.noise import Keys
+from vtln.representations.features import Features
+from vtln.runs import checkpoints
+from vtln.runs.config import RunConfig, read_config
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Trained:
+    config: RunConfig
+    params: Params
+
+    @property
+    def parameter_count(self) -> int:
+        return sum(leaf.size for leaf in jax.tree.leaves(self.params))
+
+    def forecast(
+        self,
+        seeds: Float[ArrayLike, "batch seed_frames columns"],
+        labels: Int[ArrayLike, " batch"],
+        keys: Keys,
+        frames: int,
+        temperature: Float[ArrayLike, ""] = 1.0,
+        plan: Int[ArrayLike, "batch frames"] | None = None,
+    ) -> Float[Array, "batch frames columns"]:
+        """Jitted, and jittable with `frames` static. Uses the model's last `seed_frames` frames.
+
+        `plan` steers a model that has symbols.
+        """
+        static = self.config.spec.model, self.config.features, frames
+        return _forecast(*static, self.params, seeds, labels, keys, temperature, plan)
+
+    def insight(self, clips: Batch, frames: int) -> Insight:
+        return _insight(self.config.spec.model, self.config.features, frames, self.params, clips)
+
+
+@partial(jax.jit, static_argnums=(0, 1, 2))
+def _forecast(
+    model: Model,
+    features: Features,
+    frames: int,
+    params: Params,
+    seeds: Array,
+    labels: Array,
+    keys: Keys,
+    temperature: Array,
+    plan: Array | None,
+) -> Array:
+    seed = features.encode(seeds[:, -model.seed_frames :]).swapaxes(0, 1)
+    if plan is None:
+        future = model.forecast(params, features, seed, labels, keys, frames, temperature)
+    else:
+        future = model.steered(params, features, seed, plan.T)
+    return features.decode(future.swapaxes(0, 1))
+
+
+@partial(jax.jit, static_argnums=(0, 1, 2))
+def _insight(
+    model: Model, features: Features, frames: int, params: Params, clips: Batch
+) -> Insight:
+    return model.insight(params, features, clips, frames)
+
+
+def parameter_shapes(model: Model, features: Features) -> Params:
+    return jax.eval_shape(lambda: model.init(jax.random.key(0), features))
+
+
+def load_trained(folder: Path) -> Trained:
+    """The newest weights of a run folder. Needs no training data, and unpickles nothing."""
+    config = read_config(folder)
+    checkpoint = checkpoints.newest(folder / "checkpoints")
+    if checkpoint is None:
+        raise InputError(f"{folder} has no whole checkpoint: run its training command again")
+    model, features = config.spec.model, config.features
+    steps = sum(stage.steps for stage in model.stages(features))
+    if checkpoint.step < steps:
+        logger.warning("%s is unfinished: step %d of %d", folder, checkpoint.step, steps)
+    params = checkpoint.fill("params", parameter_shapes(model, features))
+    return Trained(config, jax.device_put(params))

@@ -1,0 +1,1 @@
+"""Figures in 3D: the player, GIFs and pose strips."""

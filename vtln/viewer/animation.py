@@ -1,0 +1,136 @@
+"""An animated GIF of clips, drawn with Pillow."""
+
+import io
+import logging
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+from jaxtyping import Float
+from PIL import Image, ImageColor, ImageDraw, ImageFont
+from scipy.ndimage import uniform_filter1d
+
+from vtln.errors import InputError
+from vtln.viewer import drawing
+from vtln.viewer.clips import Clip
+from vtln.viewer.staging import Figure, Scene, stage_all
+
+logger = logging.getLogger(__name__)
+
+_FPS = 25  # A GIF's delays are whole hundredths of a second.
+_OVERSAMPLING = 2
+_COLUMNS = 4
+_TILE, _FLOOR_RADIUS = 0.25, 0.62
+_FLOOR, _SHADOW = drawing.tint(drawing.GRID, 0.68), drawing.tint(drawing.GRID, 0.8)
+
+
+def animation(
+    clips: Sequence[Clip], *, note: str = "", height: int = 240, max_seconds: float = 20
+) -> bytes:
+    """A looping GIF of the clips in turn: the truth beside each model's first sample.
+
+    Args:
+        note: a short caption on every frame.
+        height: of one figure's panel, in pixels.
+        max_seconds: a longer clip is cut, with a warning.
+    """
+    if not 64 <= height <= 2048 or not max_seconds > 0:
+        raise InputError("a GIF needs a height of 64 to 2048 pixels and a length above 0 seconds")
+    scenes = stage_all(clips)
+    film = _Film(max(len(drawing.cast(scene)) for scene in scenes), height)
+    frames = []
+    for scene in scenes:
+        actors = drawing.cast(scene)
+        seconds = max(actor.figure.seconds for actor in actors)
+        if seconds > max_seconds:
+            logger.warning("the GIF shows the first %g s of %r", max_seconds, scene.name)
+        paths = [_camera_path(actor.figure) for actor in actors]
+        title = " \u00b7 ".join(filter(None, [scene.name if len(scenes) > 1 else "", note]))
+        for frame in range(round(min(seconds, max_seconds) * _FPS) + 1):
+            frames.append(film.frame(scene, paths, frame / _FPS, title))
+    file = io.BytesIO()
+    first, *rest = frames
+    first.save(file, "GIF", save_all=True, append_images=rest, duration=1000 // _FPS, loop=0)
+    return file.getvalue()
+
+
+def _camera_path(figure: Figure) -> Float[np.ndarray, "frames 3"]:
+    """The spot on the floor under the figure, without its sway. It rises with a climber."""
+    centres = figure.points.mean(axis=1)
+    smooth = uniform_filter1d(centres, 2 * round(0.4 * figure.fps) + 1, axis=0, mode="nearest")
+    path = centres + np.clip(smooth - centres, -0.1, 0.1)
+    path[:, 1] -= np.clip(path[:, 1], 0, 0.8)
+    return path
+
+
+class _Film:
+    """Draws frames of one size, in one small palette."""
+
+    def __init__(self, panels: int, height: int) -> None:
+        rows = math.ceil(panels / _COLUMNS)
+        self.columns = math.ceil(panels / rows)
+        self.side = height * _OVERSAMPLING
+        self.unit = 0.66 * self.side
+        self.size = (self.columns * self.side, rows * self.side + self.side // 10)
+        font = Path(matplotlib.get_data_path(), "fonts", "ttf", "DejaVuSans.ttf")
+        self.font = ImageFont.truetype(font, self.side // 19)
+        inks = [drawing.TEXT, drawing.SEED, drawing.TRUTH, *drawing.SERIES[:panels]]
+        shades = [drawing.tint(ink, white) for ink in inks for white in (0, 0.3, 0.62)]
+        colours = ["#ffffff", _FLOOR, _SHADOW, drawing.tint(_FLOOR, 0.6), *shades]
+        self.palette = Image.new("P", (1, 1))
+        self.palette.putpalette([value for each in colours for value in ImageColor.getrgb(each)])
+
+    def frame(self, scene: Scene, paths: list[np.ndarray], time: float, title: str) -> Image.Image:
+        image = Image.new("RGB", self.size, "white")
+        for i, (actor, path) in enumerate(zip(drawing.cast(scene), paths, strict=True)):
+            row, column = divmod(i, self.columns)
+            origin = path[drawing.frame_at(actor.figure, time)]
+            panel = self._panel(scene, actor, time, origin)
+            image.paste(panel, (column * self.side, row * self.side))
+        pen, margin = ImageDraw.Draw(image), self.side // 20
+        seed = scene.seed_seconds
+        clock = f"{time:.1f} s"
+        if seed is not None:
+            clock = "seed" if time <= seed + 1e-6 else f"+{time - seed:.1f} s"
+        y = self.size[1] - margin
+        title = drawing.caption(title, 30 * self.columns - 8)
+        pen.text((margin, y), title, drawing.SEED, self.font, "ls")
+        pen.text((self.size[0] - margin, y), clock, drawing.SEED, self.font, "rs")
+        return image.reduce(_OVERSAMPLING).quantize(palette=self.palette, dither=Image.Dither.NONE)
+
+    def _panel(
+        self, scene: Scene, actor: drawing.Actor, time: float, origin: np.ndarray
+    ) -> Image.Image:
+        image = Image.new("RGB", (self.side, self.side), "white")
+        pen = ImageDraw.Draw(image)
+        pose = actor.figure.points[drawing.frame_at(actor.figure, time)]
+        flat = drawing.project(pose * [1, 0, 1] + pose[:, 1:2] * [0.42, 0, 0.05] - origin)[:, :2]
+        bones = [(j if p < 0 else p, j) for j, p in enumerate(actor.figure.parents)]
+        shadow = [drawing.Rod(ends, 0.026, _SHADOW) for ends in flat[bones]]
+        for rod in [*_floor(origin), *shadow, *drawing.rods(scene, actor, time, origin)]:
+            pixels = np.clip(rod.ends, -9, 9) * [self.unit, -self.unit]
+            ends = (pixels + np.multiply(self.side, [0.5, 0.87])).tolist()
+            radius = max(rod.width * self.unit / 2, 1)
+            pen.line([*ends[0], *ends[1]], rod.colour, round(2 * radius))
+            for x, y in ends if radius > 1.5 else ():
+                pen.ellipse(
+                    (x - radius + 0.5, y - radius + 0.5, x + radius, y + radius), rod.colour
+                )
+        label = drawing.caption(actor.label, 27)
+        pen.text((self.side / 2, self.side / 12), label, drawing.TEXT, self.font, "ms")
+        return image
+
+
+def _floor(origin: Float[np.ndarray, " 3"]) -> list[drawing.Rod]:
+    """The world's grid lines inside a disc under the camera."""
+    lines = []
+    for across, along in ((0, 2), (2, 0)):
+        first = (_FLOOR_RADIUS - origin[across]) % _TILE - _FLOOR_RADIUS
+        for offset in np.arange(first, _FLOOR_RADIUS, _TILE):
+            half = math.sqrt(max(_FLOOR_RADIUS**2 - offset**2, 0))
+            ends = np.full((2, 3), -origin[1])
+            ends[:, across], ends[:, along] = offset, (-half, half)
+            lines.append(drawing.Rod(drawing.project(ends)[:, :2], 0.004, _FLOOR))
+    return lines

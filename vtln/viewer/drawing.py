@@ -1,0 +1,79 @@
+"""What the GIF and the strip share: the player's light colours and viewpoint."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+from matplotlib.colors import to_hex, to_rgb
+from scipy.spatial.transform import Rotation
+
+from vtln.viewer.staging import Figure, Scene
+
+# The light theme of templates/page.css.
+TEXT, MUTED, LINE, GRID = "#1b2230", "#5b6577", "#dde1e8", "#8793a6"
+SEED, TRUTH = "#667085", "#0072b2"
+SERIES = ("#d55e00", "#009e73", "#b8589a", "#a67c00", "#3a9fd8", "#40354d")
+
+_VIEW = Rotation.from_euler("yx", [0.75, 0.22]).as_matrix()
+
+
+class Actor(NamedTuple):
+    label: str
+    figure: Figure
+    colour: str
+
+
+class Rod(NamedTuple):
+    """A line with round ends, in body heights."""
+
+    ends: Float[np.ndarray, "2 2"]
+    width: float
+    colour: str
+
+
+def cast(scene: Scene) -> list[Actor]:
+    """The truth and each model's first sample."""
+    models = [
+        Actor(name, samples[0], SERIES[i % len(SERIES)])
+        for i, (name, samples) in enumerate(scene.models.items())
+    ]
+    return [Actor("Truth", scene.truth, TRUTH), *models] if scene.truth else models
+
+
+def project(points: Float[np.ndarray, "... 3"]) -> Float[np.ndarray, "... 3"]:
+    """Rightwards, upwards and towards the viewer."""
+    return points @ _VIEW.T
+
+
+def frame_at(figure: Figure, time: float) -> int:
+    """The nearest frame. The last one is held."""
+    return min(round(time * figure.fps), len(figure.points) - 1)
+
+
+def rods(scene: Scene, actor: Actor, time: float, origin: Float[np.ndarray, " 3"]) -> list[Rod]:
+    """A pose as seen with `origin` at the centre, from back to front. Left limbs are pale."""
+    figure = actor.figure
+    in_seed = scene.seed_seconds is not None and time <= scene.seed_seconds + 1e-6
+    colour = SEED if in_seed else actor.colour
+    points = project(figure.points[frame_at(figure, time)] - origin)
+    ends = points[[(j if p < 0 else p, j) for j, p in enumerate(figure.parents)]]
+    nearness = ends[..., 2].mean(axis=1) + np.where(np.less(figure.parents, 0), figure.radii, 0)
+    drawn, pale = [], tint(colour, 0.62)
+    for j in np.argsort(nearness):
+        drawn.append(Rod(ends[j, :, :2], 2 * figure.radii[j], colour))
+        if figure.sides[j] < 0:
+            drawn.append(Rod(ends[j, :, :2], 1.3 * figure.radii[j], pale))
+    return drawn
+
+
+def tint(colour: str, white: float) -> str:
+    """A colour mixed with a share of white."""
+    red, green, blue = (value + white * (1 - value) for value in to_rgb(colour))
+    return to_hex((red, green, blue))
+
+
+def caption(text: str, limit: int) -> str:
+    """A user's text on one printable line. The middle goes first: file names differ at the end."""
+    text = "".join(letter if letter.isprintable() else " " for letter in text)
+    half = (limit - 1) // 2
+    return text if len(text) <= limit else f"{text[:half]}\u2026{text[-half:]}"

@@ -1,0 +1,71 @@
+"""The motion player: its data, and a page that holds nothing else."""
+
+import base64
+import zlib
+from collections.abc import Sequence
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from vtln.viewer.clips import Clip
+from vtln.viewer.pages import render
+from vtln.viewer.staging import Figure, Scene, stage_all
+
+# In body heights: about a millimetre on a person.
+_STEP = 1 / 1500
+
+
+def player_page(clips: Sequence[Clip], title: str, note: str = "") -> str:
+    """A self-contained HTML page that plays the clips."""
+    return render("view.html", title=title, note=note, clips=player_data(clips))
+
+
+def player_data(clips: Sequence[Clip]) -> dict[str, Any]:
+    """The argument of the `player` macro in `templates/player.html`."""
+    data = pack(stage_all(clips))
+    for packed, clip in zip(data["clips"], clips, strict=True):
+        packed["strips"] = [
+            {"name": name, "runs": [[*label, len(list(run))] for label, run in groupby(labels)]}
+            for name, labels in clip.strips.items()
+        ]
+    return data
+
+
+def pack(scenes: Sequence[Scene]) -> dict[str, Any]:
+    """Scenes as the JSON that `templates/figures.js` unpacks."""
+    rigs: list[dict[str, Any]] = []
+
+    def describe(figure: Figure) -> dict[str, Any]:
+        radii = [round(radius, 3) for radius in figure.radii]
+        rig = dict(names=figure.names, parents=figure.parents, sides=figure.sides, radii=radii)
+        if rig not in rigs:
+            rigs.append(rig)
+        return {"rig": rigs.index(rig), "fps": figure.fps, "frames": len(figure.points)}
+
+    clips = [
+        {
+            "name": scene.name,
+            "seed": scene.seed_seconds,
+            "truth": describe(scene.truth) if scene.truth else None,
+            "models": [
+                {"name": name, "samples": [describe(figure) for figure in samples]}
+                for name, samples in scene.models.items()
+            ],
+            "points": _compressed(scene.figures),
+        }
+        for scene in scenes
+    ]
+    return {"step": _STEP, "rigs": rigs, "clips": clips}
+
+
+def _compressed(figures: Sequence[Figure]) -> str:
+    """Each coordinate's track as whole steps, twice differenced: smooth motion gives tiny numbers.
+
+    They are folded to unsigned (0, -1, 1, -2 ...), split into four planes of bytes and deflated.
+    """
+    tracks = [np.rint(figure.points / _STEP).transpose(1, 2, 0).ravel() for figure in figures]
+    changes = np.diff(np.concatenate(tracks), n=2, prepend=[0, 0]).astype(np.int32)
+    folded = ((changes << 1) ^ (changes >> 31)).astype("<u4")
+    planes = folded.view(np.uint8).reshape(-1, 4).T
+    return base64.b64encode(zlib.compress(planes.tobytes())).decode()

@@ -1,0 +1,174 @@
+"""Clips from whatever `vtln view` is given: motion files, folders, samples.h5 and runs."""
+
+import logging
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path, PurePath
+
+from vtln.errors import InputError
+from vtln.formats import expmap
+from vtln.formats.archive import Entry, list_files
+from vtln.formats.motions import MOTION_SUFFIXES, parse_motion
+from vtln.formats.samples import read_samples
+from vtln.motion import skeletons
+from vtln.motion.grounding import grounded
+from vtln.motion.records import Motion
+from vtln.representations.expmap import ExpmapRepresentation
+from vtln.viewer.clips import Clip, files_clip
+
+logger = logging.getLogger(__name__)
+
+_SAMPLES_SUFFIXES = (".h5", ".hdf5")
+_SAMPLES_FPS = 25.0
+_SIDE_BY_SIDE = 4
+
+
+@dataclass(frozen=True)
+class Choice:
+    """What to take. `clips` are those of each action, and `fps` is for files that state none."""
+
+    clips: int
+    samples: int
+    files: int
+    action: str | None = None
+    fps: float | None = None
+
+    def actions(self, offered: Collection[str], source: str) -> list[str]:
+        wanted = [name for name in offered if name.lower() == (self.action or name).lower()]
+        if not wanted:
+            raise InputError(
+                f"{source} has no action {self.action!r}: choose from {', '.join(offered)}"
+            )
+        return wanted
+
+
+@dataclass
+class Programme:
+    """The clips to show, and whether any is from the synthetic sample."""
+
+    clips: list[Clip] = field(default_factory=list)
+    synthetic: bool = False
+
+
+def gather(paths: Sequence[Path], choice: Choice) -> Programme:
+    """A file that was named must be usable. One that was found in a folder may be skipped."""
+    runs, files = _sorted_out(paths)
+    programme = _from_runs(runs, choice) if runs else Programme()
+    motions: dict[str, Motion] = {}
+    skipped: list[InputError] = []
+    names = [entry.name for entry in files]
+    for number, (entry, named) in enumerate(files.items()):
+        if number - len(skipped) == choice.files:
+            logger.warning("Showing the first %d files of %d", choice.files, len(files))
+            break
+        name = entry.name if names.count(entry.name) == 1 else entry.source
+        try:
+            if _suffix(name) in _SAMPLES_SUFFIXES:
+                programme.clips += _from_samples(entry.source, name, choice, len(files) > 1)
+            else:
+                motions[name] = _motion(entry, choice.fps)
+        except InputError as error:
+            if named:
+                raise
+            skipped.append(error)
+    if len(motions) > _SIDE_BY_SIDE:
+        programme.clips += [Clip(name, forecasts={name: [each]}) for name, each in motions.items()]
+    elif motions:
+        programme.clips.append(replace(files_clip(motions), name="Files" * bool(programme.clips)))
+    if not programme.clips:
+        raise InputError(f"no file can be shown. The first: {skipped[0]}")
+    for reason in skipped:
+        logger.warning("skipped %s", reason)
+    return programme
+
+
+def _sorted_out(paths: Sequence[Path]) -> tuple[list[Path], dict[Entry, bool]]:
+    """The run folders, and the other files with whether each was named itself."""
+    runs, files = [], {}
+    for path in paths:
+        entries = list_files(path)
+        if not path.is_dir() and _suffix(path.name) != ".zip":
+            files[entries[0]] = True
+            continue
+        configs = [path / e.name for e in entries if PurePath(e.name).name == "config.json"]
+        here = [config.parent for config in configs if _is_run(config.parent)]
+        found = [
+            entry
+            for entry in entries
+            if _suffix(entry.name) in MOTION_SUFFIXES + _SAMPLES_SUFFIXES
+            and not any((path / entry.name).is_relative_to(run) for run in here)
+        ]
+        for run in here:
+            if run == path or (run / "results.json").exists():
+                runs.append(run)
+            else:
+                logger.warning("skipped %s: the run is not finished", run)
+        if not found and not set(here) & set(runs):
+            raise InputError(
+                f"{path} holds no finished run and no motion file: name a folder with"
+                f" {', '.join(MOTION_SUFFIXES)} or .h5 files"
+            )
+        files |= {entry: files.get(entry, False) for entry in found}
+    return runs, files
+
+
+def _is_run(folder: Path) -> bool:
+    """A data set may have a config.json of its own."""
+    return any((folder / name).exists() for name in (".lock", "checkpoints", "forecasts"))
+
+
+def _motion(entry: Entry, fps: float | None) -> Motion:
+    motion = parse_motion(entry.read(), entry.source, fps)
+    skeleton = motion.skeleton
+    if not skeleton.names:
+        raise InputError(
+            f"{entry.source} holds features with no joints to draw: view BVH, or positions saved"
+            " as [frames, joints, 3]"
+        )
+    if skeleton.offsets is None or not len(motion):
+        lack = "bone lengths" if len(motion) else "frames"
+        raise InputError(f"{entry.source} has no {lack} to draw: export it as BVH with its motion")
+    # Only Human3.6M's tables hold steps in place of a path.
+    is_table = _suffix(entry.name) != ".bvh"
+    return grounded(motion) if is_table and skeleton == skeletons.H36M else motion
+
+
+def _from_samples(path: str, name: str, choice: Choice, among_others: bool) -> list[Clip]:
+    samples, clips = read_samples(path), []
+    for action in choice.actions(samples, path):
+        truth, prediction, _ = samples[action]
+        if truth.shape[-1] not in expmap.SKELETONS:
+            raise InputError(
+                f"{path}: {action!r} has {truth.shape[-1]} columns, so its skeleton is unknown;"
+                " only Human3.6M's 99 and CMU's 117 can be drawn"
+            )
+        representation = ExpmapRepresentation(
+            expmap.SKELETONS[truth.shape[-1]], choice.fps or _SAMPLES_FPS
+        )
+        for i in range(min(len(truth), choice.clips)):
+            true, predicted = (representation.to_motion(each[i], 0) for each in (truth, prediction))
+            title = f"{action} {i + 1}" + f" ({name})" * among_others
+            clips.append(Clip(title, 0, true, {name: [predicted]}))
+    return clips
+
+
+def _from_runs(folders: Sequence[Path], choice: Choice) -> Programme:
+    # A run's config brings in the models and Flax, which plain files can do without.
+    from vtln.viewer.runs import as_clips, read_runs, shared_clips
+
+    runs, clips = read_runs(folders), []
+    for run in runs.values():
+        if lack := run.undrawable:
+            raise InputError(f"{run.folder} has no figure to draw, as {lack}: see its report.html")
+    actions = dict.fromkeys(action for run in runs.values() for action in run.results["actions"])
+    for action in choice.actions(actions, ", ".join(runs)):
+        groups = shared_clips(runs, action, choice.clips, choice.samples)
+        for group in groups:
+            first = next(iter(group))
+            title = f"{first}: {action}" if len(groups) > 1 else action
+            clips += as_clips(runs[first].representation, title, group)
+    return Programme(clips, any(run.results["data"]["synthetic"] for run in runs.values()))
+
+
+def _suffix(name: str) -> str:
+    return PurePath(name).suffix.lower()

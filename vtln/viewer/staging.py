@@ -1,0 +1,190 @@
+"""A clip's motions as figures to draw: upright, one unit tall and standing on the floor."""
+
+import logging
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from jaxtyping import Float
+from scipy.spatial.transform import Rotation
+
+from vtln.errors import InputError
+from vtln.motion.anatomy import sides, up_axis
+from vtln.motion.kinematics import forward_kinematics
+from vtln.motion.records import Motion
+from vtln.viewer.clips import Clip
+
+logger = logging.getLogger(__name__)
+
+# In body heights. A forecast that has blown up is drawn no farther away than this.
+_FAR = 1e5
+
+
+@dataclass(frozen=True, eq=False)
+class Figure:
+    """Points to draw. Each is joined to its parent by a rod of its radius, or else is a ball."""
+
+    points: Float[np.ndarray, "frames points 3"]
+    fps: float
+    names: tuple[str, ...]
+    parents: tuple[int, ...]
+    sides: tuple[int, ...]
+    radii: tuple[float, ...] = ()
+
+    @property
+    def seconds(self) -> float:
+        return (len(self.points) - 1) / self.fps
+
+
+@dataclass(frozen=True)
+class Scene:
+    """A clip's figures. Y is up, the floor is at 0, and they start at the origin facing +Z."""
+
+    name: str
+    seed_seconds: float | None  # The time of the last seed frame.
+    truth: Figure | None
+    models: dict[str, list[Figure]]
+
+    @property
+    def figures(self) -> list[Figure]:
+        samples = [figure for each in self.models.values() for figure in each]
+        return [self.truth, *samples] if self.truth else samples
+
+
+def stage(clip: Clip) -> Scene:
+    """Turn a clip's motions into figures that one camera can film."""
+    forecasts = {name: samples for name, samples in clip.forecasts.items() if len(samples)}
+    if clip.truth is None:
+        if not forecasts:
+            raise InputError(f"clip {clip.name!r} holds no motion: give it a truth or a forecast")
+        worlds = {name: _place([(name, m) for m in each]) for name, each in forecasts.items()}
+        scene = Scene(clip.name, None, None, worlds)
+    else:
+        named = [(name, motion) for name, each in forecasts.items() for motion in each]
+        truth, *rest = _place([(clip.name, clip.truth), *named])
+        models = {name: [rest.pop(0) for _ in each] for name, each in forecasts.items()}
+        scene = Scene(clip.name, None, truth, models)
+    if clip.seed_frames > 0:
+        return replace(scene, seed_seconds=(clip.seed_frames - 1) / scene.figures[0].fps)
+    return scene
+
+
+def stage_all(clips: Sequence[Clip]) -> list[Scene]:
+    """Each clip's scene. There must be at least one."""
+    if not clips:
+        raise InputError("there is nothing to show: give at least one clip")
+    return [stage(clip) for clip in clips]
+
+
+def _place(motions: Sequence[tuple[str, Motion]]) -> list[Figure]:
+    """Move motions of one world by the one similarity that suits the first."""
+    figures = [_figure(name, motion) for name, motion in motions]
+    first = figures[0]
+    # Predicted positions have no bones of their own.
+    figures = [
+        replace(each, parents=first.parents)
+        if each.names == first.names and max(each.parents) < 0
+        else each
+        for each in figures
+    ]
+    axis, sign = up_axis([motions[0][1]])
+    turn = Rotation.align_vectors([[0, 1, 0]], [sign * np.eye(3)[axis]])[0].as_matrix()
+    leftwards = turn @ (-np.array(first.sides) @ (first.points[0] - first.points[0].mean(axis=0)))
+    turn = Rotation.from_euler("y", np.arctan2(leftwards[2], leftwards[0])).as_matrix() @ turn
+
+    upright = first.points @ turn.T
+    origin = upright[0].mean(axis=0)
+    origin[1] = np.percentile(upright[..., 1].min(axis=1), 10)
+    height = _height(replace(first, points=upright))
+    return [
+        _dressed(replace(f, points=np.clip((f.points @ turn.T - origin) / height, -_FAR, _FAR)))
+        for f in figures
+    ]
+
+
+def _figure(name: str, motion: Motion) -> Figure:
+    """World positions of the joints and End Sites."""
+    skeleton, tips = motion.skeleton, motion.skeleton.end_sites
+    if skeleton.offsets is None or not skeleton.names:
+        raise InputError(f"{name!r} has no bone offsets to draw: view a format with them, like BVH")
+    if not len(motion):
+        raise InputError(f"{name!r} has no frames to draw: export it with its animation")
+    offsets = np.tile(np.reshape([tip.offset for tip in tips], (-1, 3)), (len(motion), 1, 1))
+    parents = (*skeleton.parents, *(tip.parent for tip in tips))
+    with np.errstate(all="ignore"):
+        points = forward_kinematics(
+            parents,
+            np.concatenate([motion.rotations, np.zeros_like(offsets)], axis=1),
+            np.concatenate([motion.translations, offsets], axis=1),
+        )
+    names = (*skeleton.names, *(f"{skeleton.names[tip.parent]} (end)" for tip in tips))
+    side = sides(skeleton.names)
+    side += tuple(side[tip.parent] for tip in tips)
+    points = _finite(name, points, jointed=max(parents) >= 0)
+    return _untethered(Figure(points, float(motion.fps), names, parents, side))
+
+
+def _finite(name: str, points: np.ndarray, jointed: bool) -> np.ndarray:
+    """Hold the last finite positions through gaps: all at once if bones join them."""
+    finite = np.isfinite(points).all(axis=-1)
+    if finite.all():
+        return points
+    if not finite.any():
+        raise InputError(f"{name!r} has no finite position to draw: check how it was made")
+    logger.warning("%r has positions that are not finite; the last finite ones are drawn", name)
+    whole = finite.all(axis=1, keepdims=True)
+    if jointed and whole.any():
+        finite &= whole
+    frames = np.where(finite, np.arange(len(points))[:, None], finite.argmax(axis=0))
+    held = np.take_along_axis(points, np.maximum.accumulate(frames)[..., None], axis=0)
+    return np.where(np.isfinite(held), held, points[finite][0])
+
+
+def _untethered(figure: Figure) -> Figure:
+    """Drop a reference root, whose one stretching bone ties the hips to a spot on the floor."""
+    if figure.parents.count(0) != 1 or figure.parents[1] != 0 or len(figure.parents) < 4:
+        return figure
+    body = figure.points[:, 1:]
+    tether = np.linalg.norm(body[:, 0] - figure.points[:, 0], axis=-1)
+    if np.ptp(tether) <= 0.01 * np.ptp(body[0], axis=0).max():
+        return figure
+    parents = tuple(max(parent - 1, -1) for parent in figure.parents[1:])
+    return _untethered(Figure(body, figure.fps, figure.names[1:], parents, figure.sides[1:]))
+
+
+def _bone_lengths(figure: Figure) -> Float[np.ndarray, " points"]:
+    ends = [point if parent < 0 else parent for point, parent in enumerate(figure.parents)]
+    return np.linalg.norm(figure.points[0] - figure.points[0, ends], axis=-1)
+
+
+def _height(figure: Figure) -> float:
+    """About the standing height, also of a figure that sits throughout."""
+    reach = _bone_lengths(figure)
+    for point, parent in enumerate(figure.parents):
+        if parent >= 0:
+            reach[point] += reach[parent]
+    extent = np.percentile(np.ptp(figure.points, axis=1).max(axis=-1), 90)
+    height = np.clip(1.2 * reach.max(), extent, 1.4 * extent)
+    return float(height or np.ptp(figure.points, axis=0).max() or 1)
+
+
+def _dressed(figure: Figure) -> Figure:
+    """Make fingers thinner than thighs, and add a ball for a head."""
+    lengths = _bone_lengths(figure)
+    bare = max(figure.parents) < 0
+    radii = tuple(0.014 if bare else float(r) for r in np.clip(0.16 * lengths, 0.004, 0.015))
+    heads = [j for j, name in enumerate(figure.names) if re.search(r"(?i)head$", name)]
+    if bare or not heads:
+        return replace(figure, radii=radii)
+    children = [j for j, parent in enumerate(figure.parents) if parent == heads[0]]
+    crown = max(children, key=lambda j: lengths[j], default=heads[0])
+    centre = figure.points[:, [heads[0], crown]].mean(axis=1, keepdims=True)
+    return Figure(
+        np.concatenate([figure.points, centre], axis=1),
+        figure.fps,
+        (*figure.names, figure.names[heads[0]]),
+        (*figure.parents, -1),
+        (*figure.sides, 0),
+        (*radii, 0.048),
+    )

@@ -1,0 +1,111 @@
+"""A strip of poses over time, like Figure 2 of Gopalakrishnan et al. 2019."""
+
+import io
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from vtln.errors import InputError
+from vtln.viewer import drawing
+from vtln.viewer.clips import Clip
+from vtln.viewer.staging import Scene, stage_all
+
+# With no date inside, the same clips give the same picture.
+_METADATA: dict[str, dict[str, Any]] = {
+    "png": {},
+    "svg": {"Date": None},
+    "pdf": {"CreationDate": None},
+}
+FORMATS = tuple(_METADATA)
+
+# In body heights, which are drawn one inch tall.
+_ROW, _HEADING, _MARGIN = 1.3, 0.35, 0.15
+_LETTER = 0.085
+_DPI, _MAX_PIXELS = 160, 16000
+
+
+def pose_strip(
+    clips: Sequence[Clip], format: str = "png", *, poses: int = 12, note: str = ""
+) -> bytes:
+    """A row of evenly spaced poses for the truth and for each model's first sample.
+
+    Args:
+        format: one of `FORMATS`.
+        poses: how many in a row, at most.
+        note: a short caption under the strip.
+    """
+    if format not in FORMATS:
+        raise InputError(f"a strip cannot be a {format!r} file; use {', '.join(FORMATS)}")
+    if poses < 2:
+        raise InputError(f"a strip needs 2 or more poses, not {poses}")
+    scenes = stage_all(clips)
+    actors = [actor for scene in scenes for actor in drawing.cast(scene)]
+    labels = [scene.name for scene in scenes] + [actor.label for actor in actors]
+    left = _LETTER * max(len(drawing.caption(label, 26)) for label in labels) + _MARGIN
+    # Wide enough for most poses: an elephant needs more room than a person.
+    widths = [np.ptp(drawing.project(actor.figure.points)[..., 0], axis=1) for actor in actors]
+    pitch = float(np.clip(max(np.percentile(each, 80) for each in widths) + 0.15, 0.65, 1.3))
+    width = left + pitch * max(len(_times(scene, poses)) for scene in scenes) + 2 * _MARGIN
+    height = len(actors) * _ROW + len(scenes) * _HEADING + 2 * _MARGIN + 0.2 * bool(note)
+
+    figure = Figure(figsize=(width, height))
+    axes = figure.add_axes((0, 0, 1, 1), xlim=(-_MARGIN, width - _MARGIN))
+    axes.set_ylim(_MARGIN - height, _MARGIN)
+    axes.set_axis_off()
+    top = 0.0
+    for scene in scenes:
+        times = _times(scene, poses)
+        _draw_scene(axes, scene, times, left + pitch * (np.arange(len(times)) + 0.5), top)
+        top -= _HEADING + _ROW * len(drawing.cast(scene))
+    _write(axes, 0, top - 0.15, drawing.caption(note, int(width / 0.07)), size=8)
+    file = io.BytesIO()
+    dpi = min(_DPI, _MAX_PIXELS / max(width, height))
+    figure.savefig(file, format=format, dpi=dpi, facecolor="white", metadata=_METADATA[format])
+    return file.getvalue()
+
+
+def _times(scene: Scene, poses: int) -> np.ndarray:
+    """Times a whole number of frames apart, one of which is the seed's last frame."""
+    longest = max((actor.figure for actor in drawing.cast(scene)), key=lambda each: each.seconds)
+    last = len(longest.points) - 1
+    anchor = drawing.frame_at(longest, scene.seed_seconds or 0)
+    step = max(1, -(-(last + 1) // poses))
+    return np.arange(anchor % step, last + 1, step) / longest.fps
+
+
+def _draw_scene(axes: Axes, scene: Scene, times: np.ndarray, xs: np.ndarray, top: float) -> None:
+    _write(axes, 0, top - 0.15, drawing.caption(scene.name, 26), size=9)
+    for x, time in zip(xs, times - (scene.seed_seconds or 0), strict=True):
+        text = f"{round(time, 2) + 0:g} s".replace("-", "\u2212")
+        _write(axes, x, top - 0.15, text, size=8, ha="center")
+    for row, actor in enumerate(drawing.cast(scene)):
+        floor = top - _HEADING - _ROW * row - 1.12
+        label = drawing.caption(actor.label, 26)
+        _write(axes, 0, floor + 0.5, label, size=10, color=drawing.TEXT)
+        axes.hlines(floor, xs[0] - 0.3, xs[-1] + 0.3, drawing.LINE, linewidth=0.8, zorder=0)
+        rods = []
+        for x, time in zip(xs, times, strict=True):
+            if time <= actor.figure.seconds + 0.5 / actor.figure.fps:
+                origin = actor.figure.points[drawing.frame_at(actor.figure, time)].mean(axis=0)
+                origin[1] -= np.clip(origin[1], 0, 0.8)
+                for rod in drawing.rods(scene, actor, time, origin):
+                    # The nudge keeps a line of no length, which renderers drop, as a dot.
+                    ends = np.add(rod.ends, [[x, floor], [x + 1e-3, floor]])
+                    rods.append(rod._replace(ends=ends))
+        lines = LineCollection(
+            [rod.ends for rod in rods],
+            linewidths=[72 * rod.width for rod in rods],
+            colors=[rod.colour for rod in rods],
+            capstyle="round",
+            snap=False,
+        )
+        axes.add_collection(lines, autolim=False)
+
+
+def _write(axes: Axes, x: float, y: float, text: str, **style: Any) -> None:
+    style = {"color": drawing.MUTED, "va": "center", **style}
+    axes.text(x, y, text, parse_math=False, usetex=False, **style)
