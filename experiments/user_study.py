@@ -17,9 +17,9 @@ from vtln.cli.command import no_positionals, run_command
 from vtln.errors import InputError
 from vtln.formats.files import write_atomic
 from vtln.report.terminal import print_tables
+from vtln.runs.finished import read_runs
 from vtln.studies.user_study.study import survey_of_runs, tally_table
 from vtln.studies.user_study.votes import read_key, tally
-from vtln.viewer.runs import read_runs
 
 
 def build(values: Any, folders: list[str], out: Path) -> None:

@@ -9,7 +9,9 @@ from vtln.errors import InputError
 from vtln.report.run_page import run_page, write_report
 from vtln.report.tables import score_tables
 from vtln.representations.expmap import PositionRepresentation
-from vtln.viewer.runs import as_clips, read_run
+from vtln.runs.finished import read_run
+from vtln.runs.forecasts import read_forecasts
+from vtln.viewer.runs import as_clips
 
 ODD = "</script><b>"
 PHONE = {"viewport": {"width": 360, "height": 740}}
@@ -46,7 +48,9 @@ def test_a_run_writes_a_page_that_plays_and_has_its_scores(tiny_run, open_page):
 
 def test_the_clips_are_the_stored_forecasts(tiny_run):
     run, stored = read_run(tiny_run), np.load(tiny_run / "forecasts/walking.npz")
-    clips = as_clips(run.representation, "walking", {"model": run.forecasts("walking", 3, 2)})
+    clips = as_clips(
+        {"model": run}, "walking", {"model": read_forecasts(tiny_run, "walking", 3, 2)}
+    )
     assert [clip.name for clip in clips] == ["walking 1", "walking 2", "walking 3"]
     shown = {"truth": clips[2].truth, "prediction": clips[2].forecasts["model"][1]}
     for name, future in {

@@ -14,7 +14,6 @@ from vtln.data import sample
 from vtln.data.benchmarks import h36m
 from vtln.data.benchmarks.loading import FPS
 from vtln.errors import InputError
-from vtln.formats.archive import ZIP_ERRORS
 from vtln.formats.motions import write_motion
 from vtln.formats.samples import Samples, write_samples
 from vtln.metrics.errors import angle_error
@@ -22,6 +21,7 @@ from vtln.motion.records import Motion
 from vtln.representations.expmap import ExpmapRepresentation
 from vtln.representations.interface import Representation
 from vtln.runs.config import read_config
+from vtln.runs.forecasts import has_forecasts, read_forecasts
 
 
 def export_run(run: Path, out: Path, clips: int = 8, with_seed: bool = False) -> None:
@@ -31,15 +31,13 @@ def export_run(run: Path, out: Path, clips: int = 8, with_seed: bool = False) ->
     the first noise trial.
     """
     features = read_config(run).features
-    representation, files = (
-        features.representation,
-        {a: run / "forecasts" / f"{a}.npz" for a in features.actions},
-    )
-    stored = {action: _read(file) for action, file in files.items() if file.exists()}
+    representation = features.representation
+    actions = [action for action in features.actions if has_forecasts(run, action)]
+    stored = {action: read_forecasts(run, action, None, 1) for action in actions}
     if not stored:
         raise InputError(f"{run} has no forecasts yet: run its training command again")
     with _new_folder(out) as folder:
-        for action, (seeds, truths, predictions) in stored.items():
+        for action, (seeds, truths, (predictions,), _) in stored.items():
             settled = seeds.shape[1]
             future = slice(0 if with_seed else settled, None)
             for clip in range(min(clips, len(seeds))):
@@ -52,7 +50,10 @@ def export_run(run: Path, out: Path, clips: int = 8, with_seed: bool = False) ->
                 write_motion(truth[future], folder / "truth" / name)
                 write_motion(forecast[future], folder / "forecast" / name)
         if isinstance(representation, ExpmapRepresentation):
-            samples = {a: _with_error(representation, *arrays[1:]) for a, arrays in stored.items()}
+            samples = {
+                a: _with_error(representation, each.truth, each.prediction[0])
+                for a, each in stored.items()
+            }
             write_samples(folder / "samples.h5", samples)
 
 
@@ -64,15 +65,6 @@ def export_sample(out: Path) -> None:
             for subject in h36m.SUBJECTS:
                 motion = representation.to_motion(sample.synthetic_take(subject, action, 1)[::2], 0)
                 write_motion(motion, folder / action / f"synthetic_{subject}.bvh")
-
-
-def _read(file: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The seeds, the truths and the first trial's predictions."""
-    try:
-        with np.load(file, allow_pickle=False) as arrays:
-            return arrays["seed"], arrays["truth"], arrays["prediction"][0].copy()
-    except (*ZIP_ERRORS, LookupError, TypeError):
-        raise InputError(f"{file} is damaged: run the training command again") from None
 
 
 def _played(representation: Representation, columns: np.ndarray, settled: int) -> Motion:

@@ -1,8 +1,6 @@
 """The job behind every training command: train or resume, score, and fill the run folder."""
 
 import contextlib
-import io
-import json
 import logging
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -23,18 +21,17 @@ from vtln.evaluation.evaluate import (
 from vtln.evaluation.judges import Judges, train_judges
 from vtln.evaluation.oracles import best_samples, model_insight
 from vtln.evaluation.published import published_rows
-from vtln.formats.files import write_atomic
 from vtln.report.run_page import write_report
 from vtln.runs.config import FORMAT, RunSpec, describe
 from vtln.runs.folder import lock
+from vtln.runs.forecasts import Forecasts, write_forecasts
 from vtln.runs.history import read_history
+from vtln.runs.results import Results, write_results
 from vtln.runs.trained import Trained
 from vtln.training import devices
 from vtln.training.loop import Progress, train
 
 logger = logging.getLogger(__name__)
-
-Results = dict[str, Any]
 
 SHORT_TERM_FRAMES = 10
 _MAX_FORECAST_BYTES = 4 * 2**30
@@ -63,7 +60,7 @@ def run_job(job: Job, progress: Progress = lambda row, steps: None) -> Results |
         if not first:
             return None
         results = _results(job, trained, judges, clips)
-        write_atomic(job.out / "results.json", json.dumps(results, indent=1) + "\n", overwrite=True)
+        write_results(job.out, results)
         write_report(job.out)
         return results
 
@@ -108,11 +105,8 @@ def _score(job: Job, trained: Trained, judges: Judges | None, action: str, longe
     measures = best.measures | own.measures
     if judges:
         measures |= judges.measures(clips, action, prediction)
-    arrays: dict[str, Any] = {"seed": clips.past, "truth": clips.truth, "prediction": prediction}
-    arrays |= {f"{whose}_labels": labels for whose, labels in own.frame_labels.items()}
-    archive = io.BytesIO()
-    np.savez(archive, **arrays)
-    write_atomic(job.out / "forecasts" / f"{action}.npz", archive.getvalue(), overwrite=True)
+    saved = Forecasts(clips.past, clips.truth, prediction, own.frame_labels)
+    write_forecasts(job.out, action, saved)
     oracles = own.forecasts | best.forecasts
     return score_clips(job.dataset, clips, job.spec.name, prediction, oracles, measures)
 

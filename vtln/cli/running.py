@@ -3,7 +3,7 @@
 from vtln.api.job import Job, Results, run_job
 from vtln.report.tables import heading, row_groups, score_tables
 from vtln.report.terminal import print_tables, training_progress
-from vtln.viewer.runs import REPORT
+from vtln.runs.results import REPORT
 
 
 def run_and_print(job: Job, details: bool) -> None:

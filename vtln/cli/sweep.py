@@ -1,6 +1,5 @@
 """Sweeps: one process for each run, so that a failed run costs only itself."""
 
-import json
 import logging
 import os
 import subprocess
@@ -12,12 +11,12 @@ from typing import Any, NamedTuple
 
 from absl import flags
 
-from vtln.api.job import Results
 from vtln.cli.command import command_line, given, no_positionals, parse, run_command
 from vtln.cli.experiment import Experiment
 from vtln.errors import InputError
 from vtln.formats.files import write_atomic
 from vtln.report.terminal import print_tables
+from vtln.runs.results import REPORT, Results, read_results
 from vtln.studies.sweep import grid
 from vtln.studies.sweep.grid import Point
 from vtln.studies.sweep.page import sweep_page
@@ -142,11 +141,11 @@ def _command(experiment: Experiment, point: Point) -> str:
 
 def _results(point: Point, command: str) -> Results | None:
     try:
-        results = json.loads((point.folder / "results.json").read_bytes())
-    except (OSError, ValueError):
+        results = read_results(point.folder)
+    except InputError:
         return None
-    is_whole = (point.folder / "report.html").exists()
-    return results if is_whole and results.get("command") == command else None
+    is_whole = (point.folder / REPORT).exists()
+    return results if is_whole and results["command"] == command else None
 
 
 def _run(experiment: Experiment, point: Point) -> str | None:

@@ -1,20 +1,22 @@
 """report.html: one run, made from its folder alone."""
 
-import json
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from vtln.errors import InputError
-from vtln.formats.files import read_bytes, write_atomic
+from vtln.formats.files import write_atomic
 from vtln.report import plots
 from vtln.report.charts import Chart
 from vtln.report.tables import Table, heading, meanings, row_groups, score_tables
+from vtln.runs.finished import Run, read_run
+from vtln.runs.forecasts import Forecasts, read_forecasts
 from vtln.runs.history import read_history
+from vtln.runs.results import REPORT
 from vtln.viewer.pages import render
 from vtln.viewer.player import player_data
-from vtln.viewer.portraits import portraits
-from vtln.viewer.runs import REPORT, Forecasts, Run, as_clips, read_run
+from vtln.viewer.portraits import label_colours, portraits
+from vtln.viewer.runs import PAST_SECONDS, as_clips, why_undrawable
 
 # These keep a page under 5 MB, and its making to seconds.
 _ACTIONS, _CLIPS, _SAMPLES, _SPECTRUM_CLIPS = 20, 8, 5, 32
@@ -42,7 +44,10 @@ def run_page(run: Run) -> str:
     results = run.results
     actions = list(results["actions"])
     clips, samples = _allowance(run, len(actions[:_ACTIONS]))
-    forecasts = {name: run.forecasts(name, _SPECTRUM_CLIPS, samples) for name in actions[:_ACTIONS]}
+    forecasts = {
+        name: read_forecasts(run.folder, name, _SPECTRUM_CLIPS, samples)
+        for name in actions[:_ACTIONS]
+    }
     groups = row_groups(results)
     names = sorted(groups, key=lambda name: name in actions)  # The mean goes first.
     sections = [
@@ -57,9 +62,9 @@ def run_page(run: Run) -> str:
         results=results,
         **_player(run, forecasts, clips, samples),
         galleries={
-            title: portraits(run.representation, poses, run.colours)
+            title: portraits(run.representation, poses, label_colours(results.get("labels", ())))
             for title, poses in results.get("poses", {}).items()
-            if not run.undrawable
+            if not why_undrawable(run)
         },
         sections=sections,
         meanings=meanings(sections[0].tables + sections[0].details),
@@ -67,13 +72,13 @@ def run_page(run: Run) -> str:
         spectrum_clips=min(results["clips"], _SPECTRUM_CLIPS),
         losses=plots.loss_charts(read_history(run.folder)),
         settings=_settings(run),
-        packages=json.loads(read_bytes(run.folder / "config.json")).get("packages", {}),
+        packages=run.packages(),
     )
 
 
 def _allowance(run: Run, actions: int) -> tuple[int, int]:
     """How many clips of each action the player gets, and how many samples of each."""
-    frames = run.results["frames"] + 2 * run.representation.fps
+    frames = run.results["frames"] + PAST_SECONDS * run.representation.fps
     size = 3 * frames * (len(run.representation.skeleton.names) + 1)
     figures = int(min(_FIGURES, _COORDINATES / size)) // actions
     samples = max(1, min(run.results["trials"], _SAMPLES, figures // 2 - 1))
@@ -83,11 +88,11 @@ def _allowance(run: Run, actions: int) -> tuple[int, int]:
 def _player(run: Run, forecasts: dict[str, Forecasts], clips: int, samples: int) -> dict[str, Any]:
     """The player's data and a line on what it leaves out, or else the reason for no player."""
     results = run.results
-    if run.undrawable:
-        return dict(clips=None, remark=f"This run has no player, as {run.undrawable}.")
-    watched = []
+    if lack := why_undrawable(run):
+        return dict(clips=None, remark=f"This run has no player, as {lack}.")
+    model, watched = results["model"], []
     for action, each in forecasts.items():
-        watched += as_clips(run.representation, action, {results["model"]: each.first(clips)})
+        watched += as_clips({model: run}, action, {model: each.first(clips)})
     try:
         data = player_data(watched)
     except InputError as error:

@@ -14,6 +14,7 @@ from vtln.motion import skeletons
 from vtln.motion.grounding import grounded
 from vtln.motion.records import Motion
 from vtln.representations.expmap import ExpmapRepresentation
+from vtln.runs.results import REPORT, is_finished, is_run
 from vtln.viewer.clips import Clip, files_clip
 
 logger = logging.getLogger(__name__)
@@ -90,8 +91,8 @@ def _sorted_out(paths: Sequence[Path]) -> tuple[list[Path], dict[Entry, bool]]:
         if not path.is_dir() and _suffix(path.name) != ".zip":
             files[entries[0]] = True
             continue
-        configs = [path / e.name for e in entries if PurePath(e.name).name == "config.json"]
-        here = [config.parent for config in configs if _is_run(config.parent)]
+        folders = dict.fromkeys((path / entry.name).parent for entry in entries)
+        here = [folder for folder in folders if is_run(folder)]
         found = [
             entry
             for entry in entries
@@ -99,7 +100,7 @@ def _sorted_out(paths: Sequence[Path]) -> tuple[list[Path], dict[Entry, bool]]:
             and not any((path / entry.name).is_relative_to(run) for run in here)
         ]
         for run in here:
-            if run == path or (run / "results.json").exists():
+            if run == path or is_finished(run):
                 runs.append(run)
             else:
                 logger.warning("skipped %s: the run is not finished", run)
@@ -110,11 +111,6 @@ def _sorted_out(paths: Sequence[Path]) -> tuple[list[Path], dict[Entry, bool]]:
             )
         files |= {entry: files.get(entry, False) for entry in found}
     return runs, files
-
-
-def _is_run(folder: Path) -> bool:
-    """A data set may have a config.json of its own."""
-    return any((folder / name).exists() for name in (".lock", "checkpoints", "forecasts"))
 
 
 def _motion(entry: Entry, fps: float | None) -> Motion:
@@ -154,19 +150,20 @@ def _from_samples(path: str, name: str, choice: Choice, among_others: bool) -> l
 
 def _from_runs(folders: Sequence[Path], choice: Choice) -> Programme:
     # A run's config brings in the models and Flax, which plain files can do without.
-    from vtln.viewer.runs import as_clips, read_runs, shared_clips
+    from vtln.runs.finished import read_runs
+    from vtln.viewer.runs import as_clips, shared_clips, why_undrawable
 
     runs, clips = read_runs(folders), []
     for run in runs.values():
-        if lack := run.undrawable:
-            raise InputError(f"{run.folder} has no figure to draw, as {lack}: see its report.html")
+        if lack := why_undrawable(run):
+            raise InputError(f"{run.folder} has no figure to draw, as {lack}: see its {REPORT}")
     actions = dict.fromkeys(action for run in runs.values() for action in run.results["actions"])
     for action in choice.actions(actions, ", ".join(runs)):
         groups = shared_clips(runs, action, choice.clips, choice.samples)
         for group in groups:
             first = next(iter(group))
             title = f"{first}: {action}" if len(groups) > 1 else action
-            clips += as_clips(runs[first].representation, title, group)
+            clips += as_clips(runs, title, group)
     return Programme(clips, any(run.results["data"]["synthetic"] for run in runs.values()))
 
 

@@ -9,9 +9,9 @@ from vtln.report import plots
 from vtln.report.charts import MAX_LINES, Chart
 from vtln.report.tables import meanings
 from vtln.runs.history import read_history
+from vtln.runs.results import REPORT, read_results
 from vtln.studies.sweep.summary import Entry, Summary, summary_table
 from vtln.viewer.pages import render
-from vtln.viewer.runs import REPORT, read_run
 
 
 def sweep_page(
@@ -30,7 +30,7 @@ def sweep_page(
         out: the folder that the page goes in. Links are relative to it.
     """
     table, drawn = summary_table(summary), list(runs)[:MAX_LINES]
-    data = [read_run(folder).results["data"] for folder in runs.values()]
+    data = [read_results(folder)["data"] for folder in runs.values()]
     return render(
         "sweep.html",
         title=title,

@@ -6,9 +6,10 @@ from collections.abc import Mapping
 
 from vtln.errors import InputError
 from vtln.report.tables import Column, Row, Table, figure, main_columns
+from vtln.runs.finished import Run
 from vtln.studies.user_study.survey import Survey, build_survey
 from vtln.studies.user_study.votes import METRICS, Tally
-from vtln.viewer.runs import Run, as_clips, shared_clips
+from vtln.viewer.runs import as_clips, shared_clips, why_undrawable
 
 logger = logging.getLogger(__name__)
 
@@ -34,7 +35,7 @@ def survey_of_runs(runs: Mapping[str, Run], questions: int, seed: int) -> Survey
                 f"the runs on {action!r} were not scored on the same clips:"
                 " use one experiment, with the same --data, --split and --clips"
             )
-        clips[action] = as_clips(next(iter(rivals.values())).representation, action, group)
+        clips[action] = as_clips(rivals, action, group)
     synthetic = any(run.results["data"]["synthetic"] for run in runs.values())
     note = "The motion in this survey is synthetic." * synthetic
     return build_survey(clips, scores, questions=questions, seed=seed, note=note)
@@ -45,7 +46,7 @@ def metric_scores(run: Run, action: str) -> dict[str, float]:
     scores = run.results["actions"][action][0]["scores"]
     keys = [column.key for column in main_columns(list(scores))]
     parts = {m: [scores[key] for key in keys if key.startswith(f"{m}/")] for m in METRICS}
-    if not all(parts.values()) or run.undrawable:
+    if not all(parts.values()) or why_undrawable(run):
         raise InputError(
             f"{run.folder} cannot be in the study: use runs on joint angles with bone lengths"
         )
