@@ -2,7 +2,6 @@
 
 import json
 import math
-from pathlib import Path
 from typing import Any
 
 from absl import flags
@@ -39,7 +38,7 @@ def _run(values: Any, arguments: list[str]) -> None:
     if len(arguments) == 2 and all(arguments):
         comparison = compare_files(arguments[0], arguments[1], values.fps, values.trim)
     elif len(arguments) == 1 and arguments[0].lower().endswith((".h5", ".hdf5")):
-        comparison = compare_samples(Path(arguments[0]).expanduser(), values.fps)
+        comparison = compare_samples(arguments[0], values.fps)
     else:
         raise InputError("name the truth and the prediction, or one samples.h5. See --help")
     if values.json:

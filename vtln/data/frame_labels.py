@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from itertools import pairwise
-from pathlib import Path, PurePosixPath
+from pathlib import PurePosixPath
 
 import numpy as np
 from jaxtyping import Int
@@ -25,7 +25,7 @@ MAX_LABELS = 1024
 def with_labels(dataset: Dataset, path: PathLike) -> Dataset:
     """The corpus with the labels of a CSV file. Frames that it leaves out get the label `GAP`."""
     source, takes = str(path), dataset.train + dataset.held_out
-    spans = parse_labels(read_bytes(Path(path).expanduser()), source)
+    spans = parse_labels(read_bytes(path), source)
     by_file = _by_file(spans, {take.origin.file for take in takes}, source)
     for file, own in by_file.items():
         _check(own, [take for take in takes if take.origin.file == file], source)

@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 
 from vtln.errors import InputError
-from vtln.formats.files import PathLike, check_size, read_bytes
+from vtln.formats.files import PathLike, check_size, local_path, read_bytes
 
 MAX_FILES = 200_000
 MAX_UNPACKED_BYTES = 64 * 2**30
@@ -39,7 +39,7 @@ class Entry:
 
 def list_files(path: PathLike) -> list[Entry]:
     """The files of a folder or a zip, by name, except hidden ones. Any other file lists itself."""
-    path = Path(path)
+    path = local_path(path)
     if os.path.isdir(path):
         entries = list(_walk(path))
     elif not os.path.exists(path):
@@ -82,11 +82,13 @@ def _walk(root: Path) -> Iterator[Entry]:
             continue
         seen.add(real)
         folders[:] = sorted(name for name in folders if not _is_hidden(name))
-        files = [Path(folder, name) for name in names if not _is_hidden(name)]
+        # As strings, which keep the "./" before a name that starts with "~".
+        files = [os.path.join(folder, name) for name in names if not _is_hidden(name)]
         count += len(files)
         _check_count(count, root)
         for file in files:
-            yield Entry(file.relative_to(root).as_posix(), str(file), partial(read_bytes, file))
+            name = Path(file).relative_to(root).as_posix()
+            yield Entry(name, str(Path(file)), partial(read_bytes, file))
 
 
 def _members(path: Path) -> list[Entry]:

@@ -1,4 +1,4 @@
-"""Reading a file within the size limit, and writing one whole or not at all."""
+"""Local paths, reading a file within the size limit, and writing one whole or not at all."""
 
 import contextlib
 import os
@@ -13,18 +13,26 @@ PathLike = str | os.PathLike[str]
 
 MAX_BYTES = 512 * 2**20
 
+# One slash is enough, since `Path` merges a URL's two. One letter would be a Windows drive.
+_URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+:/")
+
 
 def local_path(path: PathLike) -> Path:
     """A path that a user gave, with `~` expanded. Every path from outside passes through here."""
-    text = os.fspath(path)
-    # `Path` has already merged a URL's two slashes. One letter would be a Windows drive.
-    slashes = "//" if isinstance(path, str) else "/"
-    if re.match(rf"[A-Za-z][A-Za-z0-9+.-]+:{slashes}", text.replace(os.sep, "/")):
+    if not isinstance(path, str | bytes | os.PathLike):
+        raise InputError(f"expected a path, not {type(path).__name__}: give a string or a Path")
+    text = os.fsdecode(path)
+    if "\0" in text:
+        raise InputError(f"the path {text!r} holds a null character: remove it")
+    if _URL.match(text.replace(os.sep, "/")):
         raise InputError(
             f"{text} is a URL, and vtln reads and writes local files only:"
             " name a local path, and copy the files yourself or mount their storage"
         )
-    return Path(os.path.expanduser(text))
+    local = Path(os.path.expanduser(text))
+    # `Path` drops the "./" of "./~" and "./gs:/run", which a second call would then misread.
+    is_ambiguous = str(local).startswith("~") or _URL.match(f"{local.as_posix()}/")
+    return local.absolute() if is_ambiguous else local
 
 
 def check_size(size: int, source: str) -> None:
@@ -38,6 +46,7 @@ def check_size(size: int, source: str) -> None:
 
 def read_bytes(path: PathLike) -> bytes:
     """The contents of an ordinary file."""
+    path = local_path(path)
     try:
         status = os.stat(path)
         if stat.S_ISDIR(status.st_mode):
@@ -45,7 +54,7 @@ def read_bytes(path: PathLike) -> bytes:
         if not stat.S_ISREG(status.st_mode):
             raise InputError(f"{path} is not an ordinary file; save its contents to one")
         check_size(status.st_size, str(path))
-        return Path(path).read_bytes()
+        return path.read_bytes()
     except (FileNotFoundError, NotADirectoryError):
         raise InputError(f"{path}: no such file; check the path") from None
     except OSError as error:
@@ -60,7 +69,7 @@ def write_atomic(path: PathLike, data: bytes | str, *, overwrite: bool = False) 
     Missing folders are made. An existing file is replaced only with `overwrite`.
     """
     # A link keeps pointing at its file.
-    target = Path(os.path.realpath(path))
+    target = Path(os.path.realpath(local_path(path)))
     draft = target.parent / f".vtln-{secrets.token_hex(8)}.part"
     try:
         if target.exists() and not target.is_file():

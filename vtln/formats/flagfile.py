@@ -1,6 +1,5 @@
 """absl flag files: one flag a line, with `#` or `//` comments."""
 
-import os
 import re
 
 from vtln.errors import InputError
@@ -11,7 +10,7 @@ from vtln.formats.text import decode, numbered_lines
 def read_flagfile(path: str) -> list[str]:
     """Each line's `--name=value`, `--name value` or `--name`, as one argument."""
     arguments = []
-    for number, line in numbered_lines(decode(read_bytes(os.path.expanduser(path)), path), path):
+    for number, line in numbered_lines(decode(read_bytes(path), path), path):
         line = line.strip()
         if not line or line.startswith(("#", "//")):
             continue

@@ -15,7 +15,7 @@ from vtln.formats.bvh.channels import POSITIONS
 from vtln.formats.bvh.hierarchy import check_skeleton_size
 from vtln.formats.bvh.reader import MAX_FPS, MIN_FPS, parse_bvh
 from vtln.formats.bvh.writer import bvh_text
-from vtln.formats.files import PathLike, read_bytes, write_atomic
+from vtln.formats.files import PathLike, local_path, read_bytes, write_atomic
 from vtln.formats.table import csv_text, parse_table
 from vtln.motion.records import Motion, Skeleton
 
@@ -35,7 +35,7 @@ def read_motion(path: PathLike, fps: float | None = None) -> Motion:
     Raises:
         InputError: if the file cannot be used. It is a `ValueError`.
     """
-    return parse_motion(read_bytes(path), str(path), fps)
+    return parse_motion(read_bytes(path), str(local_path(path)), fps)
 
 
 def parse_motion(data: bytes, source: str, fps: float | None = None) -> Motion:
@@ -91,6 +91,7 @@ def write_motion(motion: Motion, path: PathLike, *, overwrite: bool = False) -> 
         raise InputError(
             f"write_motion takes a Motion and then a path, not {type(motion).__name__}"
         )
+    path = local_path(path)
     suffix, place = _suffix(str(path)), f"cannot write {path}"
     _check_fps(motion.fps, place)
     for name in ("rotations", "translations", "features"):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from vtln.data.dataset import Origin
 from vtln.errors import InputError
 from vtln.formats.archive import Entry, list_files
-from vtln.formats.files import PathLike
+from vtln.formats.files import PathLike, local_path
 from vtln.formats.motions import MOTION_SUFFIXES, parse_motion
 from vtln.motion.records import Motion
 
@@ -39,7 +39,7 @@ class Recording(NamedTuple):
 
 def motion_files(path: PathLike, outside: Path | None = None) -> list[Entry]:
     """The clips of a folder or a zip, or the one file, leaving out the folder `outside`."""
-    entries = list_files(Path(path).expanduser())
+    entries = list_files(path)
     if not is_collection(path):
         return entries
     if outside is not None:
@@ -58,7 +58,7 @@ def motion_files(path: PathLike, outside: Path | None = None) -> list[Entry]:
 
 
 def is_collection(path: PathLike) -> bool:
-    path = Path(path).expanduser()
+    path = local_path(path)
     return os.path.isdir(path) or path.suffix.lower() == ".zip"
 
 
