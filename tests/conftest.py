@@ -15,6 +15,8 @@ os.environ["JAX_COMPILATION_CACHE_DIR"] = str(Path(__file__).parents[1] / ".pyte
 os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.05"
 os.environ.pop("VTLN_DATA", None)
 
+pytest_plugins = ["tests.page_fixtures"]
+
 
 @pytest.fixture(scope="session")
 def real_data():

@@ -1,8 +1,9 @@
 """Running a job at the terminal."""
 
 from vtln.api.job import Job, Results, run_job
+from vtln.cli.progress import training_progress
 from vtln.report.tables import heading, row_groups, score_tables
-from vtln.report.terminal import print_tables, training_progress
+from vtln.report.terminal import print_tables
 from vtln.runs.results import REPORT
 
 

@@ -1,8 +1,6 @@
-"""Sweeps: one process for each run, so that a failed run costs only itself."""
+"""The command line of sweeps and ablations: flags with several values make a grid of runs."""
 
-import logging
 import os
-import subprocess
 import sys
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -16,14 +14,11 @@ from vtln.cli.experiment import Experiment
 from vtln.errors import InputError
 from vtln.formats.files import write_atomic
 from vtln.report.terminal import print_tables
-from vtln.runs.results import REPORT, Results, read_results
 from vtln.studies.sweep import grid
 from vtln.studies.sweep.grid import Point
 from vtln.studies.sweep.page import sweep_page
+from vtln.studies.sweep.processes import run_points
 from vtln.studies.sweep.summary import summarise, summary_csv, summary_table
-from vtln.training.signals import Interrupted, deferred_signals
-
-logger = logging.getLogger(__name__)
 
 _OWN_FLAGS = ("experiment", "out", "slice", "rank_by", "variant")
 _ONE_HOST = ("coordinator", "processes", "process_id")
@@ -73,17 +68,7 @@ def _sweep(name: str, studies: Mapping[str, Study], values: Any, positionals: li
     points = _points(study, values, out)
     points = grid.sliced(points, values.slice) if values.slice else points
     commands = [_command(study.experiment, point) for point in points]
-    finished, failed = [], {}
-    for number, (point, command) in enumerate(zip(points, commands, strict=True), 1):
-        results = _results(point, command)
-        logger.info(
-            "Run %d of %d: %s%s", number, len(points), point.label, " (finished)" * bool(results)
-        )
-        reason = None if results else _run(study.experiment, point)
-        if results := results or _results(point, command):
-            finished.append((point, results))
-        else:
-            failed[point.label] = reason or "it wrote no results"
+    finished, failed = run_points(f"experiments.{study.experiment.name}", points, commands)
     for label, reason in failed.items():
         print(f"Failed: {label}: {reason}")
     if finished:
@@ -137,35 +122,3 @@ def _command(experiment: Experiment, point: Point) -> str:
     values = experiment.make_flags()
     parse(values, point.arguments)
     return experiment.command(values)
-
-
-def _results(point: Point, command: str) -> Results | None:
-    try:
-        results = read_results(point.folder)
-    except InputError:
-        return None
-    is_whole = (point.folder / REPORT).exists()
-    return results if is_whole and results["command"] == command else None
-
-
-def _run(experiment: Experiment, point: Point) -> str | None:
-    """Why the run failed, if it did. Its notes pass through, and a signal makes it save."""
-    # -P is how a user gets past a package of their own that is also named `experiments`.
-    python = [sys.executable, *["-P"] * sys.flags.safe_path]
-    command = [*python, "-m", f"experiments.{experiment.name}", *point.arguments]
-    last = ""
-    with (
-        subprocess.Popen(
-            command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, errors="replace"
-        ) as process,
-        deferred_signals(process.terminate) as received,
-    ):
-        for line in process.stderr or ():
-            last = line.strip() or last
-            logger.info("  %s", line.rstrip())
-        status = process.wait()
-    if received():
-        raise Interrupted("The sweep stopped. The same command resumes it.", received())
-    if status < 0:
-        return f"killed by signal {-status}"
-    return last.removeprefix("error: ") if status else None

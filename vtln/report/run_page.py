@@ -56,7 +56,7 @@ def run_page(run: Run) -> str:
     ]
     subject = actions[0] if len(actions) == 1 else f"{len(actions)} actions"
     return render(
-        "report.html",
+        "report/templates/report.html",
         title=f"{results['model']}: {subject}",
         note=_summary(results),
         results=results,

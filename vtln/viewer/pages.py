@@ -8,7 +8,7 @@ from markupsafe import Markup
 
 
 def render(template: str, **context: Any) -> str:
-    """Fill a template of `templates/`. Every value is escaped."""
+    """Fill a template, named by its path inside the package. Every value is escaped."""
     page = _environment().get_template(template).render(context)
     # A file name that is not UTF-8 arrives with lone surrogates, which no page can hold.
     return page.encode(errors="replace").decode()
@@ -16,7 +16,7 @@ def render(template: str, **context: Any) -> str:
 
 @cache
 def _environment() -> jinja2.Environment:
-    loader = jinja2.PackageLoader("vtln.viewer")
+    loader = jinja2.PackageLoader("vtln", ".")
     environment = jinja2.Environment(
         loader=loader,
         autoescape=True,

@@ -18,7 +18,7 @@ _STEP = 1 / 1500
 
 def player_page(clips: Sequence[Clip], title: str, note: str = "") -> str:
     """A self-contained HTML page that plays the clips."""
-    return render("view.html", title=title, note=note, clips=player_data(clips))
+    return render("viewer/templates/view.html", title=title, note=note, clips=player_data(clips))
 
 
 def player_data(clips: Sequence[Clip]) -> dict[str, Any]:

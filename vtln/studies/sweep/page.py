@@ -32,7 +32,7 @@ def sweep_page(
     table, drawn = summary_table(summary), list(runs)[:MAX_LINES]
     data = [read_results(folder)["data"] for folder in runs.values()]
     return render(
-        "sweep.html",
+        "studies/sweep/templates/sweep.html",
         title=title,
         note=", ".join(
             [f"{len(runs)} finished run{'s' * (len(runs) != 1)}"]

@@ -60,7 +60,13 @@ def build_survey(
     data = pack(scenes)
     # A digest of what participants can see anyway, so it cannot tell them more.
     survey = hashlib.sha256(json.dumps(data).encode()).hexdigest()[:16]
-    page = render("survey.html", title=_TITLE, note=note, clips=data, survey=survey)
+    page = render(
+        "studies/user_study/templates/survey.html",
+        title=_TITLE,
+        note=note,
+        clips=data,
+        survey=survey,
+    )
     return Survey(page, Key(survey, asked, {action: scores[action] for action in clips}))
 
 

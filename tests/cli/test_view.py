@@ -1,4 +1,4 @@
-"""`vtln view`. These are here because they need the browser."""
+"""`vtln view`."""
 
 import subprocess
 import sys

@@ -1,3 +1,5 @@
+"""Fixtures that the tests of the viewer, the report and the studies share."""
+
 import json
 import os
 import shutil
