@@ -15,7 +15,7 @@ from absl import flags
 
 from vtln.cli.command import no_positionals, run_command
 from vtln.errors import InputError
-from vtln.formats.files import write_atomic
+from vtln.formats.files import local_path, write_atomic
 from vtln.report.terminal import print_tables
 from vtln.runs.finished import read_runs
 from vtln.studies.user_study.study import survey_of_runs, tally_table
@@ -30,7 +30,7 @@ def build(values: Any, folders: list[str], out: Path) -> None:
         raise InputError(f"{out} holds a survey, whose answers need its key: choose another --out")
     # With a default that everyone knows, a participant could repeat the draw.
     seed = secrets.randbelow(2**31) if values.seed is None else values.seed
-    runs = read_runs([Path(folder).expanduser() for folder in folders])
+    runs = read_runs([local_path(folder) for folder in folders])
     survey = survey_of_runs(runs, values.questions, seed)
     write_atomic(key, survey.key.to_json())
     write_atomic(page, survey.page)
@@ -45,12 +45,12 @@ def count(answers: Path, out: Path) -> None:
 
 
 def run(values: Any, folders: list[str]) -> None:
-    out = Path(values.out).expanduser()
+    out = local_path(values.out)
     if values.answers is None:
         build(values, folders, out)
     else:
         no_positionals(folders)
-        count(Path(values.answers).expanduser(), out)
+        count(local_path(values.answers), out)
 
 
 def main(arguments: list[str] | None = None) -> None:

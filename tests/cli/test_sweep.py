@@ -11,7 +11,6 @@ from vtln.cli import sweep
 from vtln.cli.command import parse
 from vtln.cli.training_flags import spec_from
 from vtln.studies.sweep import grid
-from vtln.studies.sweep.summary import summarise
 
 main = partial(sweep.sweep_main, "sweep", "", STUDIES)
 
@@ -49,17 +48,6 @@ def test_its_runs_start_beside_a_users_own_experiments_package(start, tmp_path):
     (tmp_path / "experiments/__init__.py").touch()
     printed, _ = start("-P", "-m", "experiments.sweep", "--model=nope", cwd=tmp_path).communicate()
     assert "there is no model 'nope'" in printed
-
-
-@pytest.mark.parametrize(("split", "order"), [("validation", "cab"), ("test", "abc")])
-def test_only_validation_scores_are_ranked(split, order):
-    def run(score):
-        rows = [{"name": "vtln", "kind": "model", "scores": {"npss_power/0-4s": score}}]
-        data = {"split": split, "title": "made-up scores"}
-        return {"mean": rows, "data": data, "clips": 8, "parameters": 1, "training_seconds": 1}
-
-    runs = [({"model": name}, run(score)) for name, score in zip("abc", (2, 3, 1), strict=True)]
-    assert "".join(entry.name for entry in summarise(runs, None, grid.label).entries) == order
 
 
 def test_a_wider_grid_keeps_its_run_folders_and_other_settings_do_not():

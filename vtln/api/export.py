@@ -21,7 +21,7 @@ from vtln.motion.records import Motion
 from vtln.representations.expmap import ExpmapRepresentation
 from vtln.representations.interface import Representation
 from vtln.runs.config import read_config
-from vtln.runs.forecasts import has_forecasts, read_forecasts
+from vtln.runs.forecasts import Forecasts, has_forecasts, read_forecasts
 
 
 def export_run(run: Path, out: Path, clips: int = 8, with_seed: bool = False) -> None:
@@ -30,12 +30,7 @@ def export_run(run: Path, out: Path, clips: int = 8, with_seed: bool = False) ->
     A run on a benchmark's angles also gets a samples.h5 of all its clips. Forecasts are those of
     the first noise trial.
     """
-    features = read_config(run).features
-    representation = features.representation
-    actions = [action for action in features.actions if has_forecasts(run, action)]
-    stored = {action: read_forecasts(run, action, None, 1) for action in actions}
-    if not stored:
-        raise InputError(f"{run} has no forecasts yet: run its training command again")
+    representation, stored = _first_trials(run)
     with _new_folder(out) as folder:
         for action, (seeds, truths, (predictions,), _) in stored.items():
             settled = seeds.shape[1]
@@ -50,11 +45,18 @@ def export_run(run: Path, out: Path, clips: int = 8, with_seed: bool = False) ->
                 write_motion(truth[future], folder / "truth" / name)
                 write_motion(forecast[future], folder / "forecast" / name)
         if isinstance(representation, ExpmapRepresentation):
-            samples = {
-                a: _with_error(representation, each.truth, each.prediction[0])
-                for a, each in stored.items()
-            }
-            write_samples(folder / "samples.h5", samples)
+            write_samples(folder / "samples.h5", _samples(representation, stored))
+
+
+def export_h5(run: Path, out: Path) -> None:
+    """Writes only the samples.h5 of `export_run`, as the new file `out`."""
+    representation, stored = _first_trials(run)
+    if not isinstance(representation, ExpmapRepresentation):
+        raise InputError(
+            f"a samples.h5 holds the joint angles of Human3.6M or CMU, and {run} has other data:"
+            " name a folder as --out to get motion files"
+        )
+    write_samples(out, _samples(representation, stored))
 
 
 def export_sample(out: Path) -> None:
@@ -71,11 +73,20 @@ def _played(representation: Representation, columns: np.ndarray, settled: int) -
     return replace(representation.to_motion(columns, settled), fps=representation.true_fps)
 
 
-def _with_error(
-    representation: Representation, truth: np.ndarray, prediction: np.ndarray
-) -> Samples:
-    angles = (representation.scored(clips.astype(float)) for clips in (truth, prediction))
-    return Samples(truth, prediction, angle_error(*angles).mean(axis=0))
+def _first_trials(run: Path) -> tuple[Representation, dict[str, Forecasts]]:
+    features = read_config(run).features
+    actions = [action for action in features.actions if has_forecasts(run, action)]
+    if not actions:
+        raise InputError(f"{run} has no forecasts yet: run its training command again")
+    return features.representation, {name: read_forecasts(run, name, None, 1) for name in actions}
+
+
+def _samples(representation: Representation, stored: dict[str, Forecasts]) -> dict[str, Samples]:
+    samples = {}
+    for action, (_, truth, (prediction,), _) in stored.items():
+        angles = (representation.scored(clips.astype(float)) for clips in (truth, prediction))
+        samples[action] = Samples(truth, prediction, angle_error(*angles).mean(axis=0))
+    return samples
 
 
 def _suffix(motion: Motion) -> str:

@@ -3,6 +3,7 @@
 import io
 import logging
 import os
+import re
 import shlex
 import sys
 import textwrap
@@ -16,6 +17,8 @@ from vtln.formats.flagfile import read_flagfile
 
 # Takes the parsed flags, and the arguments that are not flags.
 Action = Callable[[flags.FlagValues, list[str]], None]
+# JAX has no error class for this. A computation that was already queued reports it as INTERNAL.
+_JAX_OUT_OF_MEMORY = re.compile("RESOURCE_EXHAUSTED|Out of memory allocating")
 
 
 def run_command(
@@ -31,7 +34,9 @@ def run_command(
             action(values, parse(values, arguments))
     except InputError as error:
         _leave(f"error: {error}", 2)
-    except MemoryError:
+    except (MemoryError, RuntimeError, ValueError) as error:
+        if not (isinstance(error, MemoryError) or _JAX_OUT_OF_MEMORY.search(str(error))):
+            raise
         _leave("error: out of memory: lower the batch size, the widths or the lengths", 2)
     except KeyboardInterrupt as stop:
         _leave(str(stop) or "Interrupted.", 128 + getattr(stop, "signal_number", 2))

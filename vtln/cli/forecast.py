@@ -10,6 +10,7 @@ from absl import flags
 from vtln.api.forecaster import load
 from vtln.cli.command import run_command
 from vtln.errors import InputError
+from vtln.formats.files import local_path
 from vtln.formats.motions import read_motion, write_motion
 from vtln.motion.joining import concatenated
 from vtln.training import devices
@@ -44,13 +45,14 @@ def main(arguments: list[str]) -> None:
 def _run(values: Any, arguments: list[str]) -> None:
     if len(arguments) != 2 or not values.out:
         raise InputError("name a run, a seed and a file: vtln forecast RUN SEED_FILE --out FILE")
-    source, paths = Path(arguments[1]).expanduser(), _numbered(values.out, values.samples)
+    run, source = map(local_path, arguments)
+    paths = _numbered(values.out, values.samples)
     for path in paths:
         if os.path.lexists(path) and not values.overwrite:
             raise InputError(f"{path} already exists: choose another --out, or add --overwrite")
     motion = read_motion(source, values.fps)
     devices.configure(values.samples, cpu_devices=1)
-    model = load(arguments[0])
+    model = load(run)
     try:
         model.to_columns(motion)
     except InputError as error:
@@ -72,7 +74,7 @@ def _run(values: Any, arguments: list[str]) -> None:
 
 
 def _numbered(out: str, count: int) -> list[Path]:
-    path = Path(out).expanduser()
+    path = local_path(out)
     if not path.suffix:
         raise InputError(f"--out {out} has no suffix: name a file such as future.bvh")
     numbers = (str(i + 1).zfill(len(str(count))) for i in range(count))

@@ -12,7 +12,7 @@ from absl import flags
 from vtln.cli.command import command_line, given, no_positionals, parse, run_command
 from vtln.cli.experiment import Experiment
 from vtln.errors import InputError
-from vtln.formats.files import write_atomic
+from vtln.formats.files import local_path, write_atomic
 from vtln.report.terminal import print_tables
 from vtln.studies.sweep import grid
 from vtln.studies.sweep.grid import Point
@@ -21,6 +21,7 @@ from vtln.studies.sweep.processes import run_points
 from vtln.studies.sweep.summary import summarise, summary_csv, summary_table
 
 _OWN_FLAGS = ("experiment", "out", "slice", "rank_by", "variant")
+_PATHS = ("data", "labels")
 _ONE_HOST = ("coordinator", "processes", "process_id")
 
 
@@ -64,7 +65,7 @@ def _flags(name: str, studies: Mapping[str, Study]) -> flags.FlagValues:
 
 def _sweep(name: str, studies: Mapping[str, Study], values: Any, positionals: list[str]) -> None:
     no_positionals(positionals)
-    study, out = studies[values.experiment], Path(values.out).expanduser()
+    study, out = studies[values.experiment], local_path(values.out)
     points = _points(study, values, out)
     points = grid.sliced(points, values.slice) if values.slice else points
     commands = [_command(study.experiment, point) for point in points]
@@ -93,9 +94,12 @@ def _points(study: Study, values: Any, out: Path) -> list[Point]:
         axes["data"] = [data]
     for flag in given(values):
         text = str(flag.value)
-        is_one_path = flag.name in ("data", "labels") and os.path.exists(text)
+        is_one_path = flag.name in _PATHS and os.path.exists(local_path(text))
         parts = [text] if is_one_path else [part.strip() for part in text.split(",")]
         axes[flag.name] = list(dict.fromkeys(parts))
+    for name in _PATHS:
+        for path in axes.get(name, ()):
+            local_path(path)  # A URL stops the sweep before its first run.
     chosen = axes.get("variant")
     axes = {name: parts for name, parts in axes.items() if name not in _OWN_FLAGS}
     points = []

@@ -15,7 +15,7 @@ from absl import flags
 from vtln.cli.command import run_command
 from vtln.errors import InputError
 from vtln.formats.bvh.reader import MAX_FPS, MIN_FPS
-from vtln.formats.files import write_atomic
+from vtln.formats.files import local_path, write_atomic
 from vtln.viewer.animation import animation
 from vtln.viewer.player import player_page
 from vtln.viewer.sources import Choice, Programme, gather
@@ -43,7 +43,7 @@ def main(arguments: list[str]) -> None:
 
 
 def _view(values: Any, names: list[str]) -> None:
-    out = Path(values.out).expanduser()
+    out = local_path(values.out)
     kind = out.suffix.lower().removeprefix(".")
     if not names or not all(names):
         raise InputError("name a motion file, a folder, a samples.h5 or a run to view. See --help")
@@ -56,7 +56,7 @@ def _view(values: Any, names: list[str]) -> None:
     if not 0 < values.seconds < math.inf:
         raise InputError(f"--seconds must be a number above 0, not {values.seconds:g}")
     clips, samples, files = (8, values.samples, 200) if kind == "html" else (1, 1, 8)
-    paths = [Path(name).expanduser() for name in names]
+    paths = [local_path(name) for name in names]
     choice = Choice(
         values.clips or clips, samples, values.files or files, values.action, values.fps
     )

@@ -18,7 +18,7 @@ MEANINGS = {
     " least mean and the least final distance from the truth among 50 samples: oracle scores.",
     "Noise": "The correlation of r with what the discriminator regresses from r's motion.",
     "Critic": "How often a separately trained critic tells true from generated motion: 0.5 is"
-    " chance, and lower is better.",
+    " chance, and nearer to it is better.",
     "Classifier": "How often a classifier, trained on true motion, names the action of a seed with"
     " its true or its generated future.",
     "Label accuracy": "On the seed's frames; on the next 25 as forecast; and on those 25 if the"

@@ -1,9 +1,13 @@
 """Running a sweep's points, each in a process of its own so that a failure costs only that run."""
 
 import logging
+import signal
 import subprocess
 import sys
-from collections.abc import Sequence
+import time
+from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from subprocess import DEVNULL, PIPE
 
 from vtln.errors import InputError
 from vtln.runs.results import REPORT, Results, read_results
@@ -40,22 +44,36 @@ def run_process(module: str, arguments: Sequence[str]) -> str | None:
     # -P is how a user gets past a package of their own that is also named `experiments`.
     python = [sys.executable, "-P"] if sys.flags.safe_path else [sys.executable]
     command = [*python, "-m", module, *arguments]
-    last = ""
+    group, stop = 0, signal.SIGTERM
+    if sys.platform == "win32":
+        # There SIGTERM kills at once. Ctrl-Break can be caught, but goes to a whole process group.
+        group, stop = subprocess.CREATE_NEW_PROCESS_GROUP, signal.CTRL_BREAK_EVENT
     with (
         subprocess.Popen(
-            command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, errors="replace"
+            command, stdout=DEVNULL, stderr=PIPE, errors="replace", creationflags=group
         ) as process,
-        deferred_signals(process.terminate) as received,
+        deferred_signals(lambda: process.send_signal(stop)) as received,
+        ThreadPoolExecutor(1) as reader,
     ):
-        for line in process.stderr or ():
-            last = line.strip() or last
-            logger.info("  %s", line.rstrip())
-        status = process.wait()
+        relayed = reader.submit(_relay, process.stderr or ())
+        # Windows would hold Ctrl-C back for as long as this thread waited on the pipe.
+        while not relayed.done():
+            time.sleep(0.1)
+        last_line, status = relayed.result(), process.wait()
     if received():
         raise Interrupted("The sweep stopped. The same command resumes it.", received())
     if status < 0:
         return f"killed by signal {-status}"
-    return last.removeprefix("error: ") if status else None
+    return last_line.removeprefix("error: ") if status else None
+
+
+def _relay(lines: Iterable[str]) -> str:
+    """Logs a run's lines, and returns the last one that is not blank."""
+    last = ""
+    for line in lines:
+        last = line.strip() or last
+        logger.info("  %s", line.rstrip())
+    return last
 
 
 def _stored_results(point: Point, command: str) -> Results | None:

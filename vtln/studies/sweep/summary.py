@@ -1,5 +1,6 @@
 """A sweep's runs as one ranked table, with the mean and deviation over seeds."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from operator import or_
 from typing import Any, NamedTuple
@@ -14,7 +15,16 @@ from vtln.report.tables import Column, Row, Table, figure, main_columns
 Varied = Mapping[str, str]
 # Runs that differ in these are scored on other clips, so they are ranked apart.
 _TASK = ("data", "action", "split", "positions", "clips")
-_BEST_AT_ONE = ("speed_ratio", "r_correlation", "classifier_accuracy", "label_accuracy")
+# The best value of each metric. Any other is an error or a cost, and the lowest is best.
+_BEST = {
+    "apd": math.inf,
+    "sample_spread": math.inf,
+    "r_correlation": math.inf,
+    "classifier_accuracy": math.inf,
+    "label_accuracy": math.inf,
+    "critic_accuracy": 0.5,
+    "speed_ratio": 1.0,
+}
 _COSTS = [
     Column("Cost", "", "weights", "parameters"),
     Column("Cost", "", "seconds", "training_seconds"),
@@ -65,8 +75,7 @@ def summarise(
                 f"--rank_by must be one of {', '.join(models[0].mean)}; the runs are kept"
             )
         if is_ranked := data["split"] == "validation":
-            best = 1.0 if key.startswith(_BEST_AT_ONE) else 0.0
-            groups.sort(key=lambda group: abs(group[0].mean[key] - best))
+            groups.sort(key=lambda group: _badness(key, group[0].mean[key]))
         order = f"best {key} first" if is_ranked else "not ranked"
         notes.append(f"{data['title']}, {first['clips']} {data['split']} clips, {order}")
         name = label(dict(task)) if task else ""
@@ -112,6 +121,14 @@ def summary_csv(summary: Summary) -> str:
         for entry in summary.entries
     ]
     return csv_text([header, *rows])
+
+
+def _badness(key: str, value: float) -> float:
+    """Sorts the best value of a score first, and NaN last."""
+    if math.isnan(value):
+        return math.inf
+    best = _BEST.get(key.partition("/")[0], 0.0)
+    return -value if best == math.inf else abs(value - best)
 
 
 def _entries(name: str, varied: Varied, seeds: list[dict[str, Any]]) -> list[Entry]:

@@ -1,0 +1,45 @@
+import math
+
+import pytest
+
+from vtln.studies.sweep import grid
+from vtln.studies.sweep.summary import summarise
+
+
+def ranked(key, scores, rank_by, split="validation"):
+    """The order of the models a, b, c..., which have these made-up scores."""
+
+    def run(score):
+        rows = [{"name": "vtln", "kind": "model", "scores": {key: score}}]
+        data = {"split": split, "title": "made-up scores"}
+        return {"mean": rows, "data": data, "clips": 8, "parameters": 1, "training_seconds": 1}
+
+    runs = [({"model": name}, run(score)) for name, score in zip("abcd", scores, strict=False)]
+    return "".join(entry.name for entry in summarise(runs, rank_by, grid.label).entries)
+
+
+@pytest.mark.parametrize(("split", "order"), [("validation", "cab"), ("test", "abc")])
+def test_only_validation_scores_are_ranked(split, order):
+    assert ranked("npss_power/0-4s", (2, 3, 1), None, split) == order
+
+
+@pytest.mark.parametrize(
+    ("key", "scores"),
+    [
+        ("npss_real/0-4s", (2, 3, 1)),
+        ("angle_error/400", (2, 3, 1)),
+        ("mpjpe/400", (2, 3, 1)),
+        ("world_mpjpe/400", (2, 3, 1)),
+        ("ade", (2, 3, 1)),
+        ("fde", (2, 3, 1)),
+        ("apd", (2, 1, 3)),
+        ("sample_spread/400", (2, 1, 3)),
+        ("r_correlation", (0.1, -0.9, 0.5)),
+        ("classifier_accuracy/generated", (0.5, 0.1, 0.9)),
+        ("label_accuracy/forecast", (0.5, 0.1, 0.9)),
+        ("critic_accuracy", (0.7, 0.1, 0.45)),
+        ("speed_ratio", (0.7, 1.6, 1.1)),
+    ],
+)
+def test_every_score_ranks_its_best_first_and_nan_last(key, scores):
+    assert ranked(key, (math.nan, *scores), key) == "dbca"
