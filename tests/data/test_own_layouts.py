@@ -104,7 +104,7 @@ def test_columns_ignore_place_heading_and_unit():
 
 def test_the_up_axis_and_the_carrier_come_from_the_data():
     assert fit_heading_representation([RIGS["z_up"]]).up == 2
-    assert fit_heading_representation([RIGS["still_root"]]).carrier == 1
+    assert fit_heading_representation([RIGS["still_root"]]).root_joint == 1
 
 
 def test_takes_agree_on_a_joint_near_half_a_turn():

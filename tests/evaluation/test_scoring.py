@@ -23,7 +23,7 @@ MARTINEZ = {
 
 
 def figures(representation, truth, forecast):
-    ratios = scoring.score(representation, truth, forecast[None])
+    (ratios,) = scoring.score(representation, truth, [forecast[None]])
     return {key: ratio.over(np.ones((1, len(truth)))).item() for key, ratio in ratios.items()}
 
 

@@ -8,7 +8,7 @@ from absl import flags
 
 from vtln.cli.command import run_command
 from vtln.errors import InputError
-from vtln.evaluation.compare import Comparison, compare_files, compare_samples
+from vtln.evaluation.files import Comparison, compare_files, compare_samples
 from vtln.report.tables import Column, Row, Table, figure
 from vtln.report.terminal import print_tables
 

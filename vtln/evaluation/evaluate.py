@@ -1,8 +1,8 @@
-"""Forecasting a corpus's test clips, and scoring them beside the baselines."""
+"""Forecasting a data set's test clips, and scoring them beside the baselines."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import jax
 import numpy as np
@@ -17,10 +17,17 @@ from vtln.models.settings import check_settings, setting
 from vtln.runs.trained import Trained
 
 _CHUNK = 256
-ORACLE = " (oracle)"
 
-# For each forecaster and score, its value in each trial on the clips (set 0) and their resamples.
-Scores = dict[str, dict[str, Float[np.ndarray, "trials sets"]]]
+
+class Row(NamedTuple):
+    """Whose scores a row of results.json holds."""
+
+    name: str
+    kind: Literal["model", "oracle", "baseline"]
+
+
+# For each row and score, its value in each trial on the clips (set 0) and on their resamples.
+Scores = dict[Row, dict[str, Float[np.ndarray, "trials sets"]]]
 
 
 @dataclass(frozen=True)
@@ -53,7 +60,7 @@ class Scoring:
 def forecast_clips(
     trained: Trained, clips: Clips, action: str, scoring: Scoring, trials: range | None = None
 ) -> Trials:
-    """The trials of `scoring`, or further ones.
+    """Forecasts each clip in the trials that `scoring` asks for, or in the numbered `trials`.
 
     A clip's noise depends on the run's seed, the trial and the clip's number alone.
     """
@@ -93,23 +100,24 @@ def score_clips(
     oracles: Mapping[str, Futures] | None = None,
     measures: Measures | None = None,
 ) -> Scores:
-    """The scores of the model called `name`, with its `measures`; its oracles'; the baselines'."""
-    representation, (count, frames, _) = dataset.representation, clips.truth.shape
-    others = {f"{name} {key}{ORACLE}": value for key, value in (oracles or {}).items()}
-    others |= baseline_forecasts(
-        clips.past[:, -dataset.seed_frames :], frames, representation.rate_columns()
+    """Scores any `predictions` under `name`, with their `measures`, oracles and the baselines."""
+    representation, model = dataset.representation, Row(name, "model")
+    baselines = baseline_forecasts(
+        clips.past[:, -dataset.seed_frames :], clips.truth.shape[1], representation.rate_columns()
     )
-    ratios = {name: score(representation, clips.truth, predictions)}
+    forecasts = {model: predictions}
+    for key, futures in (oracles or {}).items():
+        forecasts[Row(f"{name} {key} (oracle)", "oracle")] = futures[None]
+    forecasts |= {Row(key, "baseline"): futures[None] for key, futures in baselines.items()}
+    scored = score(representation, clips.truth, list(forecasts.values()))
+    ratios = dict(zip(forecasts, scored, strict=True))
     if len(predictions) > 1:
-        ratios[name] |= diversity(representation, predictions)
-    ratios[name] |= {k: Ratio(v[None], np.ones(count)) for k, v in (measures or {}).items()}
-    ratios |= {
-        key: score(representation, clips.truth, value[None]) for key, value in others.items()
-    }
+        ratios[model] |= diversity(representation, predictions)
+    ratios[model] |= {key: Ratio.mean(values) for key, values in (measures or {}).items()}
     counts = block_counts(clips.takes, clips.starts, dataset.seed_frames + dataset.max_frames)
     return {
-        forecaster: {key: ratio.over(counts) for key, ratio in scores.items()}
-        for forecaster, scores in ratios.items()
+        row: {key: ratio.over(counts) for key, ratio in scores.items()}
+        for row, scores in ratios.items()
     }
 
 
@@ -119,18 +127,18 @@ def mean_over_actions(actions: list[Scores]) -> Scores:
         return np.mean([value[:, :sets] for value in values], axis=0)
 
     return {
-        forecaster: {key: mean([action[forecaster][key] for action in actions]) for key in scores}
-        for forecaster, scores in actions[0].items()
+        row: {key: mean([action[row][key] for action in actions]) for key in scores}
+        for row, scores in actions[0].items()
     }
 
 
 def result_rows(scores: Scores) -> list[dict[str, Any]]:
     """The rows of results.json: means and deviations over trials, and intervals over clips."""
-    frozen = {key: values[0, 1:] for key, values in scores[ZERO_VELOCITY].items()}
+    zero_velocity = Row(ZERO_VELOCITY, "baseline")
+    frozen = {key: values[0, 1:] for key, values in scores[zero_velocity].items()}
     rows = []
-    for index, (name, values) in enumerate(scores.items()):
-        kind = "oracle" if name.endswith(ORACLE) else "baseline" if index else "model"
-        row: dict[str, Any] = {"name": name, "kind": kind}
+    for whose, values in scores.items():
+        row: dict[str, Any] = whose._asdict()
         row["scores"] = {key: float(v[:, 0].mean()) for key, v in values.items()}
         row["deviation"] = {
             key: float(v[:, 0].std(ddof=1)) for key, v in values.items() if len(v) > 1
@@ -140,7 +148,7 @@ def result_rows(scores: Scores) -> list[dict[str, Any]]:
         row["interval_minus_zero_velocity"] = {
             key: interval(v - frozen[key])
             for key, v in resampled.items()
-            if key in frozen and name != ZERO_VELOCITY
+            if key in frozen and whose != zero_velocity
         }
         rows.append({key: value for key, value in row.items() if value})
     return rows

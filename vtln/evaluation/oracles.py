@@ -1,5 +1,6 @@
 """Forecasts and scores that look at the true future: they bound a model, and predict nothing."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -19,8 +20,8 @@ from vtln.runs.trained import Trained
 DISPLACEMENT_SAMPLES = 50
 
 
-class Hindsight(NamedTuple):
-    """By name: oracle forecasts, scores of each clip, and labels of the seed and the future."""
+class OracleResults(NamedTuple):
+    """Oracle forecasts, scores of each clip, and frame labels of past and future, each by name."""
 
     forecasts: dict[str, Futures]
     measures: Measures
@@ -29,13 +30,13 @@ class Hindsight(NamedTuple):
 
 def best_samples(
     trained: Trained, clips: Clips, action: str, scoring: Scoring, predictions: Trials
-) -> Hindsight:
+) -> OracleResults:
     """Each clip's best of `scoring.best_of` samples, and ADE and FDE. Only the best are kept.
 
     The best sample is one whole future: that with the least error over all its frames.
     """
     if not scoring.varies(trained.config.spec.model) or max(scoring.trials, scoring.best_of) < 2:
-        return Hindsight({}, {}, {})
+        return OracleResults({}, {}, {})
     representation, count = trained.config.features.representation, len(clips.truth)
     truth, pose = representation.scored(clips.truth), representation.pose_columns()
     best, (least, ade, fde) = np.empty_like(clips.truth), np.full((3, count), np.inf)
@@ -47,11 +48,11 @@ def best_samples(
             error = angle_error(truth, representation.scored(sample)).mean(-1)
             best[error < least], least = sample[error < least], np.fmin(least, error)
     forecasts = {f"best of {scoring.best_of}": best} if scoring.best_of else {}
-    return Hindsight(forecasts, {"ade": ade, "fde": fde}, {})
+    return OracleResults(forecasts, {"ade": ade, "fde": fde}, {})
 
 
-def model_insight(trained: Trained, clips: Clips, action: str, frames: int) -> Hindsight:
-    """The model's own oracles and measures. `clips` go on for its `future_frames` past `frames`."""
+def model_insight(trained: Trained, clips: Clips, action: str, frames: int) -> OracleResults:
+    """The model's own oracles and measures. `clips` hold its `future_frames` beyond `frames`."""
     spec, features = trained.config.spec, trained.config.features
     skipped = clips.past.shape[1] - spec.model.seed_frames
     windows = features.encode(np.hstack([clips.past, clips.truth]))[:, skipped:]
@@ -63,7 +64,7 @@ def model_insight(trained: Trained, clips: Clips, action: str, frames: int) -> H
             windows[rows].swapaxes(0, 1),
             jnp.ones((windows.shape[1], size), bool),
             jnp.full(size, features.actions.index(action)),
-            clip_keys(spec.seed, 0 * rows, rows),
+            clip_keys(spec.seed, np.zeros_like(rows), rows),
             None
             if clips.frame_labels is None
             else jnp.asarray(clips.frame_labels[rows, skipped:].T),
@@ -75,7 +76,7 @@ def model_insight(trained: Trained, clips: Clips, action: str, frames: int) -> H
 
     oracles, measures, frame_labels = jax.tree.map(joined, *parts)
     forecasts = {name: features.decode(future) for name, future in oracles.items()}
-    return Hindsight(forecasts, measures, frame_labels)
+    return OracleResults(forecasts, measures, frame_labels)
 
 
 def _samples(
@@ -84,6 +85,6 @@ def _samples(
     """The trials that are already made, and then further ones, a few at a time."""
     yield from made
     wanted = range(len(made), max(scoring.best_of, DISPLACEMENT_SAMPLES))
-    at_once = -(-chunk_size(len(made) * len(clips.truth)) // len(clips.truth))
+    at_once = math.ceil(chunk_size(len(made) * len(clips.truth)) / len(clips.truth))
     for first in range(0, len(wanted), at_once):
         yield from forecast_clips(trained, clips, action, scoring, wanted[first : first + at_once])

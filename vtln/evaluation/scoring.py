@@ -1,9 +1,10 @@
-"""Every score of a set of forecasts, kept for each clip so that clips can be resampled.
+"""The one scoring pipeline, for runs and files alike: clips become a `View`, and views `Ratio`s.
 
 A score is named `metric/where`: `npss_real/0-4s`, `angle_error/80` (milliseconds), `speed_ratio`.
+To add one, write a function like `_speed_ratio` and list it in `compare`.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,11 +25,18 @@ Measures = dict[str, Float[np.ndarray, " clips"]]
 
 
 class Ratio(NamedTuple):
-    """A score as `(sum of parts / sum of wholes) ** exponent`, with the sums over clips."""
+    """A score as `(sum of parts / sum of wholes) ** exponent`, with the sums over clips.
+
+    Each clip's terms are kept, so that clips can be pooled and resampled.
+    """
 
     parts: Float[np.ndarray, "trials clips"]
     wholes: Float[np.ndarray, " clips"]
     exponent: float = 1.0
+
+    @classmethod
+    def mean(cls, values: Float[np.ndarray, " clips"]) -> "Ratio":
+        return cls(values[None], np.ones(len(values)))
 
     def over(self, counts: Float[np.ndarray, "sets clips"]) -> Float[np.ndarray, "trials sets"]:
         """The score of each set, which takes each clip `counts` times."""
@@ -36,41 +44,98 @@ class Ratio(NamedTuple):
         return (self.parts @ counts.T / np.where(wholes == 0, 1, wholes)) ** self.exponent
 
 
+Ratios = dict[str, Ratio]
+
+
+class Spans(NamedTuple):
+    """The frames that NPSS and the errors are taken over, by the ending of each score's name."""
+
+    npss: dict[str, slice]
+    errors: dict[str, list[int]]
+
+    @classmethod
+    def standard(cls, frames: int, fps: float) -> "Spans":
+        """NPSS over the whole future and the paper's three windows; errors at each horizon."""
+        parts = {f"/{a}-{b}s": slice(round(a * fps), round(b * fps)) for a, b in _WINDOWS_S}
+        windows = {f"/0-{frames / fps:.3g}s": slice(0, frames)}
+        windows |= {name: part for name, part in parts.items() if part.stop <= frames}
+        return cls(windows, {f"/{ms}": [frame] for ms, frame in horizons(frames, fps).items()})
+
+    @property
+    def error_frames(self) -> list[int]:
+        return sorted({frame for frames in self.errors.values() for frame in frames})
+
+
+class View(NamedTuple):
+    """Clips in the forms that the metrics read.
+
+    Attributes:
+        channels: what NPSS is taken on, and the angle error too if `has_angles`.
+        joint_columns: what the speed ratio is taken on.
+        pose: joint positions without the root's motion. `world` has them with it. Both hold only
+            the spans' `error_frames`, since forward kinematics is slow.
+    """
+
+    channels: Float[np.ndarray, "clips frames channels"]
+    joint_columns: Float[np.ndarray, "clips frames joint_columns"]
+    has_angles: bool = False
+    pose: Float[np.ndarray, "clips error_frames joints 3"] | None = None
+    world: Float[np.ndarray, "clips error_frames joints 3"] | None = None
+
+    @classmethod
+    def of(cls, representation: Representation, clips: Futures, spans: Spans) -> "View":
+        world = representation.world_positions(clips)
+        return cls(
+            representation.scored(clips),
+            clips[..., representation.pose_columns()],
+            representation.has_angles,
+            representation.pose_positions(clips[:, spans.error_frames]),
+            None if world is None else world[:, spans.error_frames],
+        )
+
+
 def horizons(frames: int, fps: float) -> dict[int, int]:
-    """The index of the target frame at each horizon that `frames` frames reach."""
+    """The index of the future's frame at each horizon that `frames` frames reach."""
     indices = {ms: round(ms * fps / 1000) - 1 for ms in HORIZONS_MS}
     return {ms: index for ms, index in indices.items() if 0 <= index < frames}
 
 
-def npss_windows(frames: int, fps: float) -> dict[str, slice]:
-    """The whole future first, then the paper's three windows as far as they fit."""
-    parts = {f"{a}-{b}s": slice(round(a * fps), round(b * fps)) for a, b in _WINDOWS_S}
-    whole = {f"0-{frames / fps:.3g}s": slice(0, frames)}
-    return whole | {name: part for name, part in parts.items() if part.stop <= frames}
+def score(
+    representation: Representation, truth: Futures, forecasts: Sequence[Trials]
+) -> list[Ratios]:
+    """Each forecast's scores. Clips are viewed in chunks, so memory does not grow with them."""
+    spans = Spans.standard(truth.shape[1], representation.fps)
+
+    def score_chunk(rows: slice) -> Iterator[Ratios]:
+        true = View.of(representation, truth[rows], spans)
+        for trials in forecasts:
+            views = (View.of(representation, trial[rows], spans) for trial in trials)
+            yield _stacked([compare(true, view, spans) for view in views])
+
+    chunks = [list(score_chunk(slice(i, i + _CHUNK))) for i in range(0, len(truth), _CHUNK)]
+    return [pooled(chunks_of_one) for chunks_of_one in zip(*chunks, strict=True)]
 
 
-def score(representation: Representation, truth: Futures, predictions: Trials) -> dict[str, Ratio]:
-    """Works through the clips in chunks, so memory does not grow with their number."""
-    chunks = []
-    for first in range(0, len(truth), _CHUNK):
-        rows = slice(first, first + _CHUNK)
-        true = _View.of(representation, truth[rows])
-        chunks.append(
-            [dict(_compare(true, _View.of(representation, p[rows]))) for p in predictions]
-        )
+def compare(truth: View, forecast: View, spans: Spans) -> Ratios:
+    """Every score of one trial that the two views have the forms for."""
+    metrics = (_npss, _errors, _speed_ratio)
+    return {name: ratio for metric in metrics for name, ratio in metric(truth, forecast, spans)}
+
+
+def pooled(groups: Sequence[Ratios]) -> Ratios:
+    """The scores that all the groups of clips have, over all their clips."""
     return {
-        name: Ratio(
-            np.hstack([np.vstack([trial[name].parts for trial in chunk]) for chunk in chunks]),
-            np.hstack([chunk[0][name].wholes for chunk in chunks]),
-            ratio.exponent,
+        name: ratio._replace(
+            parts=np.hstack([group[name].parts for group in groups]),
+            wholes=np.hstack([group[name].wholes for group in groups]),
         )
-        for name, ratio in chunks[0][0].items()
+        for name, ratio in groups[0].items()
+        if all(name in group for group in groups)
     }
 
 
-def diversity(representation: Representation, predictions: Trials) -> dict[str, Ratio]:
+def diversity(representation: Representation, predictions: Trials) -> Ratios:
     """How much two samples of one clip differ: over all frames, and as MPJPE at each horizon."""
-    ones = np.ones(predictions.shape[1])
     at = horizons(predictions.shape[2], representation.fps)
     poses = representation.pose_columns()
     apd, spreads = [], []
@@ -79,52 +144,41 @@ def diversity(representation: Representation, predictions: Trials) -> dict[str, 
         if (positions := representation.pose_positions(samples[:, list(at.values())])) is not None:
             spreads.append(position_error(positions[1:], positions[:-1]).mean(0))
     by_horizon = zip(at, np.transpose(spreads), strict=False)
-    return {"apd": Ratio(np.array([apd]), ones)} | {
-        f"sample_spread/{ms}": Ratio(spread[None], ones) for ms, spread in by_horizon
+    return {"apd": Ratio.mean(np.array(apd))} | {
+        f"sample_spread/{ms}": Ratio.mean(spread) for ms, spread in by_horizon
     }
 
 
-class _View(NamedTuple):
-    """The forms of some clips that the metrics read. Positions are at the horizons only."""
-
-    fps: float
-    scored: np.ndarray
-    has_angles: bool
-    positions: dict[str, np.ndarray]
-    squared_speed: np.ndarray | None
-
-    @classmethod
-    def of(cls, representation: Representation, clips: Futures) -> "_View":
-        frames = clips.shape[1]
-        at = list(horizons(frames, representation.fps).values())
-        pose, world = (
-            representation.pose_positions(clips[:, at]),
-            representation.world_positions(clips),
-        )
-        positions = {"mpjpe": pose, "world_mpjpe": None if world is None else world[:, at]}
-        late = clips[:, frames // 2 :, representation.pose_columns()]
-        return cls(
-            representation.fps,
-            representation.scored(clips),
-            representation.has_angles,
-            {name: value for name, value in positions.items() if value is not None},
-            squared_speed(late) if late.shape[1] > 1 and late.size else None,
-        )
+def _stacked(trials: Sequence[Ratios]) -> Ratios:
+    return {
+        name: ratio._replace(parts=np.vstack([trial[name].parts for trial in trials]))
+        for name, ratio in trials[0].items()
+    }
 
 
-def _compare(truth: _View, forecast: _View) -> Iterator[tuple[str, Ratio]]:
-    clips, frames = truth.scored.shape[:2]
-    at, ones = horizons(frames, truth.fps), np.ones(clips)
+def _npss(truth: View, forecast: View, spans: Spans) -> Iterator[tuple[str, Ratio]]:
     for spectrum in SPECTRA:
-        for name, window in npss_windows(frames, truth.fps).items():
-            scores = npss_per_clip(truth.scored[:, window], forecast.scored[:, window], spectrum)
+        for ending, span in spans.npss.items():
+            scores = npss_per_clip(truth.channels[:, span], forecast.channels[:, span], spectrum)
             value, weight = np.array(scores, float)
-            yield f"npss_{spectrum}/{name}", Ratio(value * weight, weight)
+            yield f"npss_{spectrum}{ending}", Ratio((value * weight)[None], weight)
+
+
+def _errors(truth: View, forecast: View, spans: Spans) -> Iterator[tuple[str, Ratio]]:
+    held, errors = spans.error_frames, {}
     if truth.has_angles:
-        errors = angle_error(truth.scored, forecast.scored)
-        yield from ((f"angle_error/{ms}", Ratio(errors[:, i], ones)) for ms, i in at.items())
-    for name, positions in truth.positions.items():
-        errors = position_error(positions, forecast.positions[name])
-        yield from ((f"{name}/{ms}", Ratio(errors[:, i], ones)) for i, ms in enumerate(at))
-    if truth.squared_speed is not None and forecast.squared_speed is not None:
-        yield "speed_ratio", Ratio(forecast.squared_speed, truth.squared_speed, 0.5)
+        errors["angle_error"] = angle_error(truth.channels, forecast.channels)[:, held]
+    if truth.pose is not None and forecast.pose is not None:
+        errors["mpjpe"] = position_error(truth.pose, forecast.pose)
+    if truth.world is not None and forecast.world is not None:
+        errors["world_mpjpe"] = position_error(truth.world, forecast.world)
+    for metric, error in errors.items():
+        for ending, frames in spans.errors.items():
+            yield metric + ending, Ratio.mean(error[:, np.isin(held, frames)].mean(axis=1))
+
+
+def _speed_ratio(truth: View, forecast: View, spans: Spans) -> Iterator[tuple[str, Ratio]]:
+    _, frames, columns = truth.joint_columns.shape
+    if frames > 2 and columns:
+        true, made = (squared_speed(v.joint_columns[:, frames // 2 :]) for v in (truth, forecast))
+        yield "speed_ratio", Ratio(made[None], true, 0.5)

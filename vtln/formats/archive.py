@@ -37,6 +37,12 @@ class Entry:
     read: Callable[[], bytes] = field(repr=False, compare=False)
 
 
+def is_collection(path: PathLike) -> bool:
+    """Whether the path names a folder or a zip."""
+    path = local_path(path)
+    return os.path.isdir(path) or path.suffix.lower() == ".zip"
+
+
 def list_files(path: PathLike) -> list[Entry]:
     """The files of a folder or a zip, by name, except hidden ones. Any other file lists itself."""
     path = local_path(path)

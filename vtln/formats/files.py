@@ -35,6 +35,11 @@ def local_path(path: PathLike) -> Path:
     return local.absolute() if is_ambiguous else local
 
 
+def absolute(path: PathLike) -> Path:
+    """Unlike `Path.resolve`, it follows no links: a link's own folder names its action."""
+    return Path(os.path.abspath(path))
+
+
 def check_size(size: int, source: str) -> None:
     """Refuses a file or an array of `size` bytes if that is over the limit."""
     if size > MAX_BYTES:

@@ -1,27 +1,55 @@
-"""Reading and writing a Motion in the format that a file's suffix names."""
+"""Finding motion files, and reading and writing them in the format that their suffix names."""
 
 import logging
 import math
 import numbers
-from pathlib import PurePath
+import re
+from pathlib import Path, PurePath
 
 import numpy as np
 
 from vtln.errors import InputError
 from vtln.formats import expmap
 from vtln.formats.amass import amass_bytes, parse_amass
+from vtln.formats.archive import Entry, is_collection, list_files
 from vtln.formats.arrays import finite, npy_bytes, parse_npy
 from vtln.formats.bvh.channels import POSITIONS
 from vtln.formats.bvh.hierarchy import check_skeleton_size
 from vtln.formats.bvh.reader import MAX_FPS, MIN_FPS, parse_bvh
 from vtln.formats.bvh.writer import bvh_text
-from vtln.formats.files import PathLike, local_path, read_bytes, write_atomic
+from vtln.formats.files import PathLike, absolute, local_path, read_bytes, write_atomic
 from vtln.formats.table import csv_text, parse_table
 from vtln.motion.records import Motion, Skeleton
 
 logger = logging.getLogger(__name__)
 
 MOTION_SUFFIXES = (".bvh", ".npy", ".npz", ".txt", ".csv", ".tsv")
+# A folder's clips are those of the first kind that it has. The rest are notes and by-products.
+_KINDS = ((".bvh",), (".npz", ".npy"), (".txt", ".csv", ".tsv"))
+# AMASS keeps each body's shape beside its clips.
+_NOT_A_CLIP = re.compile(
+    r"(readme|licen[cs]e|copying).*\.txt|shape\.npz|.*_stagei\.npz", re.IGNORECASE
+)
+
+
+def motion_files(path: PathLike, outside: Path | None = None) -> list[Entry]:
+    """The clips of a folder or a zip, or the one file, leaving out the folder `outside`."""
+    entries = list_files(path)
+    if not is_collection(path):
+        return entries
+    if outside is not None:
+        entries = [e for e in entries if not absolute(e.source).is_relative_to(absolute(outside))]
+    entries = [e for e in entries if not _NOT_A_CLIP.fullmatch(PurePath(e.name).name)]
+    usable = [entry for entry in entries if entry.name.lower().endswith(MOTION_SUFFIXES)]
+    for suffixes in _KINDS:
+        if clips := [entry for entry in usable if entry.name.lower().endswith(suffixes)]:
+            if others := len(usable) - len(clips):
+                kind = " and ".join(suffixes)
+                logger.info("%s: using the %s files, and not %d of other kinds", path, kind, others)
+            return clips
+    raise InputError(
+        f"{path} holds no motion files: name one with {', '.join(MOTION_SUFFIXES)} files"
+    )
 
 
 def read_motion(path: PathLike, fps: float | None = None) -> Motion:
@@ -40,11 +68,17 @@ def read_motion(path: PathLike, fps: float | None = None) -> Motion:
 
 def parse_motion(data: bytes, source: str, fps: float | None = None) -> Motion:
     """`read_motion` for a file's contents. `source` is its name, with the suffix."""
+    contents = parse_contents(data, source, fps)
+    return contents if isinstance(contents, Motion) else from_array(contents, source, fps)
+
+
+def parse_contents(data: bytes, source: str, fps: float | None) -> Motion | np.ndarray:
+    """A motion if the format has a skeleton, and else the plain array, which needs no rate."""
     suffix = _suffix(source)
     if fps is not None:
         _check_fps(fps, source)
     if suffix == ".npy":
-        return from_array(parse_npy(data, source), source, fps)
+        return parse_npy(data, source)
     if suffix in (".bvh", ".npz"):
         motion = parse_bvh(data, source) if suffix == ".bvh" else parse_amass(data, source, fps)
         _check_fps(motion.fps, source)
@@ -54,7 +88,7 @@ def parse_motion(data: bytes, source: str, fps: float | None = None) -> Motion:
     table = parse_table(data, source)
     if table.shape[1] in expmap.SKELETONS:
         return expmap.to_motion(table, fps or expmap.CAPTURE_FPS[table.shape[1]])
-    return from_array(table, source, fps)
+    return table
 
 
 def from_array(array: np.ndarray, source: str, fps: float | None) -> Motion:

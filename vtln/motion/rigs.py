@@ -11,6 +11,8 @@ from vtln.motion.records import Motion, Skeleton
 
 # In body sizes. Two actors on one rig differ by less, and a T-pose and an A-pose by more.
 _OTHER_BONE = 0.15
+# In body sizes. A joint that never strays farther from its offset is held there.
+_SLIDE = 0.01
 
 
 def ancestors(skeleton: Skeleton, joint: int) -> list[int]:
@@ -57,6 +59,15 @@ def find_root_joint(motions: Sequence[Motion]) -> int:
             )
             return 0 if turns else joint
     return 0
+
+
+def sliding_joints(motions: Sequence[Motion]) -> set[int]:
+    """The joints that leave their offset in any of the motions."""
+    joints: set[int] = set()
+    for motion in motions:
+        shifts = np.abs(motion.translations - bones(motion.skeleton)).max(axis=(0, 2))
+        joints.update(np.flatnonzero(shifts > _SLIDE * body_size(motion.skeleton)).tolist())
+    return joints
 
 
 def lateral_axis(skeleton: Skeleton) -> int | None:

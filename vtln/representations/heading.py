@@ -19,9 +19,6 @@ from vtln.representations.interface import Columns, Positions, Representation
 
 Vectors = Float[np.ndarray, "... frames joints 3"]
 
-# In body sizes: a joint that never strays farther from its offset has no position columns.
-_SLIDE = 0.01
-
 
 @dataclass(frozen=True)
 class HeadingRepresentation(Representation):
@@ -31,7 +28,7 @@ class HeadingRepresentation(Representation):
 
     Attributes:
         up: the world's vertical axis.
-        carrier: the joint that travels. Its rotation is stored without its heading.
+        root_joint: the joint that travels. Its rotation is stored without its heading.
         usual: each joint's mean rotation. Of the vectors for one rotation, a take starts with the
             nearest to this, so that takes agree even where a joint stays near half a turn.
         sliding: the joints that move within their parent's frame.
@@ -39,7 +36,7 @@ class HeadingRepresentation(Representation):
     """
 
     up: int
-    carrier: int
+    root_joint: int
     usual: tuple[Point, ...]
     sliding: tuple[int, ...]
     lateral: int | None
@@ -48,12 +45,12 @@ class HeadingRepresentation(Representation):
 
     def from_motion(self, motion: Motion) -> Float[np.ndarray, "frames columns"]:
         size = rigs.body_size(motion.skeleton)
-        path, facing = _in_world(motion, self.carrier)
-        upright = Rotation.from_rotvec(self.usual[self.carrier])
+        path, facing = _in_world(motion, self.root_joint)
+        upright = Rotation.from_rotvec(self.usual[self.root_joint])
         headings = root_motion.twist(facing * upright.inv(), self.up)
         rotations = Rotation.from_rotvec(motion.rotations).as_rotvec()
-        rotations[:, rigs.ancestors(self.skeleton, self.carrier)] = 0
-        rotations[:, self.carrier] = (root_motion.yaw(-headings, self.up) * facing).as_rotvec()
+        rotations[:, rigs.ancestors(self.skeleton, self.root_joint)] = 0
+        rotations[:, self.root_joint] = (root_motion.yaw(-headings, self.up) * facing).as_rotvec()
         rotations = unwrap(np.concatenate([[self.usual], rotations]))[1:]
         shifts = (motion.translations - rigs.bones(motion.skeleton))[:, list(self.sliding)] / size
         parts = root_motion.to_root_motion(path / size, headings, self.up), rotations, shifts
@@ -63,9 +60,9 @@ class HeadingRepresentation(Representation):
         columns = np.asarray(columns, float)
         rotations, translations = self._pose(columns)
         path, headings = root_motion.from_root_motion(columns[:, :ROOT_COLUMNS], self.up)
-        tilts = Rotation.from_rotvec(rotations[:, self.carrier])
-        rotations[:, self.carrier] = (root_motion.yaw(headings, self.up) * tilts).as_rotvec()
-        translations[:, self.carrier] += path * rigs.body_size(self.skeleton)
+        tilts = Rotation.from_rotvec(rotations[:, self.root_joint])
+        rotations[:, self.root_joint] = (root_motion.yaw(headings, self.up) * tilts).as_rotvec()
+        translations[:, self.root_joint] += path * rigs.body_size(self.skeleton)
         return Motion(self.skeleton, self.fps, rotations, translations)
 
     def continued(self, seed: Motion, columns: Float[np.ndarray, "frames columns"]) -> Motion:
@@ -80,7 +77,7 @@ class HeadingRepresentation(Representation):
     def column_joints(self) -> Int[np.ndarray, " columns"]:
         joints = np.repeat([*range(len(self.skeleton.names)), *self.sliding], 3)
         return np.concatenate(
-            [np.zeros(ROOT_COLUMNS, int), np.where(joints == self.carrier, 0, joints)]
+            [np.zeros(ROOT_COLUMNS, int), np.where(joints == self.root_joint, 0, joints)]
         )
 
     def importance(self) -> Float[np.ndarray, " columns"]:
@@ -112,14 +109,16 @@ class HeadingRepresentation(Representation):
         return root_motion.turned(pose, headings[..., None], self.up) + path[..., None, :]
 
     def _pose(self, columns: Columns) -> tuple[Vectors, Vectors]:
-        """Rotations and translations, with the carrier at the origin and its heading zero."""
+        """Rotations and translations, with the root_joint at the origin and its heading zero."""
         count = len(self.skeleton.names)
         triples = columns[..., ROOT_COLUMNS:].reshape(
             *columns.shape[:-1], count + len(self.sliding), 3
         )
         rotations, shifts = np.array(triples[..., :count, :]), triples[..., count:, :]
         offsets = rigs.bones(self.skeleton)
-        offsets[self.carrier] = -offsets[rigs.ancestors(self.skeleton, self.carrier)].sum(axis=0)
+        offsets[self.root_joint] = -offsets[rigs.ancestors(self.skeleton, self.root_joint)].sum(
+            axis=0
+        )
         translations = np.broadcast_to(offsets, rotations.shape).astype(columns.dtype, order="C")
         translations[..., list(self.sliding), :] += shifts * rigs.body_size(self.skeleton)
         return rotations, translations
@@ -132,55 +131,53 @@ class HeadingRepresentation(Representation):
         bones = rigs.bones(self.skeleton)
         rotations = motion.rotations[:, twins] * -own
         translations = bones + (motion.translations - bones)[:, twins] * own
-        facing = Rotation.from_rotvec(rotations[:, self.carrier])
-        rotations[:, self.carrier] = (
+        facing = Rotation.from_rotvec(rotations[:, self.root_joint])
+        rotations[:, self.root_joint] = (
             Rotation.from_matrix(np.diag(world * own)) * facing
         ).as_rotvec()
-        translations[:, self.carrier] = motion.translations[:, self.carrier] * world
+        translations[:, self.root_joint] = motion.translations[:, self.root_joint] * world
         image = replace(motion, rotations=rotations, translations=translations)
         return self.from_motion(image).astype(columns.dtype)
 
 
-def fit_heading_representation(motions: Sequence[Motion]) -> HeadingRepresentation:
-    """The layout of motions that share a skeleton and a frame rate."""
-    skeleton, carrier = motions[0].skeleton, rigs.find_root_joint(motions)
+def fit_heading_representation(
+    motions: Sequence[Motion], forecasts: Sequence[Motion] = ()
+) -> HeadingRepresentation:
+    """For motions of one skeleton and frame rate. `forecasts` only add to the joints that move."""
+    skeleton, root_joint = motions[0].skeleton, rigs.find_root_joint([*motions, *forecasts])
     few = [motion[:: -(-len(motion) // 100)] for motion in motions]
-    facings = Rotation.concatenate([_in_world(motion, carrier)[1] for motion in few]).as_matrix()
+    facings = Rotation.concatenate([_in_world(motion, root_joint)[1] for motion in few]).as_matrix()
     # Without bones there are only AMASS's bodies, whose own Y runs up the spine.
     spine = np.abs(facings[:, :, 1].mean(axis=0))
     up = int(spine.argmax()) if skeleton.offsets is None else up_axis(motions)[0]
 
     rotations = Rotation.from_rotvec(np.concatenate([motion.rotations for motion in few]))
     usual = rotations.mean(axis=0).as_rotvec()
-    above = rigs.ancestors(skeleton, carrier)
+    above = rigs.ancestors(skeleton, root_joint)
     own_up = facings[:, up].mean(axis=0) + 1e-9 * np.eye(3)[up]
-    usual[carrier] = Rotation.align_vectors(np.eye(3)[up], own_up)[0].as_rotvec()
+    usual[root_joint] = Rotation.align_vectors(np.eye(3)[up], own_up)[0].as_rotvec()
     usual[above] = 0
 
-    def strays(motion: Motion) -> np.ndarray:
-        shifts = np.abs(motion.translations - rigs.bones(motion.skeleton))
-        return shifts.max(axis=(0, 2)) > _SLIDE * rigs.body_size(motion.skeleton)
-
-    sliding = {*np.flatnonzero(np.any([*map(strays, motions)], axis=0)).tolist()}
+    sliding = rigs.sliding_joints([*motions, *forecasts])
     return HeadingRepresentation(
         skeleton,
         motions[0].fps,
         up,
-        carrier,
+        root_joint,
         # Rounding keeps the takes' digests the same on every machine.
         usual=tuple(map(tuple, usual.round(4).tolist())),
-        sliding=tuple(sorted(sliding - {carrier, *above})),
-        lateral=_lateral(motions[0], usual, carrier),
+        sliding=tuple(sorted(sliding - {root_joint, *above})),
+        lateral=_lateral(motions[0], usual, root_joint),
     )
 
 
-def _lateral(motion: Motion, usual: Float[np.ndarray, "joints 3"], carrier: int) -> int | None:
+def _lateral(motion: Motion, usual: Float[np.ndarray, "joints 3"], root_joint: int) -> int | None:
     """Some rigs roll their left and right bones differently, and reflection would twist them."""
     if (axis := rigs.lateral_axis(motion.skeleton)) is None:
         return None
     image = usual[list(partners(motion.skeleton.names) or ())] * (2 * np.eye(3)[axis] - 1)
     gaps = (Rotation.from_rotvec(image) * Rotation.from_rotvec(usual).inv()).magnitude()
-    return axis if np.delete(gaps, carrier).max() < 2.5 else None
+    return axis if np.delete(gaps, root_joint).max() < 2.5 else None
 
 
 def _in_world(motion: Motion, joint: int) -> tuple[Float[np.ndarray, "frames 3"], Rotation]:

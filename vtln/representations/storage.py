@@ -12,7 +12,7 @@ from vtln.representations.features import Features
 from vtln.representations.heading import HeadingRepresentation
 from vtln.representations.interface import Representation
 
-# Stored runs name their layout by these keys.
+# Stored runs name their representation by these keys.
 _REPRESENTATIONS: dict[str, type[Representation]] = {
     "expmap": ExpmapRepresentation,
     "positions": PositionRepresentation,
@@ -31,11 +31,9 @@ def representation_kind(representation: Representation) -> str:
 
 
 def features_to_json(features: Features) -> dict[str, Any]:
+    fields = _renamed(asdict(features.representation), "root_joint", "carrier")
     return {
-        "layout": {
-            "kind": representation_kind(features.representation),
-            **asdict(features.representation),
-        },
+        "layout": {"kind": representation_kind(features.representation), **fields},
         "actions": features.actions,
         "symbols": features.frame_labels,
         **{name: getattr(features, name).tolist() for name in _ARRAYS},
@@ -43,7 +41,7 @@ def features_to_json(features: Features) -> dict[str, Any]:
 
 
 def features_from_json(stored: dict[str, Any]) -> Features:
-    fields = with_tuples(stored["layout"])
+    fields = _renamed(with_tuples(stored["layout"]), "carrier", "root_joint")
     joints = fields.pop("skeleton")
     skeleton = Skeleton(**joints | {"end_sites": tuple(EndSite(*e) for e in joints["end_sites"])})
     return Features(
@@ -52,6 +50,10 @@ def features_from_json(stored: dict[str, Any]) -> Features:
         frame_labels=tuple(stored.get("symbols", ())),
         **{name: np.array(stored[name], dtype) for name, dtype in _ARRAYS.items()},
     )
+
+
+def _renamed(fields: dict[str, Any], old: str, new: str) -> dict[str, Any]:
+    return {new if key == old else key: value for key, value in fields.items()}
 
 
 def with_tuples(value: Any) -> Any:

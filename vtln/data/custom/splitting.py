@@ -11,14 +11,10 @@ from vtln.data.benchmarks.loading import FPS
 from vtln.data.custom.collection import Recording
 from vtln.data.dataset import Dataset, Origin, Take, leaks
 from vtln.errors import InputError, listed
-from vtln.formats.bvh.channels import POSITIONS
-from vtln.motion.records import Motion
 from vtln.motion.resampling import resample
 from vtln.motion.rigs import motion_difference
 from vtln.motion.t_pose import t_pose_frames
-from vtln.representations.arrays import fit_feature_representation, fit_point_representation
-from vtln.representations.heading import fit_heading_representation
-from vtln.representations.interface import Representation
+from vtln.representations.choosing import fit_representation
 
 logger = logging.getLogger(__name__)
 
@@ -38,7 +34,7 @@ def custom_dataset(recordings: Sequence[Recording], title: str) -> Dataset:
     if not held_out:
         train, held_out = _split_in_time(clips)
         seed_frames, frames = _window([min(len(clip.motion) for clip in held_out)], fps)
-    representation = _fit_representation([clip.motion for clip in train])
+    representation = fit_representation([clip.motion for clip in train])
 
     def takes(chosen: Sequence[Recording]) -> tuple[Take, ...]:
         return tuple(
@@ -170,14 +166,6 @@ def _split_in_time(clips: Sequence[Recording]) -> tuple[list[Recording], list[Re
         raise _too_short(max(clips, key=lambda clip: len(clip.motion)), 2 * _FEWEST_FRAMES)
     logger.warning("too few clips to hold out a whole one, so the scores will flatter the model")
     return train, held_out
-
-
-def _fit_representation(motions: Sequence[Motion]) -> Representation:
-    if motions[0].features is not None:
-        return fit_feature_representation(motions)
-    skeleton = motions[0].skeleton
-    is_cloud = max(skeleton.parents) < 0 and set(skeleton.channels) == {POSITIONS}
-    return fit_point_representation(motions) if is_cloud else fit_heading_representation(motions)
 
 
 def _starts(seed_frames: int, takes: Sequence[Take], frames: int) -> list[tuple[int, int]]:

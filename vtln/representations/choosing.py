@@ -1,0 +1,52 @@
+"""Which representation suits a user's motions, or the columns of a file."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from jaxtyping import Float
+
+from vtln.formats import expmap
+from vtln.formats.bvh.channels import POSITIONS
+from vtln.motion import rigs
+from vtln.motion.records import Motion
+from vtln.representations.arrays import fit_feature_representation, fit_point_representation
+from vtln.representations.expmap import ExpmapRepresentation, PositionRepresentation
+from vtln.representations.heading import fit_heading_representation
+from vtln.representations.interface import Representation
+
+
+def fit_representation(motions: Sequence[Motion]) -> Representation:
+    """The representation to train on, for motions that share a skeleton and a frame rate."""
+    if motions[0].features is not None:
+        return fit_feature_representation(motions)
+    skeleton = motions[0].skeleton
+    is_cloud = max(skeleton.parents) < 0 and set(skeleton.channels) == {POSITIONS}
+    return fit_point_representation(motions) if is_cloud else fit_heading_representation(motions)
+
+
+def benchmark_representation(columns: int, fps: float) -> ExpmapRepresentation | None:
+    """That of the benchmark whose files have this many columns, if there is one."""
+    skeleton = expmap.SKELETONS.get(columns)
+    return ExpmapRepresentation(skeleton, fps) if skeleton else None
+
+
+def comparable_columns(
+    motion: Motion, truth: Motion, forecast: Motion
+) -> tuple[Representation, Float[np.ndarray, "frames columns"]]:
+    """`motion`, which is one of the pair, as a run on that skeleton would hold it for scoring.
+
+    Each keeps its own bone lengths. A benchmark does not score the root, so that is left at zero.
+    """
+    if all(truth.skeleton.names != known.names for known in expmap.SKELETONS.values()):
+        fitted = replace(fit_heading_representation([truth], [forecast]), skeleton=motion.skeleton)
+        return fitted, fitted.from_motion(motion)
+    skeleton = replace(motion.skeleton, offsets=tuple(map(tuple, rigs.bones(motion.skeleton))))
+    rotations, translations = motion.rotations.copy(), motion.translations.copy()
+    rotations[:, 0] = translations[:, 0] = 0
+    # A model of positions moves the joints without turning them.
+    if rigs.sliding_joints([truth, forecast]) - {0}:
+        positions = replace(motion, rotations=rotations, translations=translations).positions()
+        return PositionRepresentation(skeleton, motion.fps), positions.reshape(len(motion), -1)
+    columns = np.hstack([translations[:, 0], -rotations.reshape(len(motion), -1)])
+    return ExpmapRepresentation(skeleton, motion.fps), columns
