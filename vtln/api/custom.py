@@ -10,8 +10,9 @@ from typing import Any
 
 from vtln.api.forecaster import Forecaster, check_motion, load
 from vtln.api.job import Job, run_job
-from vtln.data.custom.collection import UNLABELLED, Recording, read_recordings
-from vtln.data.custom.splitting import custom_dataset, distinct_clips
+from vtln.data.custom.building import custom_dataset
+from vtln.data.custom.recordings import UNLABELLED, Recording, read_recordings
+from vtln.data.custom.splitting import distinct_clips
 from vtln.data.dataset import Dataset
 from vtln.data.frame_labels import with_labels
 from vtln.errors import InputError

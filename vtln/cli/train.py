@@ -11,8 +11,8 @@ from vtln.api.custom import CLIPS, custom_job
 from vtln.cli import training_flags
 from vtln.cli.command import command_line, run_command
 from vtln.cli.running import run_and_print
-from vtln.data.custom.collection import read_recordings
-from vtln.data.custom.splitting import custom_dataset
+from vtln.data.custom.building import custom_dataset
+from vtln.data.custom.recordings import read_recordings
 from vtln.data.frame_labels import with_labels
 from vtln.errors import InputError
 

@@ -1,127 +1,53 @@
-"""A corpus of a user's own clips: their rate, their window, and the clips that are held out."""
+"""Which of a user's recordings are held out, and where their test clips lie."""
 
 import logging
+import math
 from collections import Counter
 from collections.abc import Sequence
-from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
-from vtln.data.benchmarks.loading import FPS
-from vtln.data.custom.collection import Recording
-from vtln.data.dataset import Dataset, Origin, Take, leaks
-from vtln.errors import InputError, listed
-from vtln.motion.resampling import resample
-from vtln.motion.rigs import motion_difference
-from vtln.motion.t_pose import t_pose_frames
-from vtln.representations.choosing import fit_representation
+from vtln.data.custom.recordings import Recording
+from vtln.data.dataset import Dataset, Take
+from vtln.errors import InputError
 
 logger = logging.getLogger(__name__)
 
-# The benchmarks' window, which shorter clips shrink.
-_SEED_FRAMES, _FUTURE_FRAMES = 50, 100
-_FEWEST_FRAMES = 8
+Item = TypeVar("Item")
+
+FEWEST_FRAMES = 8
+# The benchmarks' window. It shrinks to fit shorter clips.
+_PAST_FRAMES, _FUTURE_FRAMES = 50, 100
 _HOLD_OUT_ONE_IN = 7
 
 
-def custom_dataset(recordings: Sequence[Recording], title: str) -> Dataset:
-    _check_alike(recordings)
-    recordings = [clip._replace(origin=Origin(clip.name)) for clip in recordings]
-    clips = _long_enough(_at_one_rate(_without_t_poses(recordings)))
+def split(clips: Sequence[Recording]) -> tuple[list[Recording], list[Recording], int, int]:
+    """The training clips, the held-out clips, and the frames of the past and the scored future."""
     fps = clips[0].motion.fps
-    seed_frames, frames = _window([len(clip.motion) for clip in clips], fps)
-    train, held_out = _split(clips, seed_frames + frames)
+    window = _window([len(clip.motion) for clip in clips], fps)
+    train, held_out = _split_by_clip(clips, sum(window))
     if not held_out:
         train, held_out = _split_in_time(clips)
-        seed_frames, frames = _window([min(len(clip.motion) for clip in held_out)], fps)
-    representation = fit_representation([clip.motion for clip in train])
+        window = _window([min(len(clip.motion) for clip in held_out)], fps)
+    return train, held_out, *window
 
-    def takes(chosen: Sequence[Recording]) -> tuple[Take, ...]:
-        return tuple(
-            Take(
-                c.name, c.action, representation.from_motion(c.motion).astype(np.float32), c.origin
-            )
-            for c in chosen
-        )
 
-    seconds = sum(len(clip.motion) for clip in train) / fps
-    logger.info(
-        "Training on %d clips (%.0f s) at %g fps, and holding out %s",
-        *(len(train), seconds, fps, _listed(held_out)),
-    )
-    dataset = Dataset(
-        name="own",
-        title=title,
-        representation=representation,
-        split="validation",
-        train=takes(train),
-        held_out=takes(held_out),
-        protocol=partial(_evenly, seed_frames),
-        seed_frames=seed_frames,
-        max_frames=frames,
-        left_out=tuple(sorted({c.action for c in train} - {c.action for c in held_out})),
-    )
-    for copy, original in leaks(dataset.train, dataset.held_out).items():
-        logger.warning(
-            "%s repeats the held-out %s, so the scores will flatter the model: remove one",
-            *(copy, original),
-        )
-    return dataset
+def even_clips(
+    past_frames: int, takes: Sequence[Take], count: int, frames: int
+) -> list[tuple[int, int]]:
+    """The take and first future frame of `count` test clips, spread evenly over the takes."""
+    return _evenly(_starts(past_frames, takes, frames), count)
 
 
 def distinct_clips(dataset: Dataset) -> int:
-    """The most different test clips that any action has."""
+    """The largest number of different test clips that any action has room for."""
     starts = _starts(dataset.seed_frames, dataset.held_out, dataset.max_frames)
     return max(Counter(dataset.held_out[take].action for take, _ in starts).values())
 
 
-def _check_alike(recordings: Sequence[Recording]) -> None:
-    first, *others = recordings
-    for other in others:
-        if difference := motion_difference(first.motion, other.motion):
-            raise InputError(
-                f"{first.source} and {other.source} have different skeletons: {difference}."
-                " Train on one skeleton at a time"
-            )
-
-
-def _without_t_poses(recordings: Sequence[Recording]) -> list[Recording]:
-    counts = [t_pose_frames(clip.motion) for clip in recordings]
-    if posed := [clip for clip, count in zip(recordings, counts, strict=True) if count]:
-        logger.info("Dropped the leading T-pose frames of %s", _listed(posed))
-    return list(map(_from_frame, recordings, counts))
-
-
-def _from_frame(clip: Recording, first: int) -> Recording:
-    return clip._replace(motion=clip.motion[first:], origin=clip.origin.then(first))
-
-
-def _at_one_rate(recordings: Sequence[Recording]) -> list[Recording]:
-    """Bodies move slowly enough for 25 fps. Features may not, so they keep their rate."""
-    fastest = max(recordings, key=lambda clip: clip.motion.fps)
-    fps = fastest.motion.fps
-    if fps < 1:
-        raise InputError(f"{fastest.source} has {fps:g} fps: training needs 1 fps or more")
-    if fastest.motion.features is None and fps >= 20:
-        fps = FPS
-    return [
-        c._replace(motion=resample(c.motion, fps), origin=c.origin.then(stride=c.motion.fps / fps))
-        for c in recordings
-    ]
-
-
-def _long_enough(clips: Sequence[Recording]) -> list[Recording]:
+def too_short(clips: Sequence[Recording], frames: int) -> InputError:
     longest = max(clips, key=lambda clip: len(clip.motion))
-    kept = [clip for clip in clips if len(clip.motion) >= _FEWEST_FRAMES]
-    if not kept:
-        raise _too_short(longest, _FEWEST_FRAMES)
-    if short := [clip for clip in clips if len(clip.motion) < _FEWEST_FRAMES]:
-        limit = _FEWEST_FRAMES / longest.motion.fps
-        logger.warning("left out for being shorter than %.2g s: %s", limit, _listed(short))
-    return kept
-
-
-def _too_short(longest: Recording, frames: int) -> InputError:
     fps = longest.motion.fps
     return InputError(
         f"{longest.source}, the longest clip, has {len(longest.motion)} frames at {fps:g} fps:"
@@ -130,59 +56,52 @@ def _too_short(longest: Recording, frames: int) -> InputError:
 
 
 def _window(lengths: Sequence[int], fps: float) -> tuple[int, int]:
-    """The frames of the seed and of the scored future, which half of the clips have room for."""
+    """The frames of the past and of the scored future, which half of the clips have room for."""
     length = int(np.median(lengths))
-    seed_frames = int(np.clip(length // 3, 2, _SEED_FRAMES))
-    frames = min(length - seed_frames, _FUTURE_FRAMES)
-    return seed_frames, int(frames // fps * fps) or frames
+    past_frames = int(np.clip(length // 3, 2, _PAST_FRAMES))
+    frames = min(length - past_frames, _FUTURE_FRAMES)
+    in_whole_seconds = int(frames // fps * fps)
+    return past_frames, in_whole_seconds or frames
 
 
-def _split(clips: Sequence[Recording], window: int) -> tuple[list[Recording], list[Recording]]:
+def _split_by_clip(
+    clips: Sequence[Recording], window: int
+) -> tuple[list[Recording], list[Recording]]:
     """Holds out whole clips that are long enough to score, evenly by name within each action."""
-    chosen = set()
+    chosen: set[str] = set()
     for action in {clip.action for clip in clips}:
-        own = [clip for clip in clips if clip.action == action]
-        long = [clip.name for clip in own if len(clip.motion) >= window]
-        if len(long) < 2 and len(own) > 1:
-            # The only long clip would take most of the action's frames with it.
-            total = sum(len(clip.motion) for clip in own)
-            long = [c.name for c in own if c.name in long and len(c.motion) < 0.7 * total]
-        if len(own) > 1 and long:
-            count = min(-(-len(own) // _HOLD_OUT_ONE_IN), len(long))
-            chosen |= {long[(2 * i + 1) * len(long) // (2 * count)] for i in range(count)}
+        alike = [clip for clip in clips if clip.action == action]
+        long = [clip for clip in alike if len(clip.motion) >= window]
+        if len(long) == 1 and len(long[0].motion) >= 0.7 * sum(len(c.motion) for c in alike):
+            continue  # The only long clip would take most of the action's frames with it.
+        count = min(math.ceil(len(alike) / _HOLD_OUT_ONE_IN), len(long))
+        chosen.update(clip.name for clip in _evenly(long, count))
     return [c for c in clips if c.name not in chosen], [c for c in clips if c.name in chosen]
 
 
 def _split_in_time(clips: Sequence[Recording]) -> tuple[list[Recording], list[Recording]]:
+    """Holds out the last quarter of each clip that can spare it."""
     train, held_out = [], []
     for clip in clips:
-        cut = len(clip.motion) - len(clip.motion) // 4
-        if len(clip.motion) < 2 * _FEWEST_FRAMES:
-            cut = len(clip.motion)
-        else:
-            held_out.append(_from_frame(clip, cut)._replace(name=f"the end of {clip.name}"))
+        cut = len(clip.motion)
+        if cut >= 2 * FEWEST_FRAMES:
+            cut -= cut // 4
+            held_out.append(clip.from_frame(cut)._replace(name=f"the end of {clip.name}"))
         train.append(clip._replace(motion=clip.motion[:cut]))
     if not held_out:
-        raise _too_short(max(clips, key=lambda clip: len(clip.motion)), 2 * _FEWEST_FRAMES)
+        raise too_short(clips, 2 * FEWEST_FRAMES)
     logger.warning("too few clips to hold out a whole one, so the scores will flatter the model")
     return train, held_out
 
 
-def _starts(seed_frames: int, takes: Sequence[Take], frames: int) -> list[tuple[int, int]]:
+def _starts(past_frames: int, takes: Sequence[Take], frames: int) -> list[tuple[int, int]]:
     return [
         (index, start)
         for index, take in enumerate(takes)
-        for start in range(seed_frames, len(take.columns) - frames + 1)
+        for start in range(past_frames, len(take.columns) - frames + 1)
     ]
 
 
-def _evenly(
-    seed_frames: int, takes: Sequence[Take], count: int, frames: int
-) -> list[tuple[int, int]]:
-    """Test clips spread evenly over all that the takes hold."""
-    starts = _starts(seed_frames, takes, frames)
-    return [starts[(2 * i + 1) * len(starts) // (2 * count)] for i in range(count)]
-
-
-def _listed(clips: Sequence[Recording]) -> str:
-    return listed([clip.name for clip in clips])
+def _evenly(items: Sequence[Item], count: int) -> list[Item]:
+    """The middle item of each of `count` equal parts."""
+    return [items[(2 * i + 1) * len(items) // (2 * count)] for i in range(count)]

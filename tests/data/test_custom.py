@@ -4,8 +4,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from vtln.data.custom.collection import Recording, read_recordings
-from vtln.data.custom.splitting import custom_dataset, distinct_clips
+from vtln.data.custom.building import custom_dataset
+from vtln.data.custom.recordings import Recording, read_recordings
+from vtln.data.custom.splitting import distinct_clips
 from vtln.data.sample import synthetic_take
 from vtln.errors import InputError
 from vtln.formats.motions import write_motion

@@ -1,4 +1,4 @@
-"""Finding a user's clips in files, folders and zips, and naming their actions."""
+"""Reading a user's clips from files, folders and zips, and naming their actions."""
 
 import re
 from collections.abc import Sequence
@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from vtln.data.dataset import Origin
+from vtln.errors import listed
 from vtln.formats.files import PathLike, absolute
 from vtln.formats.motions import motion_files, parse_motion
 from vtln.motion.records import Motion
@@ -15,13 +16,20 @@ UNLABELLED = "motion"
 
 
 class Recording(NamedTuple):
-    """`name` is the same wherever the data is kept, and `source` is for messages."""
+    """One clip. `name` is its path within the data, and `source` its full path, for messages."""
 
     name: str
     source: str
     action: str
     motion: Motion
     origin: Origin = Origin()
+
+    def from_frame(self, first: int) -> "Recording":
+        return self._replace(motion=self.motion[first:], origin=self.origin.then(first))
+
+
+def names(recordings: Sequence[Recording]) -> str:
+    return listed([recording.name for recording in recordings])
 
 
 def read_recordings(

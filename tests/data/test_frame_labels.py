@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from vtln.data.augmentation import augmented
-from vtln.data.custom.collection import Recording
-from vtln.data.custom.splitting import custom_dataset
+from vtln.data.custom.building import custom_dataset
+from vtln.data.custom.recordings import Recording
 from vtln.data.frame_labels import with_labels
 from vtln.data.sample import synthetic_take
 from vtln.errors import InputError
