@@ -10,11 +10,13 @@ from experiments.sweep import STUDIES
 from vtln.cli import sweep
 from vtln.cli.command import parse
 from vtln.cli.training_flags import spec_from
-from vtln.studies.sweep import grid
+from vtln.runs.results import write_results
+from vtln.studies.sweep import grid, processes
 
 main = partial(sweep.sweep_main, "sweep", "", STUDIES)
 
 
+@pytest.mark.slow
 def test_slices_share_a_sweep_that_skips_what_is_done_and_survives_a_failure(
     tiny_flags, tmp_path, capsys
 ):
@@ -43,11 +45,31 @@ def test_slices_share_a_sweep_that_skips_what_is_done_and_survives_a_failure(
     assert float(row["angle_error/400 deviation"]) == pytest.approx(np.std(errors, ddof=1))
 
 
+@pytest.mark.slow
 def test_its_runs_start_beside_a_users_own_experiments_package(start, tmp_path):
     (tmp_path / "experiments").mkdir()
     (tmp_path / "experiments/__init__.py").touch()
     printed, _ = start("-P", "-m", "experiments.sweep", "--model=nope", cwd=tmp_path).communicate()
     assert "there is no model 'nope'" in printed
+
+
+def test_a_run_is_skipped_only_if_it_finished_the_same_flags(tmp_path, monkeypatch):
+    monkeypatch.setattr(processes, "run_process", lambda *_: "started")
+    keys = ("model", "data", "clips", "trials", "frames", "actions", "mean")
+    write_results(tmp_path, dict.fromkeys(keys) | {"command": "x --a=1 --b=2"})
+    (tmp_path / "report.html").touch()
+    run = partial(processes.run_points, "x", [grid.Point({}, {}, tmp_path)])
+    assert run(["x --b=2 --a=1"])[1] == {}
+    assert run(["x --a=2 --b=1"])[1] == {"run": "started"}
+
+
+def test_an_alias_is_swept_as_its_flag(tmp_path, monkeypatch):
+    started = []
+    monkeypatch.setattr(processes, "run_process", lambda _, arguments: started.append(arguments))
+    with pytest.raises(SystemExit, match="1"):  # No run wrote results.
+        main(["--iterations=1,2", f"--train_dir={tmp_path}"])
+    assert [each[:-1] for each in started] == [["--split=validation", f"--steps={n}"] for n in "12"]
+    assert started[0][-1].startswith(f"--out={tmp_path}")
 
 
 def test_a_wider_grid_keeps_its_run_folders_and_other_settings_do_not():

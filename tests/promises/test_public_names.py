@@ -53,7 +53,7 @@ def test_the_models_commands_and_flags_of_the_experiments():
 
 @pytest.mark.parametrize("command", ["train", "forecast", "score", "view", "export"])
 def test_the_flags_of_the_commands(command, capsys):
-    main([command, "--help"])
+    main([command, "--helpfull"])
     offered = capsys.readouterr().out.replace("--[no]", "--").split()
     flags = pinned_words(command) | (
         pinned_words("training flags") if command == "train" else set()

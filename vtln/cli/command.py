@@ -1,37 +1,50 @@
 """What every command does alike: parse absl flags, and end a user's mistake with one line."""
 
+import contextlib
 import io
 import logging
 import os
 import re
 import shlex
 import sys
-import textwrap
-from collections.abc import Callable, Collection, Sequence
-from typing import NoReturn
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any, NoReturn
 
 from absl import flags
 
+from vtln.cli.help import flag_line, help_text
 from vtln.errors import InputError
 from vtln.formats.flagfile import read_flagfile
 
 # Takes the parsed flags, and the arguments that are not flags.
 Action = Callable[[flags.FlagValues, list[str]], None]
+_HELP = {"--help", "-h", "--helpfull", "--helpshort"}
 # JAX has no error class for this. A computation that was already queued reports it as INTERNAL.
 _JAX_OUT_OF_MEMORY = re.compile("RESOURCE_EXHAUSTED|Out of memory allocating")
 
 
 def run_command(
-    usage: str, values: flags.FlagValues, action: Action, arguments: Sequence[str] | None = None
+    usage: str,
+    values: flags.FlagValues,
+    action: Action,
+    arguments: Sequence[str] | None = None,
+    defaults: Callable[[Any], Mapping[str, Any]] = lambda values: {},
 ) -> None:
-    """Run `action` on the command line. `usage` heads the help."""
+    """Run `action` on the command line, or print the help, which `usage` heads.
+
+    `defaults` gives the help those defaults that depend on other flags.
+    """
     arguments = sys.argv[1:] if arguments is None else arguments
     _prepare_streams()
     try:
-        if {"--help", "-h", "--helpfull", "--helpshort"} & set(arguments):
-            print(help_text(usage, values))
-        else:
+        if _HELP.isdisjoint(arguments):
             action(values, parse(values, arguments))
+        else:
+            with contextlib.suppress(InputError):  # A mistyped flag must not withhold the help.
+                parse(values, [each for each in arguments if each not in _HELP])
+            for name, value in defaults(values).items():
+                values[name].default = value
+            print(help_text(usage, _help_sections(values, "--helpfull" in arguments)))
     except InputError as error:
         _leave(f"error: {error}", 2)
     except (MemoryError, RuntimeError, ValueError) as error:
@@ -60,9 +73,8 @@ def no_positionals(arguments: list[str]) -> None:
 
 
 def given(values: flags.FlagValues) -> list[flags.Flag]:
-    """The flags that the user set, under their own names."""
-    own = (values[name] for name in values if not values[name].help.startswith("Alias for"))
-    return [flag for flag in own if flag.present]
+    """The flags that the user set, each once, under its own name and not an alias."""
+    return [values[name] for name in values if values[name].present and values[name].name == name]
 
 
 def command_line(program: str, values: flags.FlagValues, skip: Collection[str] = ()) -> str:
@@ -71,18 +83,13 @@ def command_line(program: str, values: flags.FlagValues, skip: Collection[str] =
     return f"{program} {shlex.join(words)}".strip()
 
 
-def help_text(usage: str, values: flags.FlagValues) -> str:
-    lines = [usage.strip(), "", "Flags (also from a file, with --flagfile FILE):"]
-    for name in values:
-        flag = values[name]
-        default = "" if flag.default in (None, "", False) else f" [{flag.default}]"
-        label = f"  --{'[no]' * flag.boolean}{name}".ljust(25) + " "
-        lines.append(
-            textwrap.fill(
-                flag.help + default, 100, initial_indent=label, subsequent_indent=" " * 26
-            )
-        )
-    return "\n".join(lines)
+def _help_sections(values: flags.FlagValues, full: bool) -> dict[str, list[str]]:
+    if "model" not in values:
+        return {"Flags": [flag_line(values[name]) for name in values]}
+    # This brings in the models and Flax, which the commands that do not train can do without.
+    from vtln.cli.training_help import training_sections
+
+    return training_sections(values, full)
 
 
 def _with_flagfiles(arguments: Sequence[str], reading: tuple[str, ...] = ()) -> list[str]:

@@ -42,7 +42,6 @@ class Experiment:
         flags.DEFINE_enum("split", "test", SPLITS, split, values, case_sensitive=False)
         flags.DEFINE_bool("positions", False, "Train on joint positions, not angles.", values)
         training_flags.define_training_flags(values)
-        flags.DEFINE_alias("data_dir", "data", values)
         for name, value in self.defaults.items():
             values.set_default(name, value)
         return values

@@ -26,7 +26,7 @@ _ONE_HOST = ("coordinator", "processes", "process_id")
 
 
 class Study(NamedTuple):
-    """An experiment and, from a model's name, the flags of each of its named variants."""
+    """An experiment to sweep. For an ablation, `variants(model)` gives each variant's flags."""
 
     experiment: Experiment
     variants: Callable[[str], Mapping[str, Mapping[str, str]]] | None = None
@@ -35,7 +35,10 @@ class Study(NamedTuple):
 def sweep_main(
     name: str, usage: str, studies: Mapping[str, Study], arguments: list[str] | None = None
 ) -> None:
-    run_command(usage, _flags(name, studies), partial(_sweep, name, studies), arguments)
+    def defaults(values: Any) -> Mapping[str, Any]:
+        return studies[values.experiment].experiment.defaults
+
+    run_command(usage, _flags(name, studies), partial(_sweep, name, studies), arguments, defaults)
 
 
 def _flags(name: str, studies: Mapping[str, Study]) -> flags.FlagValues:
@@ -45,21 +48,21 @@ def _flags(name: str, studies: Mapping[str, Study]) -> flags.FlagValues:
     )
     flags.DEFINE_string("out", f"runs/{name}", "The folder of the runs and their summary.", values)
     flags.DEFINE_string("slice", None, "I/N: run only part I of N, counted from 0.", values)
-    flags.DEFINE_string(
-        "rank_by", None, "A score such as angle_error/400. Else NPSS power.", values
-    )
+    rank_by = "The score to rank by, such as angle_error/400. NPSS power unless set."
+    flags.DEFINE_string("rank_by", None, rank_by, values)
     flags.DEFINE_string("variant", None, "Only these variants of an ablation.", values)
-    for study in studies.values():
-        inner = study.experiment.make_flags()
-        for flag in (inner[key] for key in inner if key not in (*values, *_ONE_HOST)):
-            if flag.help.startswith("Alias for"):
-                flags.DEFINE_alias(flag.name, flag.help.removeprefix("Alias for --")[:-1], values)
-                continue
-            # Values stay text here, and the experiment's own flags parse them one by one.
-            default = "validation" if flag.name == "split" else flag.default
-            text: tuple[Any, Any] = flags.ArgumentParser(), flags.ArgumentSerializer()
-            values[flag.name] = flags.Flag(*text, flag.name, None, flag.help, boolean=flag.boolean)
-            values[flag.name].default = default
+    # Experiments differ in their defaults, and not in their flags.
+    inner = next(iter(studies.values())).experiment.make_flags()
+    inner.set_default("split", "validation")
+    for key in [key for key in inner if key not in (*values, *_ONE_HOST)]:
+        flag = inner[key]
+        if flag.name != key:  # An alias.
+            values[key] = values[flag.name]
+            continue
+        # Values stay text here, and the experiment's own flags parse them one by one.
+        text: tuple[Any, Any] = flags.ArgumentParser(), flags.ArgumentSerializer()
+        values[key] = flags.Flag(*text, key, None, flag.help, boolean=flag.boolean)
+        values[key].default = flag.default
     return values
 
 

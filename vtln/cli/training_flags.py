@@ -1,4 +1,4 @@
-"""The flags of every command that trains. Each config field of each model is one of them."""
+"""The flags of every command that trains. Each setting of each model is one of them."""
 
 from collections.abc import Iterable
 from dataclasses import Field, fields
@@ -8,7 +8,7 @@ from absl import flags
 
 from vtln.errors import InputError
 from vtln.evaluation.evaluate import Scoring
-from vtln.models.registry import MODELS, PRESETS, make_model, model_name
+from vtln.models.registry import MODELS, make_model, model_name
 from vtln.runs.config import RunSpec
 from vtln.training import devices
 
@@ -18,6 +18,7 @@ _ALIASES = {
     "seq_length_out": "horizon",
     "iterations": "steps",
     "train_dir": "out",
+    "data_dir": "data",
     "residual_velocities": "residual",
     "size": "width",
     "max_gradient_norm": "clip_norm",
@@ -39,28 +40,29 @@ class _Joined(flags.ArgumentSerializer):
 
 def define_training_flags(values: flags.FlagValues) -> None:
     flags.DEFINE_string("model", "vtln", f"One of {', '.join(MODELS)}.", values)
-    flags.DEFINE_string("preset", "cpu", f"The budget: {' or '.join(PRESETS)}.", values)
+    flags.DEFINE_string("preset", "cpu", "cpu is sized for a CPU, and paper as published.", values)
     flags.DEFINE_integer(
-        "seed", 0, "Seeds the weights, the batches and the noise.", flag_values=values
+        "seed", 0, "The random seed of weights, batches and noise.", flag_values=values
     )
     flags.DEFINE_string("out", None, "The run folder.", values)
-    flags.DEFINE_string("labels", None, "A CSV of labels of frames, for intention.", values)
+    flags.DEFINE_string("labels", None, "A CSV of frame labels, for --model intention.", values)
     flags.DEFINE_bool("details", False, "Also print NPSS by window, MPJPE and more.", values)
     _define_settings(fields(Scoring), values, with_defaults=True)
-    _define_settings(_model_fields().values(), values, with_defaults=False)
+    _define_settings(model_fields().values(), values, with_defaults=False)
     flags.DEFINE_integer(
-        "cpu_devices", 0, "Split the CPU into this many devices; 0 chooses.", 0, 256, values
+        "cpu_devices", 0, "Split the CPU into this many devices; 0 is automatic.", 0, 256, values
     )
     flags.DEFINE_string("coordinator", None, "HOST:PORT of process 0, for several hosts.", values)
     flags.DEFINE_integer("processes", 1, "Processes on all hosts together.", 1, 65536, values)
     flags.DEFINE_integer("process_id", 0, "This process's number, from 0.", flag_values=values)
     for alias, name in _ALIASES.items():
-        flags.DEFINE_alias(alias, name, values)
+        if name in values:
+            values[alias] = values[name]  # One flag under two names. It keeps its own as `name`.
 
 
 def given_settings(values: flags.FlagValues) -> dict[str, Any]:
     """The model settings that flags override."""
-    return {name: values[name].value for name in _model_fields() if values[name].value is not None}
+    return {name: values[name].value for name in model_fields() if values[name].value is not None}
 
 
 def spec_from(values: flags.FlagValues) -> RunSpec:
@@ -83,12 +85,18 @@ def start_devices(values: flags.FlagValues, batch_size: int) -> None:
         devices.join_hosts(values.coordinator, values.processes, values.process_id)
 
 
-def _model_fields() -> dict[str, Field]:
+def model_fields() -> dict[str, Field]:
+    """The settings of all models, by name."""
     declared: dict[str, Field] = {}
     for entry in MODELS.values():
         for field in fields(entry.cpu):
             declared.setdefault(field.name, field)
     return declared
+
+
+def setting_help(field: Field) -> str:
+    text, choices = field.metadata["help"], field.metadata["choices"]
+    return f"{text} One of {', '.join(choices)}." if choices else text
 
 
 def _define_settings(
@@ -101,10 +109,8 @@ def _define_settings(
         tuple: _Numbers(),
     }
     for field in declared:
-        kind, text = type(field.default), field.metadata["help"]
+        kind, text = type(field.default), setting_help(field)
         default: Any = field.default if with_defaults else None
-        if choices := field.metadata["choices"]:
-            text += f" One of {', '.join(choices)}."
         if kind is bool:
             flags.DEFINE_bool(field.name, default, text, values)
         else:

@@ -8,7 +8,7 @@ from vtln.errors import InputError
 from vtln.formats.files import write_atomic
 from vtln.report import plots
 from vtln.report.charts import Chart
-from vtln.report.tables import Table, heading, meanings, row_groups, score_tables
+from vtln.report.tables import Table, flag_text, heading, meanings, row_groups, score_tables
 from vtln.runs.finished import Run, read_run
 from vtln.runs.forecasts import Forecasts, read_forecasts
 from vtln.runs.history import read_history
@@ -149,11 +149,7 @@ def _summary(results: dict[str, Any]) -> str:
 
 
 def _settings(run: Run) -> dict[str, str]:
-    """Values as their flags take them."""
     spec = run.config.spec
     values = {"model": spec.name, "preset": spec.preset, "seed": spec.seed}
     values |= asdict(spec.model) | {k: run.results[k] for k in ("clips", "trials", "temperature")}
-    return {
-        name: ":".join(map(str, value)) or "none" if isinstance(value, tuple) else str(value)
-        for name, value in values.items()
-    }
+    return {name: flag_text(value) for name, value in values.items()}

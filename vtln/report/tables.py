@@ -119,6 +119,13 @@ def figure(value: float | None) -> str:
     return f"{value:.{3 if abs(value) < 10 else 1 if abs(value) < 1000 else 0}f}"
 
 
+def flag_text(value: Any) -> str:
+    """A setting's value, spelled as on the command line. An empty list is shown as none."""
+    if isinstance(value, tuple):
+        return ":".join(map(str, value)) or "none"
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
 def heading(results: dict[str, Any], action: str) -> str:
     data, trials = results["data"], results["trials"]
     noise = f", {trials} noise trials" if trials > 1 else ""

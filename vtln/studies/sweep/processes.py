@@ -1,6 +1,7 @@
 """Running a sweep's points, each in a process of its own so that a failure costs only that run."""
 
 import logging
+import shlex
 import signal
 import subprocess
 import sys
@@ -81,4 +82,6 @@ def _stored_results(point: Point, command: str) -> Results | None:
         results = read_results(point.folder)
     except InputError:
         return None
-    return results if results["command"] == command and (point.folder / REPORT).exists() else None
+    # Another version of vtln may have recorded the same flags in another order.
+    is_same = sorted(shlex.split(results["command"])) == sorted(shlex.split(command))
+    return results if is_same and (point.folder / REPORT).exists() else None
