@@ -57,7 +57,7 @@ def main(arguments: list[str] | None = None) -> None:
     values = flags.FlagValues()
     flags.DEFINE_string("out", "study", "The folder of the survey and its key.", values)
     flags.DEFINE_integer("questions", 20, "Questions for each action.", 1, 1000, values)
-    flags.DEFINE_integer("seed", None, "Fixes the draw. Random unless set.", 0, None, values)
+    flags.DEFINE_integer("seed", None, "The seed of the draw; random unless set.", 0, None, values)
     flags.DEFINE_string("answers", None, "A folder of answer files to count.", values)
     run_command(__doc__, values, run, arguments)
 

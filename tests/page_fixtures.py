@@ -69,7 +69,7 @@ def walk():
 
 @pytest.fixture(scope="session")
 def clips(walk):
-    """Two clips of 10 seed frames and 20 more. The "forecasts" are other stretches of the walk."""
+    """Two clips of 10 past frames and 20 more. The "forecasts" are other stretches of the walk."""
 
     def clip(name, start):
         truth, *rest = (walk[start + shift : start + shift + 30] for shift in (0, 4, 8, 12, 16))

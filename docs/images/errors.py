@@ -23,12 +23,13 @@ LINES = {
 }
 
 
-def draw(rows: dict[str, dict[str, str]]) -> Figure:
+def draw(rows: dict[tuple[str, str], dict[str, str]]) -> Figure:
+    """`rows` are those of sweep.csv, by action and forecaster."""
     figure = Figure(figsize=(9, 3.2), layout="constrained")
     panels = figure.subplots(1, len(ACTIONS), sharey=True)
     for action, axes in zip(ACTIONS, panels, strict=True):
         for name, style in LINES.items():
-            row = rows[f"{action} {name}"]
+            row = rows[action, name]
             errors = [float(row[f"angle_error/{ms}"]) for ms in TIMES]
             axes.plot(TIMES, errors, label=name, **style)
         axes.set(title=action.capitalize(), xlabel="horizon (ms)", xlim=(0, 1020))
@@ -43,5 +44,5 @@ def draw(rows: dict[str, dict[str, str]]) -> Figure:
 
 if __name__ == "__main__":
     with open(sys.argv[1], encoding="utf-8-sig", newline="") as file:
-        rows = {row["name"]: row for row in csv.DictReader(file)}
+        rows = {(row["action"], row["forecaster"]): row for row in csv.DictReader(file)}
     draw(rows).savefig(Path(__file__).with_suffix(".png"), dpi=130)

@@ -23,6 +23,7 @@ def here(tmp_path, monkeypatch, walk):
     write_motion(walk[:10], "clips/walk.bvh")
 
 
+@pytest.mark.slow
 def test_a_page_of_files_keeps_their_names_as_text(walk, open_page, tmp_path, capsys):
     write_motion(walk[:20], "clips/</script><b>.BVH")
     np.save("clips/points.npy", walk[:5].positions())
@@ -54,6 +55,7 @@ def test_a_file_is_replaced_only_when_asked(tmp_path, refusal):
     assert "motion-player" in (tmp_path / "view.html").read_text()
 
 
+@pytest.mark.slow
 def test_mistakes_end_in_one_line(tmp_path, refusal, tiny_run):
     np.save("flat.npy", np.ones((9, 4)))
     (tmp_path / "empty").mkdir()
@@ -97,6 +99,7 @@ def test_samples_h5(tmp_path):
     assert np.allclose(first.forecasts["s.h5"][0].rotations[:, 1], -clips[2, :, 6:9])
 
 
+@pytest.mark.slow
 def test_runs_share_a_clip_only_if_they_share_its_truth(changed_run, tmp_path, open_page):
     folders = [changed_run(f"runs/{name}") for name in "abc"]
     path = folders[2] / "forecasts/walking.npz"
@@ -112,6 +115,7 @@ def test_runs_share_a_clip_only_if_they_share_its_truth(changed_run, tmp_path, o
     assert Image.open("a.gif").width == 3 * 64
 
 
+@pytest.mark.slow
 def test_plain_files_need_no_flax():
     script = "from vtln.cli.view import main; main(['clips']); import sys; print(*sys.modules)"
     printed = subprocess.check_output([sys.executable, "-c", script], text=True).split()

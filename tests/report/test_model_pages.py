@@ -14,6 +14,7 @@ TINY_LABELS = ["--label_width=2", "--predictor_width=2", "--sgd_share=0", "--war
 HOSTILE = "<img src=x>"
 
 
+@pytest.mark.slow
 def test_stochastic_shows_oracles_beside_a_random_sample(tmp_path, capsys, open_page):
     sizes = ["--critic_width=2", "--pose_width=4", "--trials=3", "--best_of=60", "--judge_steps=2"]
     stochastic.EXPERIMENT.main([*TINY, *sizes, f"--out={tmp_path / 'run'}"])
@@ -30,6 +31,7 @@ def test_stochastic_shows_oracles_beside_a_random_sample(tmp_path, capsys, open_
     assert page.evaluate("document.querySelector('motion-player').panels[1][0].figures.length") == 3
 
 
+@pytest.mark.slow
 def test_own_labels_are_learned_drawn_and_followed(tmp_path, monkeypatch, open_page, refusal):
     monkeypatch.chdir(tmp_path)
     main(["export", "--sample", "--out=clips"])
@@ -50,18 +52,19 @@ def test_own_labels_are_learned_drawn_and_followed(tmp_path, monkeypatch, open_p
     slider, strip = (page.locator(s).first.bounding_box() for s in ("[name=time]", ".strips div"))
     assert (strip["x"] - slider["x"], slider["width"] - strip["width"]) == pytest.approx((9, 18))
     before, *runs = page.locator(".strips div").first.locator("b").all_text_contents()
-    assert (before, set(runs)) == ("", {HOSTILE, "walk"})  # The model reads only the seed's end.
+    assert (before, set(runs)) == ("", {HOSTILE, "walk"})  # The model reads only the past's end.
 
-    model, seed = vtln.load("run"), vtln.read_motion(clips[0])
+    model, past = vtln.load("run"), vtln.read_motion(clips[0])
     assert model.labels == (HOSTILE, "walk")
     main(["forecast", "run", str(clips[0]), "--seconds=1", "--plan=walk", "--out=walk.bvh"])
     walk, other = (
-        model.forecast(seed, 1, plan=[label]).positions() for label in model.labels[::-1]
+        model.forecast(past, 1, plan=[label]).positions() for label in model.labels[::-1]
     )
     assert vtln.read_motion("walk.bvh").positions() == pytest.approx(walk, abs=0.05)
     assert not np.allclose(walk, other, atol=0.05)
 
 
+@pytest.mark.slow
 def test_intention_scores_positions_and_its_labels(tmp_path, capsys):
     sizes = [*TINY_LABELS, "--clusters=3", "--action=walking"]
     intention.EXPERIMENT.main([*TINY, *sizes, f"--out={tmp_path}"])

@@ -26,6 +26,7 @@ def with_representation(run, representation):
     return replace(run, config=replace(run.config, features=features))
 
 
+@pytest.mark.slow
 def test_a_run_writes_a_page_that_plays_and_has_its_scores(tiny_run, open_page):
     results = read_run(tiny_run).results
     page = open_page(tiny_run / "report.html", **PHONE)
@@ -46,6 +47,7 @@ def test_a_run_writes_a_page_that_plays_and_has_its_scores(tiny_run, open_page):
     page.wait_for_function("document.querySelector('[name=time]').value > 74")
 
 
+@pytest.mark.slow
 def test_the_clips_are_the_stored_forecasts(tiny_run):
     run, stored = read_run(tiny_run), np.load(tiny_run / "forecasts/walking.npz")
     clips = as_clips(
@@ -61,6 +63,7 @@ def test_the_clips_are_the_stored_forecasts(tiny_run):
         assert np.allclose(-shown[name].rotations[:, 1:].reshape(150, -1), columns[:, 6:])
 
 
+@pytest.mark.slow
 def test_eleven_actions_with_gaps_and_published_rows(changed_run, open_page):
     gaps = dict(missing_training_takes=["S7/smoking_1.txt"], actions_left_out=["waiting"])
     actions = ["walking", *(f"<b>{i}" for i in range(10))]
@@ -90,15 +93,16 @@ def test_eleven_actions_with_gaps_and_published_rows(changed_run, open_page):
     assert page.evaluate("document.documentElement.scrollWidth") == 360
 
 
+@pytest.mark.slow
 def test_short_deterministic_forecasts_of_positions(changed_run):
     run = read_run(changed_run(frames=10, trials=1))
     path = run.folder / "forecasts/walking.npz"
     with np.load(path) as stored:
-        seed, truth = (
+        past, truth = (
             run.representation.pose_positions(stored[name]) for name in ("seed", "truth")
         )
     truth = truth[:, :10].reshape(8, 10, 96)
-    np.savez(path, seed=seed.reshape(8, -1, 96), truth=truth, prediction=truth[None])
+    np.savez(path, seed=past.reshape(8, -1, 96), truth=truth, prediction=truth[None])
     (run.folder / "history.csv").unlink()
     page = run_page(
         with_representation(run, PositionRepresentation(run.representation.skeleton, 25))
@@ -111,6 +115,7 @@ def test_short_deterministic_forecasts_of_positions(changed_run):
     assert "history.csv is missing" in page
 
 
+@pytest.mark.slow
 def test_without_bones_the_page_says_why_it_has_no_player(tiny_run, open_page):
     run = read_run(tiny_run)
     representation = replace(
@@ -122,6 +127,7 @@ def test_without_bones_the_page_says_why_it_has_no_player(tiny_run, open_page):
     assert page.locator("figure").count() == 10
 
 
+@pytest.mark.slow
 def test_the_player_is_cut_to_its_budget(tiny_run, monkeypatch):
     monkeypatch.setattr("vtln.report.run_page._PLAYER_BYTES", 60_000)
     page = run_page(read_run(tiny_run))
@@ -130,6 +136,7 @@ def test_the_player_is_cut_to_its_budget(tiny_run, monkeypatch):
     assert f"It ends at {clips[-1]['name']}," in page
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["results.json", "forecasts/walking.npz"])
 def test_a_damaged_run_is_named(changed_run, name):
     path = changed_run() / name

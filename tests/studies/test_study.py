@@ -8,6 +8,7 @@ from experiments.user_study import main
 from vtln.studies.user_study.votes import read_key
 
 
+@pytest.mark.slow
 def test_from_runs_to_the_tally(changed_run, open_page, tmp_path, capsys, refusal):
     runs = [changed_run(name, model=name) for name in ("model-one", "model-two")]
     results = json.loads((runs[1] / "results.json").read_text())
@@ -42,6 +43,7 @@ def test_from_runs_to_the_tally(changed_run, open_page, tmp_path, capsys, refusa
     assert lines[-1].endswith("notes.txt: not an answer file")
 
 
+@pytest.mark.slow
 def test_unfit_runs_are_refused(changed_run, tiny_run, tmp_path, refusal):
     out = f"--out={tmp_path / 'study'}"
     assert "two or more run folders" in refusal(main, out)

@@ -1,9 +1,9 @@
+import csv
 import math
 
 import pytest
 
-from vtln.studies.sweep import grid
-from vtln.studies.sweep.summary import summarise
+from vtln.studies.sweep.summary import summarise, summary_csv, summary_table
 
 
 def ranked(key, scores, rank_by, split="validation"):
@@ -15,7 +15,7 @@ def ranked(key, scores, rank_by, split="validation"):
         return {"mean": rows, "data": data, "clips": 8, "parameters": 1, "training_seconds": 1}
 
     runs = [({"model": name}, run(score)) for name, score in zip("abcd", scores, strict=False)]
-    return "".join(entry.name for entry in summarise(runs, rank_by, grid.label).entries)
+    return "".join(entry.name for entry in summarise(runs, rank_by).entries)
 
 
 @pytest.mark.parametrize(("split", "order"), [("validation", "cab"), ("test", "abc")])
@@ -43,3 +43,28 @@ def test_only_validation_scores_are_ranked(split, order):
 )
 def test_every_score_ranks_its_best_first_and_nan_last(key, scores):
     assert ranked(key, (math.nan, *scores), key) == "dbca"
+
+
+def test_the_csv_says_what_each_row_is_and_the_table_keeps_two_baselines():
+    kinds = {
+        "hp-gan": "model",
+        "hp-gan best of 9 (oracle)": "oracle",
+        "zero velocity": "baseline",
+        "running average 2": "baseline",
+    }
+    rows = [
+        {"name": n, "kind": kind, "scores": {"npss_power/0-1s": 1}} for n, kind in kinds.items()
+    ]
+    results = {"mean": rows, "model": "hp-gan", "data": {"split": "test", "title": "made-up"}}
+    results |= {"clips": 8, "parameters": 1, "training_seconds": 1}
+    summary = summarise([({"action": "eating", "width": "4"}, results)], None)
+    written = list(csv.DictReader(summary_csv(summary).lstrip("\ufeff").splitlines()))
+    assert [(row["action"], row["forecaster"], row["kind"]) for row in written] == [
+        ("eating", *pair) for pair in kinds.items()
+    ]
+    assert [row["seeds"] for row in written] == ["1", "1", "0", "0"]
+    assert [row.name for row in summary_table(summary).rows] == [
+        "eating width=4",
+        "eating width=4 best of 9 (oracle)",
+        "eating zero velocity",
+    ]

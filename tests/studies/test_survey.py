@@ -57,6 +57,7 @@ def test_unfit_inputs_are_refused(clips):
         build_survey({"walking": clips}, {})
 
 
+@pytest.mark.slow
 def test_a_made_up_participant_completes_the_survey(open_page, clips, walk, tmp_path):
     # The participant votes for what it sees: model-one is the truth itself, model-two is near it.
     forecasts = {m: [walk[3 * (rank - 1) :][:30]] for m, rank in RANKS.items()}

@@ -1,7 +1,8 @@
 import json
 from urllib.parse import unquote, urlparse
 
-from vtln.studies.sweep import grid
+import pytest
+
 from vtln.studies.sweep.page import sweep_page
 from vtln.studies.sweep.summary import summarise
 
@@ -15,9 +16,10 @@ def scored(run, error):
     return results
 
 
+@pytest.mark.slow
 def test_it_compares_the_runs_and_links_to_them(changed_run, open_page, tmp_path):
     runs = {ODD: changed_run("a #1 50%?"), "other": changed_run("deep/er")}
-    summary = summarise([({"model": k}, scored(v, 1)) for k, v in runs.items()], None, grid.label)
+    summary = summarise([({"model": k}, scored(v, 1)) for k, v in runs.items()], None)
     html = sweep_page(ODD, "sweep --x 1,2", summary, runs, {"width=0": ODD}, tmp_path)
     assert str(tmp_path) not in html
     page = open_page(html, viewport={"width": 360, "height": 740})
@@ -33,6 +35,7 @@ def test_it_compares_the_runs_and_links_to_them(changed_run, open_page, tmp_path
     assert page.evaluate("document.documentElement.scrollWidth") == 360
 
 
+@pytest.mark.slow
 def test_each_action_has_its_own_chart_of_the_mean_over_seeds(tiny_run, tmp_path):
     runs = [
         ({"action": action, "width": str(width), "seed": str(seed)}, scored(tiny_run, error + seed))
@@ -40,7 +43,7 @@ def test_each_action_has_its_own_chart_of_the_mean_over_seeds(tiny_run, tmp_path
         for width in range(widths)
         for seed in (0, 1)
     ]
-    html = sweep_page("", "", summarise(runs, None, grid.label), {"run": tiny_run}, {}, tmp_path)
+    html = sweep_page("", "", summarise(runs, None), {"run": tiny_run}, {}, tmp_path)
     walking, eating = (part for part in html.split("<figure") if "Angle error against" in part)
     assert "walking (the first 18 of 19 settings)" in walking
     assert "<title>width=17: 1.5 at 80" in walking

@@ -19,7 +19,7 @@ def orange_columns(pixels):
     return np.nonzero(pixels[..., 0] - pixels[..., 2] > 100)[1]
 
 
-def test_real_time_with_a_grey_seed(walk):
+def test_real_time_with_a_grey_past(walk):
     frames = frames_of(animation([Clip("", 4, walk[:10], {"m\n$": [walk[:10]]})], height=120))
     assert [duration for _, duration in frames] == [40] * 10
     assert [len(orange_columns(pixels)) > 0 for pixels, _ in frames] == [False] * 4 + [True] * 6

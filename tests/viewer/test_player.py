@@ -33,6 +33,7 @@ def count_pixels(page, colour):
     return page.eval_on_selector("motion-player", script, packed)
 
 
+@pytest.mark.slow
 def test_play_pause_and_scrub(open_page, clips):
     page = open_page(player_page(clips, "Walk"))
     start = picture(page)
@@ -49,6 +50,7 @@ def test_play_pause_and_scrub(open_page, clips):
     assert picture(page) != start
 
 
+@pytest.mark.slow
 def test_it_plays_by_itself_unless_motion_is_reduced(open_page, clips):
     page = open_page(player_page(clips, "Walk"), reduced_motion="no-preference")
     assert state(page, "player.playing")
@@ -56,6 +58,7 @@ def test_it_plays_by_itself_unless_motion_is_reduced(open_page, clips):
     assert not state(page, "player.playing")
 
 
+@pytest.mark.slow
 def test_choosers(open_page, clips):
     page = open_page(player_page(clips, "Walk"))
     assert captions(page) == [["Truth"], ["model-one"]]
@@ -74,6 +77,7 @@ def test_choosers(open_page, clips):
     assert picture(page) != before
 
 
+@pytest.mark.slow
 def test_the_browser_gets_the_positions_that_python_computed(open_page, walk):
     wild = replace(walk[:30], translations=walk.translations[:30] * 300)
     clip = Clip("", 0, walk[:30], {"wild": [wild], "short": [walk[40:45]]})
@@ -84,6 +88,7 @@ def test_the_browser_gets_the_positions_that_python_computed(open_page, walk):
         np.testing.assert_allclose(np.fromstring(text, sep=","), figure.points.ravel(), atol=4e-4)
 
 
+@pytest.mark.slow
 def test_the_camera_follows_a_traveller(open_page, walk):
     translations = walk.translations[:30].copy()
     translations[:, 0, 0] += 400 * np.arange(30)
@@ -95,6 +100,7 @@ def test_the_camera_follows_a_traveller(open_page, walk):
         assert share == pytest.approx(0.5, abs=0.1)
 
 
+@pytest.mark.slow
 def test_orbit_and_zoom_by_mouse_and_keyboard(open_page, clips):
     page = open_page(player_page(clips, "Walk"))
     home = state(page, "player.stage.camera")
@@ -109,6 +115,7 @@ def test_orbit_and_zoom_by_mouse_and_keyboard(open_page, clips):
     assert all(state(page, "player.stage.camera")[key] > home[key] for key in home)
 
 
+@pytest.mark.slow
 def test_touch_and_dark_at_phone_width(open_page, clips):
     page = open_page(player_page(clips, "Long" * 30), color_scheme="dark", **PHONE)
     assert page.evaluate("document.documentElement.scrollWidth") == 360
@@ -128,6 +135,7 @@ def test_touch_and_dark_at_phone_width(open_page, clips):
     assert camera["yaw"] > home["yaw"] and camera["zoom"] > 1.5
 
 
+@pytest.mark.slow
 def test_names_stay_text_and_files_may_differ(open_page, walk):
     skeleton = replace(walk.skeleton, names=(HOSTILE,) * len(walk.skeleton.names))
     files = {

@@ -24,7 +24,7 @@ def test_one_figure_for_each_pose(walk):
     assert (np.diff(orange.astype(int)) == 1).sum() == 5
 
 
-def test_times_count_from_the_seed_and_names_stay_text(clips):
+def test_times_count_from_the_past_and_names_stay_text(clips):
     name = r"$\oops_$</script><b>"
     with matplotlib.rc_context({"svg.fonttype": "none"}):
         svg = pose_strip([replace(clips[0], name=name)], "svg", poses=3).decode()

@@ -32,16 +32,16 @@ def export_run(run: Path, out: Path, clips: int = 8, with_seed: bool = False) ->
     """
     representation, stored = _first_trials(run)
     with _new_folder(out) as folder:
-        for action, (seeds, truths, (predictions,), _) in stored.items():
-            settled = seeds.shape[1]
-            future = slice(0 if with_seed else settled, None)
-            for clip in range(min(clips, len(seeds))):
+        for action, (pasts, truths, (predictions,), _) in stored.items():
+            past_frames = pasts.shape[1]
+            future = slice(0 if with_seed else past_frames, None)
+            for clip in range(min(clips, len(pasts))):
                 truth, forecast = (
-                    _played(representation, np.vstack([seeds[clip], rows[clip]]), settled)
+                    _motion(representation, pasts[clip], rows[clip])
                     for rows in (truths, predictions)
                 )
                 name = f"{action}/{action}_{clip}{_suffix(truth)}"
-                write_motion(truth[:settled], folder / "seed" / name)
+                write_motion(truth[:past_frames], folder / "seed" / name)
                 write_motion(truth[future], folder / "truth" / name)
                 write_motion(forecast[future], folder / "forecast" / name)
         if isinstance(representation, ExpmapRepresentation):
@@ -69,8 +69,9 @@ def export_sample(out: Path) -> None:
                 write_motion(motion, folder / action / f"synthetic_{subject}.bvh")
 
 
-def _played(representation: Representation, columns: np.ndarray, settled: int) -> Motion:
-    return replace(representation.to_motion(columns, settled), fps=representation.true_fps)
+def _motion(representation: Representation, past: np.ndarray, future: np.ndarray) -> Motion:
+    motion = representation.to_motion(np.vstack([past, future]), len(past))
+    return replace(motion, fps=representation.true_fps)
 
 
 def _first_trials(run: Path) -> tuple[Representation, dict[str, Forecasts]]:
@@ -97,7 +98,7 @@ def _suffix(motion: Motion) -> str:
 
 @contextlib.contextmanager
 def _new_folder(out: Path) -> Iterator[Path]:
-    """A draft that becomes `out` once it is whole."""
+    """A temporary folder to fill, which becomes `out` if nothing fails."""
     target = Path(os.path.realpath(out))
     draft = target.parent / f".vtln-{secrets.token_hex(8)}.part"
     try:

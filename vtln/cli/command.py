@@ -116,7 +116,7 @@ class _Notes(logging.Handler):
 
 
 def _unraisable(event: "sys.UnraisableHookArgs") -> None:
-    """The other reads or writes of a failed checkpoint report to a loop that orbax has closed."""
+    """Hides the tracebacks of orbax's pending reads and writes after a checkpoint has failed."""
     if str(event.exc_value) != "Event loop is closed":
         sys.__unraisablehook__(event)
 

@@ -23,7 +23,7 @@ def main(arguments: list[str]) -> None:
     values = flags.FlagValues()
     flags.DEFINE_string("out", None, "A new or empty folder, or a new .h5 file.", values)
     flags.DEFINE_integer("clips", 8, "Clips of each action to write as BVH.", 1, None, values)
-    flags.DEFINE_bool("with_seed", False, "Put the seed in front of each future.", values)
+    flags.DEFINE_bool("with_seed", False, "Put the past in front of each future.", values)
     flags.DEFINE_bool("sample", False, "Write the synthetic sample's takes, not a run.", values)
     run_command(USAGE, values, _run, arguments)
 

@@ -18,9 +18,9 @@ from vtln.training import devices
 logger = logging.getLogger(__name__)
 
 USAGE = """
-Usage: vtln forecast RUN SEED_FILE --seconds 4 --out FILE
+Usage: vtln forecast RUN PAST_FILE --seconds 4 --out FILE
 
-Continues the motion in SEED_FILE, with its skeleton, frame rate and place in the world.
+Continues the motion in PAST_FILE, with its skeleton, frame rate and place in the world.
 The suffix of --out picks the format. Several samples are numbered: FILE_1, FILE_2 and so on.
 """
 
@@ -30,21 +30,21 @@ def main(arguments: list[str]) -> None:
     define: dict[str, Any] = {"flag_values": values}
     flags.DEFINE_string("out", None, "The file to write.", **define)
     flags.DEFINE_float("seconds", 4.0, "The length of the future.", **define)
-    flags.DEFINE_integer("samples", 1, "Different futures to write.", 1, 1000, **define)
-    flags.DEFINE_bool("with_seed", False, "Put the seed in front of the future.", **define)
-    flags.DEFINE_string("action", None, "The action. Else the seed's folder name.", **define)
+    flags.DEFINE_integer("samples", 1, "How many futures to write.", 1, 1000, **define)
+    flags.DEFINE_bool("with_seed", False, "Put the past in front of the future.", **define)
+    flags.DEFINE_string("action", None, "The action, if not PAST_FILE's folder name.", **define)
     flags.DEFINE_float("temperature", 1.0, "Scales the noise. 0 is deterministic.", **define)
     plan = "Labels for an intention model to follow, with their seconds: walk:2,sit."
     flags.DEFINE_string("plan", None, plan, **define)
-    flags.DEFINE_integer("seed", 0, "Seeds the noise.", **define)
-    flags.DEFINE_float("fps", None, "The frame rate of a seed file that states none.", **define)
+    flags.DEFINE_integer("seed", 0, "The random seed of the noise.", **define)
+    flags.DEFINE_float("fps", None, "The frame rate, if PAST_FILE states none.", **define)
     flags.DEFINE_bool("overwrite", False, "Replace existing files.", **define)
     run_command(USAGE, values, _run, arguments)
 
 
 def _run(values: Any, arguments: list[str]) -> None:
     if len(arguments) != 2 or not values.out:
-        raise InputError("name a run, a seed and a file: vtln forecast RUN SEED_FILE --out FILE")
+        raise InputError("name a run, a past and a file: vtln forecast RUN PAST_FILE --out FILE")
     run, source = map(local_path, arguments)
     paths = _numbered(values.out, values.samples)
     for path in paths:
@@ -82,8 +82,8 @@ def _numbered(out: str, count: int) -> list[Path]:
 
 
 def _folder_action(source: Path, actions: tuple[str, ...]) -> str | None:
-    for folder in source.absolute().parents if len(actions) > 1 else ():
-        if folder.name in actions:
-            logger.info("Forecasting %s, after the seed's folder", folder.name)
+    for folder in source.absolute().parents:
+        if len(actions) > 1 and folder.name in actions:
+            logger.info("Forecasting %s, the name of the past's folder", folder.name)
             return folder.name
     return None

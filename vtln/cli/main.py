@@ -9,7 +9,7 @@ COMMANDS = {
     "train": "Train on a folder or zip of motion files.",
     "forecast": "Continue a motion file with a trained run.",
     "score": "Compare forecasts with the truth: files, folders or a samples.h5.",
-    "view": "Play motion files on a web page.",
+    "view": "Watch motion files or runs: as a web page, a GIF or a strip of poses.",
     "export": "Write a run's forecasts, or the synthetic sample, as motion files.",
     "models": "List the models.",
 }

@@ -77,7 +77,7 @@ def _sweep(name: str, studies: Mapping[str, Study], values: Any, positionals: li
         print(f"Failed: {label}: {reason}")
     if finished:
         summary = summarise(
-            [(point.varied, results) for point, results in finished], values.rank_by, grid.label
+            [(point.varied, results) for point, results in finished], values.rank_by
         )
         print_tables([summary_table(summary)])
         if not values.slice:  # Slices run side by side, and none of them knows the whole.

@@ -36,7 +36,9 @@ def main(arguments: list[str]) -> None:
     flags.DEFINE_integer("samples", 3, "Samples of each forecast, in a page.", 1, **define)
     files = "The most files to show: 200 in a page and 8 in a picture, unless set."
     flags.DEFINE_integer("files", None, files, 1, **define)
-    flags.DEFINE_integer("height", 240, "A GIF's pixels for one figure.", 64, 2048, **define)
+    flags.DEFINE_integer(
+        "height", 240, "The height of a figure in a GIF, in pixels.", 64, 2048, **define
+    )
     flags.DEFINE_float("seconds", 20, "A GIF cuts a longer clip to this.", **define)
     flags.DEFINE_integer("poses", 12, "Poses in a strip's row, at most.", 2, 200, **define)
     run_command(__doc__, values, _view, arguments)
@@ -66,9 +68,11 @@ def _view(values: Any, names: list[str]) -> None:
 
 
 def _render(programme: Programme, kind: str, title: str, values: Any) -> str | bytes:
-    clips, note = programme.clips, "synthetic sample" * programme.synthetic
+    clips, synthetic = programme.clips, programme.synthetic
     if kind == "html":
-        return player_page(clips, title, note and "The built-in sample is synthetic, not captured.")
+        note = "The built-in sample is synthetic, not captured." if synthetic else ""
+        return player_page(clips, title, note)
+    note = "synthetic sample" if synthetic else ""
     if kind == "gif":
         return animation(clips, note=note, height=values.height, max_seconds=values.seconds)
     return pose_strip(clips, kind, poses=values.poses, note=note)

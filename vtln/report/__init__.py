@@ -1,1 +1,1 @@
-"""Terminal tables, pictures and self-contained HTML pages."""
+"""A run's scores, shown as tables, as charts and on its page."""

@@ -1,4 +1,4 @@
-"""Line charts, laid out in percentages so that `templates/parts.html` keeps text at its size."""
+"""Line charts, laid out in percentages so that they stretch with the page and text does not."""
 
 import math
 from collections.abc import Sequence

@@ -24,7 +24,7 @@ def error_charts(
     models: Mapping[str, Scores], baselines: Mapping[str, Scores], remark: str = ""
 ) -> list[Chart]:
     """A chart for each score that is taken by horizon."""
-    greys = [("text", "dashed"), ("seed", "dotted"), ("grid", "solid"), ("truth", "dashed")]
+    greys = [("text", "dashed"), ("past", "dotted"), ("grid", "solid"), ("truth", "dashed")]
     styled = [(*each, *look(i), True) for i, each in enumerate(models.items())]
     styled += [(*each, *greys[i % len(greys)], False) for i, each in enumerate(baselines.items())]
     charts = []
@@ -35,7 +35,7 @@ def error_charts(
                 times = [int(key.partition("/")[2]) for key in keys]
                 values = [scores[key] for key in keys]
                 series.append(Series(name, times, values, colour, pattern, marked))
-        # Spread is no error, and a baseline has none.
+        # Spread is not an error, and the baselines have none to compare it with.
         if series and metric != "sample_spread":
             charts.append(chart(title, series, "horizon (ms)", remark))
     return charts
@@ -70,7 +70,7 @@ def spectrum_charts(
 
 
 def mean_spectrum(clips: Float[np.ndarray, "clips frames"]) -> Float[np.ndarray, " frequencies"]:
-    """The share of a clip's power at each frequency and its mirror, averaged over clips."""
+    """The share of a clip's power at each frequency, positive or negative, averaged over clips."""
     power = abs(np.fft.rfft(clips)) ** 2
     power[:, 1 : (clips.shape[1] + 1) // 2] *= 2
     total = power.sum(axis=1, keepdims=True)
@@ -88,7 +88,7 @@ def loss_charts(history: Sequence[Row]) -> list[Chart]:
                 Series(name.replace("_", " "), *_curve(rows, name), *look(i))
                 for i, name in enumerate(names)
             ]
-            charts.append(chart(title, series, "step", stage * (len(stages) > 1), log=True))
+            charts.append(chart(title, series, "step", stage if len(stages) > 1 else "", log=True))
     return charts
 
 
@@ -99,7 +99,7 @@ def compared_loss_charts(histories: Mapping[str, Sequence[Row]]) -> list[Chart]:
         for stage, rows in _stages(history).items():
             series.setdefault(stage, []).append(Series(label, *_curve(rows, "loss"), *look(i)))
     return [
-        chart("Loss", lines, "step", stage * (len(series) > 1), log=True)
+        chart("Loss", lines, "step", stage if len(series) > 1 else "", log=True)
         for stage, lines in series.items()
     ]
 

@@ -43,7 +43,7 @@ def write_report(folder: Path) -> Path:
 def run_page(run: Run) -> str:
     results = run.results
     actions = list(results["actions"])
-    clips, samples = _allowance(run, len(actions[:_ACTIONS]))
+    clips, samples = _player_size(run, len(actions[:_ACTIONS]))
     forecasts = {
         name: read_forecasts(run.folder, name, _SPECTRUM_CLIPS, samples)
         for name in actions[:_ACTIONS]
@@ -76,7 +76,7 @@ def run_page(run: Run) -> str:
     )
 
 
-def _allowance(run: Run, actions: int) -> tuple[int, int]:
+def _player_size(run: Run, actions: int) -> tuple[int, int]:
     """How many clips of each action the player gets, and how many samples of each."""
     frames = run.results["frames"] + PAST_SECONDS * run.representation.fps
     size = 3 * frames * (len(run.representation.skeleton.names) + 1)
@@ -102,16 +102,13 @@ def _player(run: Run, forecasts: dict[str, Forecasts], clips: int, samples: int)
         data["clips"].pop()
     if not data["clips"]:
         return dict(clips=None, remark="These clips are too large for this page: use vtln view.")
-    shown = [
-        f"{clips} of {results['clips']} clips" * (clips < results["clips"]),
-        f"{samples} of {results['trials']} samples" * (samples < results["trials"]),
-    ]
-    remark = ""
-    if first := " and ".join(f"the first {each}" for each in shown if each):
-        remark = f"The player holds {first}{' of each action' * (len(forecasts) > 1)}. "
+    limits = {"clips": (clips, results["clips"]), "samples": (samples, results["trials"])}
+    cuts = [f"the first {n} of {total} {what}" for what, (n, total) in limits.items() if n < total]
+    of_each = " of each action" if len(forecasts) > 1 else ""
+    remark = f"The player holds {' and '.join(cuts)}{of_each}. " if cuts else ""
     if len(data["clips"]) < count:
         remark += f"It ends at {data['clips'][-1]['name']}, to keep this page small. "
-    return dict(clips=data, remark=remark and f"{remark}The scores use them all.")
+    return dict(clips=data, remark=f"{remark}The scores use them all." if remark else "")
 
 
 def _section(

@@ -8,21 +8,22 @@ MEANINGS = {
     "NPSS": "Distance between the true and forecast spectra; lower is better. 'power' is the"
     " paper's definition, and 'real' is what published tables use.",
     "Angle error": "L2 distance of the joint angles in radians, at that time; lower is better.",
-    "MPJPE": "Mean distance of the joints without the root's travel and turn, at that time, in the"
+    "MPJPE": "Mean distance of the joints without the root's motion and turn, at that time, in the"
     " data's unit (millimetres for Human3.6M); lower is better.",
-    "World MPJPE": "Mean distance of the joints with the root's travel; lower is better.",
+    "World MPJPE": "Mean distance of the joints with the root's motion; lower is better.",
     "Speed": "Frame-to-frame change over the second half, forecast over truth: 0 is a frozen pose,"
     " and 1 is as lively as the truth.",
     "Spread": "MPJPE between two samples of one clip: how much the noise matters.",
     "Samples": "APD is the mean L2 distance between two samples of a clip. ADE and FDE are the"
     " least mean and the least final distance from the truth among 50 samples: oracle scores.",
-    "Noise": "The correlation of r with what the discriminator regresses from r's motion.",
+    "Noise": "How well the discriminator recovers the noise r from the motion that it gave, as a"
+    " correlation; higher is better.",
     "Critic": "How often a separately trained critic tells true from generated motion: 0.5 is"
     " chance, and nearer to it is better.",
-    "Classifier": "How often a classifier, trained on true motion, names the action of a seed with"
+    "Classifier": "How often a classifier, trained on true motion, names the action of a past with"
     " its true or its generated future.",
-    "Label accuracy": "On the seed's frames; on the next 25 as forecast; and on those 25 if the"
-    " seed's last label is repeated.",
+    "Label accuracy": "On the past's frames; on the next 25 as forecast; and on those 25 if the"
+    " past's last label is repeated.",
     "Cost": "The model's number of parameters, and its training time with compiling.",
 }
 BY_HORIZON = {
@@ -87,7 +88,8 @@ def score_tables(title: str, rows: Sequence[dict[str, Any]], details: bool = Fal
         groups.append(_horizon_columns("world_mpjpe", keys))
     measures = [column for column in _MEASURE_COLUMNS if column.key in keys]
     samples = [column for column in _SAMPLE_COLUMNS if column.key in keys]
-    groups.append(samples + measures if measures else [])
+    if measures:
+        groups.append(samples + measures)
     if details:
         groups.append(samples)
         groups.append([_npss_column(key) for key in keys if key.startswith("npss")])
@@ -103,7 +105,7 @@ def score_tables(title: str, rows: Sequence[dict[str, Any]], details: bool = Fal
 
 def main_columns(keys: Sequence[str]) -> list[Column]:
     """Both spectra over the whole future, the error by horizon, and the speed ratio."""
-    window = keys[0].partition("/")[2]
+    window = keys[0].partition("/")[2]  # A row's first score is NPSS over the whole future.
     spectra = [Column("NPSS", window, s, f"npss_{s}/{window}") for s in ("power", "real")]
     errors = _horizon_columns("angle_error", keys) or _horizon_columns("mpjpe", keys)
     speed = [Column("Speed", "", "ratio", "speed_ratio")] if "speed_ratio" in keys else []
@@ -116,7 +118,8 @@ def figure(value: float | None) -> str:
         return ""
     if abs(value) >= 1e5:
         return f"{value:.0e}"
-    return f"{value:.{3 if abs(value) < 10 else 1 if abs(value) < 1000 else 0}f}"
+    decimals = 3 if abs(value) < 10 else 1 if abs(value) < 1000 else 0
+    return f"{value:.{decimals}f}"
 
 
 def flag_text(value: Any) -> str:
@@ -166,8 +169,10 @@ def _lines(row: dict[str, Any], columns: list[Column], details: bool) -> Iterato
     yield from line(row["name"] + mark, row["kind"], row["scores"])
     yield from line("deviation", "note", row.get("deviation", {}))
     if row["kind"] == "model":
-        ranges = {"95%": "interval", "minus zero velocity, 95%": "interval_minus_zero_velocity"}
-        for name, field in list(ranges.items())[: 2 if details else 1]:
+        ranges = {"95%": "interval"}
+        if details:
+            ranges["minus zero velocity, 95%"] = "interval_minus_zero_velocity"
+        for name, field in ranges.items():
             bounds = row.get(field, {})
             yield from line(f"{name} from", "note", {key: low for key, (low, _) in bounds.items()})
             yield from line(f"{name} to", "note", {key: high for key, (_, high) in bounds.items()})

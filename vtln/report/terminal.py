@@ -23,7 +23,7 @@ def print_tables(tables: Sequence[Table]) -> None:
 
 def _lines(table: Table) -> Iterator[tuple[str, str]]:
     # Laid out here because a heading spans several columns, which rich's tables cannot do.
-    names = ["  " * (row.kind == "note") + row.name for row in table.rows]
+    names = [f"  {row.name}" if row.kind == "note" else row.name for row in table.rows]
     labels = [column.label for column in table.columns]
     widths = [
         max(6, *map(len, cells)) + 1

@@ -57,7 +57,7 @@ def animation(
 
 
 def _camera_path(figure: Figure) -> Float[np.ndarray, "frames 3"]:
-    """The spot on the floor under the figure, without its sway. It rises with a climber."""
+    """Where the camera aims: the floor under the figure, smoothed, and higher if it climbs."""
     centres = figure.points.mean(axis=1)
     smooth = uniform_filter1d(centres, 2 * round(0.4 * figure.fps) + 1, axis=0, mode="nearest")
     path = centres + np.clip(smooth - centres, -0.1, 0.1)
@@ -76,7 +76,7 @@ class _Film:
         self.size = (self.columns * self.side, rows * self.side + self.side // 10)
         font = Path(matplotlib.get_data_path(), "fonts", "ttf", "DejaVuSans.ttf")
         self.font = ImageFont.truetype(font, self.side // 19)
-        inks = [drawing.TEXT, drawing.SEED, drawing.TRUTH, *drawing.SERIES[:panels]]
+        inks = [drawing.TEXT, drawing.PAST, drawing.TRUTH, *drawing.SERIES[:panels]]
         shades = [drawing.tint(ink, white) for ink in inks for white in (0, 0.3, 0.62)]
         colours = ["#ffffff", _FLOOR, _SHADOW, drawing.tint(_FLOOR, 0.6), *shades]
         self.palette = Image.new("P", (1, 1))
@@ -90,14 +90,13 @@ class _Film:
             panel = self._panel(scene, actor, time, origin)
             image.paste(panel, (column * self.side, row * self.side))
         pen, margin = ImageDraw.Draw(image), self.side // 20
-        seed = scene.seed_seconds
         clock = f"{time:.1f} s"
-        if seed is not None:
-            clock = "seed" if time <= seed + 1e-6 else f"+{time - seed:.1f} s"
+        if scene.past_seconds is not None:
+            clock = "past" if scene.is_past(time) else f"+{time - scene.past_seconds:.1f} s"
         y = self.size[1] - margin
         title = drawing.caption(title, 30 * self.columns - 8)
-        pen.text((margin, y), title, drawing.SEED, self.font, "ls")
-        pen.text((self.size[0] - margin, y), clock, drawing.SEED, self.font, "rs")
+        pen.text((margin, y), title, drawing.PAST, self.font, "ls")
+        pen.text((self.size[0] - margin, y), clock, drawing.PAST, self.font, "rs")
         return image.reduce(_OVERSAMPLING).quantize(palette=self.palette, dither=Image.Dither.NONE)
 
     def _panel(
@@ -107,8 +106,7 @@ class _Film:
         pen = ImageDraw.Draw(image)
         pose = actor.figure.points[drawing.frame_at(actor.figure, time)]
         flat = drawing.project(pose * [1, 0, 1] + pose[:, 1:2] * [0.42, 0, 0.05] - origin)[:, :2]
-        bones = [(j if p < 0 else p, j) for j, p in enumerate(actor.figure.parents)]
-        shadow = [drawing.Rod(ends, 0.026, _SHADOW) for ends in flat[bones]]
+        shadow = [drawing.Rod(ends, 0.026, _SHADOW) for ends in flat[actor.figure.bones]]
         for rod in [*_floor(origin), *shadow, *drawing.rods(scene, actor, time, origin)]:
             pixels = np.clip(rod.ends, -9, 9) * [self.unit, -self.unit]
             ends = (pixels + np.multiply(self.side, [0.5, 0.87])).tolist()

@@ -11,7 +11,7 @@ from vtln.viewer.staging import Figure, Scene
 
 # The light theme of templates/page.css.
 TEXT, MUTED, LINE, GRID = "#1b2230", "#5b6577", "#dde1e8", "#8793a6"
-SEED, TRUTH = "#667085", "#0072b2"
+PAST, TRUTH = "#667085", "#0072b2"
 SERIES = ("#d55e00", "#009e73", "#b8589a", "#a67c00", "#3a9fd8", "#40354d")
 
 _VIEW = Rotation.from_euler("yx", [0.75, 0.22]).as_matrix()
@@ -53,10 +53,9 @@ def frame_at(figure: Figure, time: float) -> int:
 def rods(scene: Scene, actor: Actor, time: float, origin: Float[np.ndarray, " 3"]) -> list[Rod]:
     """A pose as seen with `origin` at the centre, from back to front. Left limbs are pale."""
     figure = actor.figure
-    in_seed = scene.seed_seconds is not None and time <= scene.seed_seconds + 1e-6
-    colour = SEED if in_seed else actor.colour
+    colour = PAST if scene.is_past(time) else actor.colour
     points = project(figure.points[frame_at(figure, time)] - origin)
-    ends = points[[(j if p < 0 else p, j) for j, p in enumerate(figure.parents)]]
+    ends = points[figure.bones]
     nearness = ends[..., 2].mean(axis=1) + np.where(np.less(figure.parents, 0), figure.radii, 0)
     drawn, pale = [], tint(colour, 0.62)
     for j in np.argsort(nearness):
@@ -73,7 +72,7 @@ def tint(colour: str, white: float) -> str:
 
 
 def caption(text: str, limit: int) -> str:
-    """A user's text on one printable line. The middle goes first: file names differ at the end."""
+    """A user's text on one printable line. A long one loses its middle, since ends differ."""
     text = "".join(letter if letter.isprintable() else " " for letter in text)
     half = (limit - 1) // 2
     return text if len(text) <= limit else f"{text[:half]}\u2026{text[-half:]}"

@@ -46,7 +46,7 @@ def pack(scenes: Sequence[Scene]) -> dict[str, Any]:
     clips = [
         {
             "name": scene.name,
-            "seed": scene.seed_seconds,
+            "seed": scene.past_seconds,  # Surveys' ids depend on this name.
             "truth": describe(scene.truth) if scene.truth else None,
             "models": [
                 {"name": name, "samples": [describe(figure) for figure in samples]}
@@ -60,12 +60,12 @@ def pack(scenes: Sequence[Scene]) -> dict[str, Any]:
 
 
 def _compressed(figures: Sequence[Figure]) -> str:
-    """Each coordinate's track as whole steps, twice differenced: smooth motion gives tiny numbers.
+    """Each coordinate over time, in whole `_STEP`s, differenced twice so that numbers are small.
 
-    They are folded to unsigned (0, -1, 1, -2 ...), split into four planes of bytes and deflated.
+    Zigzag coding (0, -1, 1, -2 ...) makes them unsigned. Their bytes are grouped and deflated.
     """
     tracks = [np.rint(figure.points / _STEP).transpose(1, 2, 0).ravel() for figure in figures]
     changes = np.diff(np.concatenate(tracks), n=2, prepend=[0, 0]).astype(np.int32)
-    folded = ((changes << 1) ^ (changes >> 31)).astype("<u4")
-    planes = folded.view(np.uint8).reshape(-1, 4).T
+    zigzag = ((changes << 1) ^ (changes >> 31)).astype("<u4")
+    planes = zigzag.view(np.uint8).reshape(-1, 4).T
     return base64.b64encode(zlib.compress(planes.tobytes())).decode()

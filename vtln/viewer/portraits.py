@@ -23,7 +23,7 @@ class Portrait(NamedTuple):
 
 
 def label_colours(names: Sequence[str]) -> dict[str, str]:
-    """Hues a golden angle apart, in three shades, so that any few labels differ."""
+    """A colour for each label. Hues are a golden angle apart, so that neighbours differ."""
     return {
         name: to_hex(colorsys.hls_to_rgb((0.57 + 0.382 * i) % 1, (0.42, 0.58, 0.5)[i % 3], 0.62))
         for i, name in enumerate(names)

@@ -26,7 +26,7 @@ _SIDE_BY_SIDE = 4
 
 @dataclass(frozen=True)
 class Choice:
-    """What to take. `clips` are those of each action, and `fps` is for files that state none."""
+    """How much to show. `clips` counts for each action, and `fps` is for files that state none."""
 
     clips: int
     samples: int
@@ -53,7 +53,7 @@ class Programme:
 
 def gather(paths: Sequence[Path], choice: Choice) -> Programme:
     """A file that was named must be usable. One that was found in a folder may be skipped."""
-    runs, files = _sorted_out(paths)
+    runs, files = _runs_and_files(paths)
     programme = _from_runs(runs, choice) if runs else Programme()
     motions: dict[str, Motion] = {}
     skipped: list[InputError] = []
@@ -75,7 +75,8 @@ def gather(paths: Sequence[Path], choice: Choice) -> Programme:
     if len(motions) > _SIDE_BY_SIDE:
         programme.clips += [Clip(name, forecasts={name: [each]}) for name, each in motions.items()]
     elif motions:
-        programme.clips.append(replace(files_clip(motions), name="Files" * bool(programme.clips)))
+        clip = files_clip(motions)  # It needs a name only among other clips.
+        programme.clips.append(clip if programme.clips else replace(clip, name=""))
     if not programme.clips:
         raise InputError(f"no file can be shown. The first: {skipped[0]}")
     for reason in skipped:
@@ -83,7 +84,7 @@ def gather(paths: Sequence[Path], choice: Choice) -> Programme:
     return programme
 
 
-def _sorted_out(paths: Sequence[Path]) -> tuple[list[Path], dict[Entry, bool]]:
+def _runs_and_files(paths: Sequence[Path]) -> tuple[list[Path], dict[Entry, bool]]:
     """The run folders, and the other files with whether each was named itself."""
     runs, files = [], {}
     for path in paths:
@@ -124,7 +125,7 @@ def _motion(entry: Entry, fps: float | None) -> Motion:
     if skeleton.offsets is None or not len(motion):
         lack = "bone lengths" if len(motion) else "frames"
         raise InputError(f"{entry.source} has no {lack} to draw: export it as BVH with its motion")
-    # Only Human3.6M's tables hold steps in place of a path.
+    # Human3.6M's tables hold the root's steps and not its path, which tips the figure over.
     is_table = _suffix(entry.name) != ".bvh"
     return grounded(motion) if is_table and skeleton == skeletons.H36M else motion
 
@@ -143,7 +144,7 @@ def _from_samples(path: str, name: str, choice: Choice, among_others: bool) -> l
         )
         for i in range(min(len(truth), choice.clips)):
             true, predicted = (representation.to_motion(each[i], 0) for each in (truth, prediction))
-            title = f"{action} {i + 1}" + f" ({name})" * among_others
+            title = f"{action} {i + 1} ({name})" if among_others else f"{action} {i + 1}"
             clips.append(Clip(title, 0, true, {name: [predicted]}))
     return clips
 
@@ -161,8 +162,7 @@ def _from_runs(folders: Sequence[Path], choice: Choice) -> Programme:
     for action in choice.actions(actions, ", ".join(runs)):
         groups = shared_clips(runs, action, choice.clips, choice.samples)
         for group in groups:
-            first = next(iter(group))
-            title = f"{first}: {action}" if len(groups) > 1 else action
+            title = f"{next(iter(group))}: {action}" if len(groups) > 1 else action
             clips += as_clips(runs, title, group)
     return Programme(clips, any(run.results["data"]["synthetic"] for run in runs.values()))
 

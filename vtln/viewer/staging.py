@@ -36,13 +36,18 @@ class Figure:
     def seconds(self) -> float:
         return (len(self.points) - 1) / self.fps
 
+    @property
+    def bones(self) -> list[tuple[int, int]]:
+        """The two ends of each point's rod. A point with no parent is both."""
+        return [(j if parent < 0 else parent, j) for j, parent in enumerate(self.parents)]
+
 
 @dataclass(frozen=True)
 class Scene:
     """A clip's figures. Y is up, the floor is at 0, and they start at the origin facing +Z."""
 
     name: str
-    seed_seconds: float | None  # The time of the last seed frame.
+    past_seconds: float | None  # The time of the past's last frame.
     truth: Figure | None
     models: dict[str, list[Figure]]
 
@@ -50,6 +55,9 @@ class Scene:
     def figures(self) -> list[Figure]:
         samples = [figure for each in self.models.values() for figure in each]
         return [self.truth, *samples] if self.truth else samples
+
+    def is_past(self, time: float) -> bool:
+        return self.past_seconds is not None and time <= self.past_seconds + 1e-6
 
 
 def stage(clip: Clip) -> Scene:
@@ -65,8 +73,8 @@ def stage(clip: Clip) -> Scene:
         truth, *rest = _place([(clip.name, clip.truth), *named])
         models = {name: [rest.pop(0) for _ in each] for name, each in forecasts.items()}
         scene = Scene(clip.name, None, truth, models)
-    if clip.seed_frames > 0:
-        return replace(scene, seed_seconds=(clip.seed_frames - 1) / scene.figures[0].fps)
+    if clip.past_frames > 0:
+        return replace(scene, past_seconds=(clip.past_frames - 1) / scene.figures[0].fps)
     return scene
 
 
@@ -78,7 +86,7 @@ def stage_all(clips: Sequence[Clip]) -> list[Scene]:
 
 
 def _place(motions: Sequence[tuple[str, Motion]]) -> list[Figure]:
-    """Move motions of one world by the one similarity that suits the first."""
+    """Scale, turn and shift all motions alike, so that the first stands at the origin."""
     figures = [_figure(name, motion) for name, motion in motions]
     first = figures[0]
     # Predicted positions have no bones of their own.
@@ -98,7 +106,7 @@ def _place(motions: Sequence[tuple[str, Motion]]) -> list[Figure]:
     origin[1] = np.percentile(upright[..., 1].min(axis=1), 10)
     height = _height(replace(first, points=upright))
     return [
-        _dressed(replace(f, points=np.clip((f.points @ turn.T - origin) / height, -_FAR, _FAR)))
+        _with_radii(replace(f, points=np.clip((f.points @ turn.T - origin) / height, -_FAR, _FAR)))
         for f in figures
     ]
 
@@ -122,11 +130,11 @@ def _figure(name: str, motion: Motion) -> Figure:
     side = sides(skeleton.names)
     side += tuple(side[tip.parent] for tip in tips)
     points = _finite(name, points, jointed=max(parents) >= 0)
-    return _untethered(Figure(points, float(motion.fps), names, parents, side))
+    return _without_reference_root(Figure(points, float(motion.fps), names, parents, side))
 
 
 def _finite(name: str, points: np.ndarray, jointed: bool) -> np.ndarray:
-    """Hold the last finite positions through gaps: all at once if bones join them."""
+    """Fill gaps with the last finite positions. A jointed figure holds its whole pose."""
     finite = np.isfinite(points).all(axis=-1)
     if finite.all():
         return points
@@ -141,8 +149,8 @@ def _finite(name: str, points: np.ndarray, jointed: bool) -> np.ndarray:
     return np.where(np.isfinite(held), held, points[finite][0])
 
 
-def _untethered(figure: Figure) -> Figure:
-    """Drop a reference root, whose one stretching bone ties the hips to a spot on the floor."""
+def _without_reference_root(figure: Figure) -> Figure:
+    """Drop a root that stays on the floor, and is joined to the hips by a bone that stretches."""
     if figure.parents.count(0) != 1 or figure.parents[1] != 0 or len(figure.parents) < 4:
         return figure
     body = figure.points[:, 1:]
@@ -150,12 +158,14 @@ def _untethered(figure: Figure) -> Figure:
     if np.ptp(tether) <= 0.01 * np.ptp(body[0], axis=0).max():
         return figure
     parents = tuple(max(parent - 1, -1) for parent in figure.parents[1:])
-    return _untethered(Figure(body, figure.fps, figure.names[1:], parents, figure.sides[1:]))
+    return _without_reference_root(
+        Figure(body, figure.fps, figure.names[1:], parents, figure.sides[1:])
+    )
 
 
 def _bone_lengths(figure: Figure) -> Float[np.ndarray, " points"]:
-    ends = [point if parent < 0 else parent for point, parent in enumerate(figure.parents)]
-    return np.linalg.norm(figure.points[0] - figure.points[0, ends], axis=-1)
+    ends = figure.points[0][figure.bones]
+    return np.linalg.norm(ends[:, 1] - ends[:, 0], axis=-1)
 
 
 def _height(figure: Figure) -> float:
@@ -169,8 +179,8 @@ def _height(figure: Figure) -> float:
     return float(height or np.ptp(figure.points, axis=0).max() or 1)
 
 
-def _dressed(figure: Figure) -> Figure:
-    """Make fingers thinner than thighs, and add a ball for a head."""
+def _with_radii(figure: Figure) -> Figure:
+    """Give short bones thin rods and long bones thick ones, and add a ball for a head."""
     lengths = _bone_lengths(figure)
     bare = max(figure.parents) < 0
     radii = tuple(0.014 if bare else float(r) for r in np.clip(0.16 * lengths, 0.004, 0.015))

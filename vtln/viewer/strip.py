@@ -1,6 +1,7 @@
 """A strip of poses over time, like Figure 2 of Gopalakrishnan et al. 2019."""
 
 import io
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -50,7 +51,7 @@ def pose_strip(
     widths = [np.ptp(drawing.project(actor.figure.points)[..., 0], axis=1) for actor in actors]
     pitch = float(np.clip(max(np.percentile(each, 80) for each in widths) + 0.15, 0.65, 1.3))
     width = left + pitch * max(len(_times(scene, poses)) for scene in scenes) + 2 * _MARGIN
-    height = len(actors) * _ROW + len(scenes) * _HEADING + 2 * _MARGIN + 0.2 * bool(note)
+    height = len(actors) * _ROW + len(scenes) * _HEADING + 2 * _MARGIN + (0.2 if note else 0)
 
     figure = Figure(figsize=(width, height))
     axes = figure.add_axes((0, 0, 1, 1), xlim=(-_MARGIN, width - _MARGIN))
@@ -69,18 +70,18 @@ def pose_strip(
 
 
 def _times(scene: Scene, poses: int) -> np.ndarray:
-    """Times a whole number of frames apart, one of which is the seed's last frame."""
+    """Times a whole number of frames apart, one of which is the past's last frame."""
     longest = max((actor.figure for actor in drawing.cast(scene)), key=lambda each: each.seconds)
     last = len(longest.points) - 1
-    anchor = drawing.frame_at(longest, scene.seed_seconds or 0)
-    step = max(1, -(-(last + 1) // poses))
+    anchor = drawing.frame_at(longest, scene.past_seconds or 0)
+    step = math.ceil((last + 1) / poses)
     return np.arange(anchor % step, last + 1, step) / longest.fps
 
 
 def _draw_scene(axes: Axes, scene: Scene, times: np.ndarray, xs: np.ndarray, top: float) -> None:
     _write(axes, 0, top - 0.15, drawing.caption(scene.name, 26), size=9)
-    for x, time in zip(xs, times - (scene.seed_seconds or 0), strict=True):
-        text = f"{round(time, 2) + 0:g} s".replace("-", "\u2212")
+    for x, time in zip(xs, times - (scene.past_seconds or 0), strict=True):
+        text = f"{round(time, 2):zg} s".replace("-", "\u2212")
         _write(axes, x, top - 0.15, text, size=8, ha="center")
     for row, actor in enumerate(drawing.cast(scene)):
         floor = top - _HEADING - _ROW * row - 1.12

@@ -10,7 +10,8 @@ from vtln.report.charts import MAX_LINES, Chart
 from vtln.report.tables import meanings
 from vtln.runs.history import read_history
 from vtln.runs.results import REPORT, read_results
-from vtln.studies.sweep.summary import Entry, Summary, summary_table
+from vtln.studies.sweep.grid import label
+from vtln.studies.sweep.summary import TASK_FLAGS, Entry, Summary, summary_table
 from vtln.viewer.pages import render
 
 
@@ -31,13 +32,11 @@ def sweep_page(
     """
     table, drawn = summary_table(summary), list(runs)[:MAX_LINES]
     data = [read_results(folder)["data"] for folder in runs.values()]
+    finished = "1 finished run" if len(runs) == 1 else f"{len(runs)} finished runs"
     return render(
         "studies/sweep/templates/sweep.html",
         title=title,
-        note=", ".join(
-            [f"{len(runs)} finished run{'s' * (len(runs) != 1)}"]
-            + [f"{len(failed)} failed"] * bool(failed)
-        ),
+        note=f"{finished}, {len(failed)} failed" if failed else finished,
         command=command,
         data={
             "synthetic": any(each["synthetic"] for each in data),
@@ -49,21 +48,23 @@ def sweep_page(
         table=table,
         meanings=meanings([table]),
         errors=[chart for task in summary.tasks.items() for chart in _error_charts(*task)],
-        losses=plots.compared_loss_charts({label: read_history(runs[label]) for label in drawn}),
+        losses=plots.compared_loss_charts({name: read_history(runs[name]) for name in drawn}),
         drawn=len(drawn),
-        links={label: _link(folder / REPORT, out) for label, folder in runs.items()},
+        links={name: _link(folder / REPORT, out) for name, folder in runs.items()},
         failed=failed,
     )
 
 
 def _error_charts(task: str, entries: list[Entry]) -> list[Chart]:
-    def scores(kind: str) -> dict[str, plots.Scores]:
-        return {e.name.removeprefix(f"{task} "): e.mean for e in entries if e.kind == kind}
-
-    models = scores("model")
-    drawn = dict(list(models.items())[:MAX_LINES])
-    cut = f"(the first {len(drawn)} of {len(models)} settings)" * (drawn != models)
-    return plots.error_charts(drawn, scores("baseline"), f"{task} {cut}".strip())
+    """The chart's title names the task, so the lines' names leave it out."""
+    models = [entry for entry in entries if entry.kind == "model"]
+    drawn = {
+        label({k: v for k, v in entry.varied.items() if k not in TASK_FLAGS}): entry.mean
+        for entry in models[:MAX_LINES]
+    }
+    baselines = {entry.forecaster: entry.mean for entry in entries if entry.kind == "baseline"}
+    cut = f"(the first {MAX_LINES} of {len(models)} settings)" if len(models) > MAX_LINES else ""
+    return plots.error_charts(drawn, baselines, f"{task} {cut}".strip())
 
 
 def _link(page: Path, home: Path) -> str:

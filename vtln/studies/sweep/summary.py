@@ -1,8 +1,7 @@
 """A sweep's runs as one ranked table, with the mean and deviation over seeds."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from operator import or_
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,10 +10,12 @@ from vtln.errors import InputError
 from vtln.evaluation.baselines import ZERO_VELOCITY
 from vtln.formats.table import csv_text
 from vtln.report.tables import Column, Row, Table, figure, main_columns
+from vtln.runs.results import Results
+from vtln.studies.sweep.grid import label
 
 Varied = Mapping[str, str]
 # Runs that differ in these are scored on other clips, so they are ranked apart.
-_TASK = ("data", "action", "split", "positions", "clips")
+TASK_FLAGS = ("data", "action", "split", "positions", "clips")
 # The best value of each metric. Any other is an error or a cost, and the lowest is best.
 _BEST = {
     "apd": math.inf,
@@ -32,10 +33,14 @@ _COSTS = [
 
 
 class Entry(NamedTuple):
-    """One setting over its seeds, one of its oracles, or a baseline."""
+    """One setting over its seeds, one of its oracles, or a baseline.
+
+    `name` tells it from all other entries, and `forecaster` is its row's name in a run's results.
+    """
 
     name: str
     kind: str
+    forecaster: str
     varied: Varied
     seeds: int
     mean: dict[str, float]
@@ -53,20 +58,16 @@ class Summary(NamedTuple):
         return [entry for entries in self.tasks.values() for entry in entries]
 
 
-def summarise(
-    runs: Sequence[tuple[Varied, dict[str, Any]]],
-    rank_by: str | None,
-    label: Callable[[Varied], str],
-) -> Summary:
-    """Only validation scores are ranked: choosing by the test subject would spoil it."""
-    tasks: dict[tuple, dict[tuple, list[dict[str, Any]]]] = {}
+def summarise(runs: Sequence[tuple[Varied, Results]], rank_by: str | None) -> Summary:
+    """Only validation scores are ranked, since choosing by test scores would bias them."""
+    tasks: dict[tuple, dict[tuple, list[Results]]] = {}
     for varied, results in runs:
-        task = tuple(pair for pair in varied.items() if pair[0] in _TASK)
+        task = tuple(pair for pair in varied.items() if pair[0] in TASK_FLAGS)
         setting = tuple(pair for pair in varied.items() if pair[0] != "seed")
         tasks.setdefault(task, {}).setdefault(setting, []).append(results)
     entries, notes = {}, []
     for task, settings in tasks.items():
-        groups = [_entries(label(dict(s)), dict(s), seeds) for s, seeds in settings.items()]
+        groups = [_entries(dict(setting), seeds) for setting, seeds in settings.items()]
         models = [group[0] for group in groups]
         first = next(iter(settings.values()))[0]
         key, data = rank_by or next(iter(models[0].mean)), first["data"]
@@ -80,7 +81,7 @@ def summarise(
         notes.append(f"{data['title']}, {first['clips']} {data['split']} clips, {order}")
         name = label(dict(task)) if task else ""
         entries[name] = [entry for group in groups for entry in group] + [
-            Entry(f"{name} {row['name']}".lstrip(), "baseline", dict(task), 0, row["scores"], {})
+            _entry(f"{name} {row['name']}".lstrip(), dict(task), [row])._replace(seeds=0)
             for row in first["mean"]
             if row["kind"] == "baseline"
         ]
@@ -96,7 +97,7 @@ def summary_table(summary: Summary) -> Table:
 
     rows = []
     for entry in summary.entries:
-        if entry.kind != "baseline" or entry.name.endswith((ZERO_VELOCITY, "seed replay")):
+        if entry.kind != "baseline" or entry.forecaster in (ZERO_VELOCITY, "seed replay"):
             rows.append(Row(entry.name, entry.kind, cells(entry.mean)))
         if entry.deviation:
             rows.append(Row(f"deviation, {entry.seeds} seeds", "note", cells(entry.deviation)))
@@ -106,18 +107,13 @@ def summary_table(summary: Summary) -> Table:
 def summary_csv(summary: Summary) -> str:
     flags = list(dict.fromkeys(name for entry in summary.entries for name in entry.varied))
     keys = list(dict.fromkeys(key for entry in summary.entries for key in entry.mean))
-    header = [
-        "name",
-        "kind",
-        *flags,
-        "seeds",
-        *(k + end for k in keys for end in ("", " deviation")),
-    ]
+    scores = [column for key in keys for column in (key, f"{key} deviation")]
+    header = ["name", "kind", "forecaster", *flags, "seeds", *scores]
     rows = [
-        [
-            *(entry.name, entry.kind, *(entry.varied.get(name, "") for name in flags), entry.seeds),
-            *(values.get(key, "") for key in keys for values in (entry.mean, entry.deviation)),
-        ]
+        [entry.name, entry.kind, entry.forecaster]
+        + [entry.varied.get(name, "") for name in flags]
+        + [entry.seeds]
+        + [values.get(key, "") for key in keys for values in (entry.mean, entry.deviation)]
         for entry in summary.entries
     ]
     return csv_text([header, *rows])
@@ -131,22 +127,25 @@ def _badness(key: str, value: float) -> float:
     return -value if best == math.inf else abs(value - best)
 
 
-def _entries(name: str, varied: Varied, seeds: list[dict[str, Any]]) -> list[Entry]:
+def _entries(varied: Varied, seeds: list[Results]) -> list[Entry]:
     """The model's entry, and then its oracles'."""
     entries = []
     for rows in zip(*(run["mean"] for run in seeds), strict=True):
-        kind, figures = rows[0]["kind"], [row["scores"] for row in rows]
-        if kind == "model":
-            costs = [{c.key: run[c.key] or 0 for c in _COSTS} for run in seeds]
-            entries.append(_entry(name, kind, varied, list(map(or_, figures, costs))))
-        elif kind == "oracle":
-            oracle = name + rows[0]["name"].removeprefix(seeds[0]["model"])
-            entries.append(_entry(oracle, kind, varied, figures))
+        if rows[0]["kind"] == "model":
+            with_costs = [
+                row | {"scores": row["scores"] | {cost.key: run[cost.key] or 0 for cost in _COSTS}}
+                for row, run in zip(rows, seeds, strict=True)
+            ]
+            entries.append(_entry(label(varied), varied, with_costs))
+        elif rows[0]["kind"] == "oracle":
+            name = label(varied) + rows[0]["name"].removeprefix(seeds[0]["model"])
+            entries.append(_entry(name, varied, rows))
     return entries
 
 
-def _entry(name: str, kind: str, varied: Varied, figures: list[dict[str, float]]) -> Entry:
-    values = {key: [each[key] for each in figures] for key in figures[0]}
+def _entry(name: str, varied: Varied, rows: Sequence[dict[str, Any]]) -> Entry:
+    """`rows` holds one forecaster's row of results for each seed."""
+    values = {key: [row["scores"][key] for row in rows] for key in rows[0]["scores"]}
     mean = {key: float(np.mean(each)) for key, each in values.items()}
     deviation = {key: float(np.std(each, ddof=1)) for key, each in values.items() if len(each) > 1}
-    return Entry(name, kind, varied, len(figures), mean, deviation)
+    return Entry(name, rows[0]["kind"], rows[0]["name"], varied, len(rows), mean, deviation)

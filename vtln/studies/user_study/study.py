@@ -37,7 +37,7 @@ def survey_of_runs(runs: Mapping[str, Run], questions: int, seed: int) -> Survey
             )
         clips[action] = as_clips(rivals, action, group)
     synthetic = any(run.results["data"]["synthetic"] for run in runs.values())
-    note = "The motion in this survey is synthetic." * synthetic
+    note = "The motion in this survey is synthetic." if synthetic else ""
     return build_survey(clips, scores, questions=questions, seed=seed, note=note)
 
 
@@ -69,7 +69,7 @@ def tally_table(result: Tally) -> Table:
         for metric, name in zip(METRICS, _NAMES, strict=True)
     ]
     title = (
-        f"{result.participants} participant{'s' * (result.participants > 1)};"
+        f"{result.participants} participant{'s' if result.participants > 1 else ''};"
         f" {result.decided} of {len(result.votes)} questions have a majority"
     )
     return Table(title, [*columns, Column("", "", "p", "p")], rows)

@@ -58,7 +58,7 @@ def build_survey(
             asked.append(Question(action, clip.name, a, b))
             scenes.append(_blind_scene(clip, asked[-1], rng))
     data = pack(scenes)
-    # A digest of what participants can see anyway, so it cannot tell them more.
+    # The survey's id is a digest of what participants see anyway, so it gives nothing away.
     survey = hashlib.sha256(json.dumps(data).encode()).hexdigest()[:16]
     page = render(
         "studies/user_study/templates/survey.html",
@@ -98,7 +98,7 @@ def _blind_scene(clip: Clip, question: Question, rng: np.random.Generator) -> Sc
     scene = stage(replace(clip, forecasts={m: clip.forecasts[m][:1] for m in shown.values()}))
     truth = scene.truth
     assert truth is not None
-    # Without a turn of its own, a forecast shown twice could be matched by its numbers.
+    # Each scene is turned at random, or a forecast shown twice could be matched by its numbers.
     turn = Rotation.from_euler("y", rng.uniform(-0.2, 0.2)).as_matrix()
     models = {}
     for side, model in shown.items():
@@ -110,4 +110,4 @@ def _blind_scene(clip: Clip, question: Question, rng: np.random.Generator) -> Sc
             )
         models[side] = [replace(truth, points=figure.points @ turn)]
     turned = replace(truth, points=truth.points @ turn)
-    return Scene(question.action, scene.seed_seconds, turned, models)
+    return Scene(question.action, scene.past_seconds, turned, models)

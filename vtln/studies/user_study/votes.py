@@ -79,6 +79,8 @@ class Tally:
 
 
 class _Sheet(NamedTuple):
+    """One answer file. `revision` grows as its participant changes answers."""
+
     file: str
     participant: str
     revision: int
@@ -140,7 +142,8 @@ def _larger(a: float, b: float) -> str | None:
 
 def _about(questions: Iterable[int], remark: str) -> list[str]:
     numbers = [str(i + 1) for i in questions]
-    return [f"question{'s' * (len(numbers) > 1)} {', '.join(numbers)}: {remark}"] if numbers else []
+    noun = "questions" if len(numbers) > 1 else "question"
+    return [f"{noun} {', '.join(numbers)}: {remark}"] if numbers else []
 
 
 def _read_sheets(key: Key, folder: Path) -> tuple[list[_Sheet], list[str]]:

@@ -64,7 +64,7 @@ async function unpackClip(data, index) {
   };
   const figure = (entry) => new Figure(entry, data.rigs[entry.rig], next);
   return {
-    seed: clip.seed,
+    past: clip.seed,
     truth: clip.truth && figure(clip.truth),
     models: clip.models.map(({ name, samples }) => ({ name, samples: samples.map(figure) })),
   };

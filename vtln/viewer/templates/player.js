@@ -96,10 +96,10 @@ class MotionPlayer extends HTMLElement {
     ui.time.max = Math.round(this.seconds * this.fps);
     const future = `var(--${models[0]?.colour ?? "truth"})`;
     this.style.setProperty("--future", future);
-    this.style.setProperty("--before", clip.seed === null ? future : "var(--seed)");
-    this.style.setProperty("--seed-share", Math.min(clip.seed / this.seconds || 0, 1));
+    this.style.setProperty("--before", clip.past === null ? future : "var(--past)");
+    this.style.setProperty("--past-share", Math.min(clip.past / this.seconds || 0, 1));
     const sided = figures.some((figure) => figure.sides.some(Boolean));
-    for (const key of this.querySelectorAll(".seeded")) key.hidden = clip.seed === null;
+    for (const key of this.querySelectorAll(".has-past")) key.hidden = clip.past === null;
     for (const key of this.querySelectorAll(".sided")) key.hidden = !sided;
     this.caption();
     this.draw();
@@ -122,13 +122,13 @@ class MotionPlayer extends HTMLElement {
   draw() {
     if (!this.clip) return;
     const time = Math.min(this.time, this.seconds);
-    const { seed } = this.clip;
-    this.stage.draw(this.panels, time, seed !== null && time <= seed + 1e-6);
+    const { past } = this.clip;
+    this.stage.draw(this.panels, time, past !== null && time <= past + 1e-6);
     this.ui.time.value = Math.round(time * this.fps);
     this.style.setProperty("--now", time / this.seconds || 0);
-    // With a seed the clock shows the horizon: 0 is the last frame that the model saw.
-    const shown = time - (seed ?? 0);
-    const sign = seed === null ? "" : shown < -1e-6 ? "\u2212" : "+";
+    // When a clip has a past, the clock shows the horizon: 0 is the last frame that the model saw.
+    const shown = time - (past ?? 0);
+    const sign = past === null ? "" : shown < -1e-6 ? "\u2212" : "+";
     this.ui.clock.value = `${sign}${Math.abs(shown).toFixed(2)} s`;
     this.ui.clock.style.minWidth = `${this.seconds.toFixed(2).length + 2}ch`;
     this.ui.time.setAttribute("aria-valuetext", this.ui.clock.value);

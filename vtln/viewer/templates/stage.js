@@ -30,7 +30,7 @@ class Stage {
     }).flat();
   }
 
-  draw(panels, time, inSeed) {
+  draw(panels, time, inPast) {
     const { canvas, pen } = this;
     const width = Math.round(canvas.clientWidth * devicePixelRatio);
     const height = Math.round(canvas.clientHeight * devicePixelRatio);
@@ -46,18 +46,18 @@ class Stage {
       pen.beginPath();
       pen.rect(box.x, box.y, box.w, box.h);
       pen.clip();
-      this.drawPanel(panels[i], box, time, inSeed);
+      this.drawPanel(panels[i], box, time, inPast);
       pen.restore();
     });
   }
 
-  drawPanel(groups, box, time, inSeed) {
+  drawPanel(groups, box, time, inPast) {
     const actors = groups.flatMap(({ colour, figures }) =>
       figures.map((figure, i) => ({
         figure,
         pose: figure.pose(time),
         focus: figure.focus(time),
-        colour: this.colour(inSeed ? "seed" : colour),
+        colour: this.colour(inPast ? "past" : colour),
         alpha: i ? 0.35 : 1,
       })),
     );
@@ -117,7 +117,7 @@ class Stage {
     }
   }
 
-  /** A figure's shadow, and its last seconds of travel. */
+  /** A figure's shadow, and its path over the last seconds. */
   drawTraces({ figure, pose, colour, alpha }, { project, unit }, time) {
     const onFloor = ([x, , z]) => project([x, 0, z]);
     const flat = pose.map(([x, y, z]) => onFloor([x + 0.42 * y, 0, z + 0.05 * y]));

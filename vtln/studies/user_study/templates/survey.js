@@ -1,4 +1,4 @@
-// Asks the player's clips as questions. The answer file is what evaluation/votes.py reads.
+// Asks the player's clips as questions. The answer file is what votes.py reads.
 {
   const player = document.querySelector("motion-player");
   const byId = (id) => document.getElementById(id);
