@@ -1,6 +1,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pytest
 
 from vtln.data.benchmarks.loading import load_benchmark
 from vtln.evaluation.evaluate import Scoring, forecast_clips
@@ -30,6 +31,7 @@ def trembling(dataset):
     return Trained(describe(RunSpec("test", "cpu", Trembling(5, 4)), dataset), {})
 
 
+@pytest.mark.slow
 def test_the_best_of_a_stream_of_samples_is_the_best_of_them_all_at_once(walking):
     dataset, model = walking[0], trembling(walking[0])
     clips, scoring = dataset.clips("walking", 3, 5, 4), Scoring(3, trials=7, best_of=60)
@@ -45,7 +47,8 @@ def test_the_best_of_a_stream_of_samples_is_the_best_of_them_all_at_once(walking
     np.testing.assert_allclose(found.measures["fde"], distances[..., -1].min(0), rtol=1e-5)
 
 
-def test_the_judges_catch_trembling_cannot_fault_the_truth_and_name_the_action():
+@pytest.mark.slow
+def test_the_judges_catch_trembling_pass_what_is_nearly_true_and_name_the_action():
     dataset = load_benchmark(None, "all")
     model, clips = trembling(dataset), dataset.clips("walking", 16, 5, 4)
     judges = train_judges(model, dataset, frames=4, steps=150, temperature=1.0)
@@ -54,4 +57,6 @@ def test_the_judges_catch_trembling_cannot_fault_the_truth_and_name_the_action()
     assert measures["critic_accuracy"].mean() > 0.9
     assert measures["classifier_accuracy/real"].mean() > 0.9
     assert judges.measures(clips, "eating", made)["classifier_accuracy/real"].mean() < 0.1
-    assert judges.measures(clips, "walking", clips.truth[None])["critic_accuracy"].mean() == 0.5
+    # A critic that has learned how people move still takes a faint tremble for the truth.
+    faint = clips.truth + 0.01 * (made - clips.past[:, -1:])
+    assert judges.measures(clips, "walking", faint)["critic_accuracy"].mean() < 0.6

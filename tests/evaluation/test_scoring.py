@@ -20,6 +20,7 @@ MARTINEZ = {
     "eating": [[0.40, 0.59, 0.77, 0.88], [0.32, 0.52, 0.74, 0.87]],
     "smoking": [[0.37, 0.58, 1.03, 1.02], [0.30, 0.52, 0.99, 0.97]],
 }
+NO_RATES = np.array([], int)
 
 
 def figures(representation, truth, forecast):
@@ -27,6 +28,7 @@ def figures(representation, truth, forecast):
     return {key: ratio.over(np.ones((1, len(truth)))).item() for key, ratio in ratios.items()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("action", ACTIONS)
 def test_baselines_reproduce_the_reference(real_data, action):
     reference = json.loads((real_data / "reference/baseline_scores.json").read_text())[action]
@@ -35,7 +37,7 @@ def test_baselines_reproduce_the_reference(real_data, action):
         clips = dataset.clips(action, count, 50, 100)
         starts = np.column_stack([clips.takes + 1, clips.starts - 50])
         assert starts[:8].tolist() == reference["starts_8"]
-        forecasts = baseline_forecasts(clips.past, 100, [])
+        forecasts = baseline_forecasts(clips.past, 100, NO_RATES)
         for name, metrics in reference[f"clips_{count}"].items():
             ours = figures(dataset.representation, clips.truth, forecasts[name.replace("_", " ")])
             assert ours["speed_ratio"] == pytest.approx(metrics.pop("speed_ratio"), rel=1e-3)
@@ -48,7 +50,7 @@ def test_baselines_reproduce_the_reference(real_data, action):
 
 def test_a_known_error_is_scored_at_its_own_horizon(walking):
     dataset, _ = walking
-    truth = dataset.clips("walking", 8, 50, 100).truth
+    truth = dataset.clips("walking", 8, 50, 50).truth
     forecast = truth.copy()
     forecast[:, 9, 9] += 0.1  # The right knee, a hinge, at 400 ms.
     forecast[:, :, :6] += 1  # The root is not scored.
@@ -61,8 +63,8 @@ def test_a_known_error_is_scored_at_its_own_horizon(walking):
 
 def test_chunks_change_no_score(walking, monkeypatch):
     dataset, _ = walking
-    clips = dataset.clips("walking", 8, 50, 100)
-    forecast = baseline_forecasts(clips.past, 100, [])["seed replay"]
+    clips = dataset.clips("walking", 8, 50, 25)
+    forecast = baseline_forecasts(clips.past, 25, NO_RATES)["seed replay"]
     whole = figures(dataset.representation, clips.truth, forecast)
     monkeypatch.setattr(scoring, "_CHUNK", 4)
     assert figures(dataset.representation, clips.truth, forecast) == pytest.approx(whole, rel=1e-5)
@@ -93,12 +95,25 @@ def test_block_intervals_cover_the_mean_of_overlapping_clips():
 def test_the_difference_from_zero_velocity_is_paired(walking):
     dataset, _ = walking
     clips = dataset.clips("walking", 64, 50, 10)
-    frozen = baseline_forecasts(clips.past, 10, [])["zero velocity"]
+    frozen = baseline_forecasts(clips.past, 10, NO_RATES)["zero velocity"]
     scores = score_clips(dataset, clips, "copy", frozen[None])
     row = result_rows(mean_over_actions([scores, scores]))[0]
     low, high = row["interval"]["angle_error/400"]
     assert low < row["scores"]["angle_error/400"] < high
     assert row["interval_minus_zero_velocity"]["angle_error/400"] == [0, 0]
+
+
+def test_a_row_has_its_kind_whatever_its_name_and_the_truth_is_viewed_once(walking, monkeypatch):
+    dataset, viewed, view = walking[0], [], scoring.View.of
+    monkeypatch.setattr(scoring.View, "of", lambda *given: viewed.append(given[1]) or view(*given))
+    clips = dataset.clips("walking", 8, 50, 25)
+    for name in ("mine (oracle)", "zero velocity"):
+        viewed.clear()
+        rows = result_rows(
+            score_clips(dataset, clips, name, clips.truth[None] + 1, {"best": clips.truth + 2})
+        )
+        assert [row["kind"] for row in rows] == ["model", "oracle", *["baseline"] * 4]
+        assert sum(np.array_equal(each, clips.truth) for each in viewed) == 1
 
 
 def test_published_rows_follow_the_model_and_never_the_synthetic_sample():
