@@ -40,6 +40,7 @@ def test_a_glitch_is_no_t_pose():
     assert t_pose_frames(replace(WALK, rotations=rotations)) == 0
 
 
+@pytest.mark.slow
 def test_real_t_poses_are_found_and_no_others(real_data):
     files = [real_data / "data/bvh/files.zip", real_data / "data/cmu_subject16_bvh.zip"]
     found = {r.name.split("/")[-1] for r in read_recordings(files) if t_pose_frames(r.motion)}

@@ -31,6 +31,7 @@ def other_side(name):
     return name.replace("Left", "*").replace("Right", "Left").replace("*", "Right")
 
 
+@pytest.mark.slow
 def test_every_take_is_smooth_and_moves_the_54_benchmark_channels():
     moving = [0, 1, 2, *map(column, HINGES), *(column(n) + i for n in BALLS for i in range(3))]
     assert len(moving) == 54

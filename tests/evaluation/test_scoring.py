@@ -78,6 +78,7 @@ def test_diversity_is_the_distance_between_samples(walking):
     assert apd.item() == pytest.approx(2 / 3 * 0.3 * 10, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_block_intervals_cover_the_mean_of_overlapping_clips():
     random, covered = np.random.default_rng(0), []
     for _ in range(200):

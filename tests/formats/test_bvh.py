@@ -60,7 +60,7 @@ def one_joint(channels):
 def assert_bvhio_agrees(motion, frame, folder):
     (folder / "a.bvh").write_text(bvh_text(motion), encoding="utf-8")
     root = bvhio.readAsHierarchy(str(folder / "a.bvh")).loadPose(frame)
-    found = {joint.Name: list(joint.PositionWorld) for joint, _, _ in root.representation()}
+    found = {joint.Name: list(joint.PositionWorld) for joint, _, _ in root.layout()}
     expected = motion.positions()[frame]
     np.testing.assert_allclose(
         [found[name] for name in motion.skeleton.names], expected, atol=1e-4 * abs(expected).max()
@@ -202,6 +202,7 @@ def test_movement_without_a_channel_is_reported(caplog):
     assert "Hand" in caplog.text
 
 
+@pytest.mark.slow
 def test_files_of_many_exporters(real_data, tmp_path):
     entries = {entry.name: entry for entry in list_files(real_data / "data/bvh/files.zip")}
     table = (real_data / "data/bvh/EXPECTED.tsv").read_text().splitlines()

@@ -36,6 +36,7 @@ def test_round_trip(width, fps, frames):
     np.testing.assert_allclose(from_motion(to_motion(columns, fps)), columns, atol=1e-10)
 
 
+@pytest.mark.slow
 def test_a_cmu_walker_plants_a_foot(real_data):
     entries = list_files(real_data / "data/cmu_mocap.zip")
     entry = next(e for e in entries if e.name.endswith("test/walking/walking_1.txt"))

@@ -68,6 +68,7 @@ def test_amass_round_trip(tmp_path):
         np.testing.assert_array_equal(arrays["trans"], NUMBERS[:, :3])
 
 
+@pytest.mark.slow
 def test_the_amass_sample(real_data):
     motion = read_motion(real_data / "data/amass_sample.npz")
     assert (motion.rotations.shape, motion.fps) == ((601, 52, 3), 120)
@@ -151,6 +152,7 @@ def test_a_mutated_file_is_a_motion_or_our_error(name, edits):
         assert np.isfinite(motion.rotations).all() and np.isfinite(motion.translations).all()
 
 
+@pytest.mark.slow
 def test_reading_loads_neither_jax_nor_h5py():
     code = "import sys, vtln.formats.motions; print({'jax', 'h5py'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

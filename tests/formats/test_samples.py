@@ -56,6 +56,7 @@ def test_a_truncated_file(path):
         read_samples(path)
 
 
+@pytest.mark.slow
 def test_another_groups_file(real_data):
     samples = read_samples(real_data / "data/qdcrn_samples.h5")
     assert len(samples) == 15

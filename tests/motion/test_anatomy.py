@@ -53,6 +53,7 @@ def test_names_that_differ_only_in_punctuation_pair_in_order():
     assert partners(["__Eye_L", "Eye_L", "__Eye_R", "Eye_R"]) == (2, 3, 0, 1)
 
 
+@pytest.mark.slow
 def test_real_files(real_data, tmp_path):
     with zipfile.ZipFile(real_data / "data/bvh/files.zip") as archive:
         archive.extractall(tmp_path)

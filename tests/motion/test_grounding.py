@@ -131,6 +131,7 @@ def test_what_cannot_be_grounded_is_returned_as_it_is():
 
 
 @pytest.mark.parametrize("action", ["walking", "sitting", "sittingdown"])
+@pytest.mark.slow
 def test_real_clips_end_on_the_floor_with_the_head_up(real_data, action):
     with zipfile.ZipFile(real_data / "data" / "h3.6m.zip") as archive:
         columns = np.loadtxt(archive.open(f"h3.6m/dataset/S1/{action}_1.txt"), delimiter=",")[::2]

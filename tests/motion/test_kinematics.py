@@ -21,6 +21,7 @@ def slow_positions(parents, rotations, translations):
 
 
 @pytest.mark.parametrize("parents", [H36M.parents, CMU.parents, (-1, 0, -1, 2), (-1,)])
+@pytest.mark.slow
 def test_numpy_and_jitted_jax_match_a_slow_loop(parents):
     rotations, translations = np.random.default_rng(0).normal(size=(2, 3, len(parents), 3))
     expected = [slow_positions(parents, *p) for p in zip(rotations, translations, strict=True)]

@@ -43,6 +43,7 @@ def test_jax_matches_scipy_eagerly_and_jitted(ours, reference):
 
 @pytest.mark.parametrize(("ours", "reference"), PAIRS)
 @pytest.mark.parametrize("jacobian", [jax.jacfwd, jax.jacrev])
+@pytest.mark.slow
 def test_gradients_match_float64_differences_at_zero_and_near_pi(ours, reference, jacobian):
     vectors = VECTORS.reshape(-1, 3)
     slopes = [(reference(vectors + h) - reference(vectors - h)) / 2e-6 for h in 1e-6 * np.eye(3)]

@@ -25,7 +25,7 @@ _TIMES = {"/80": "80", "/160": "160", "/320": "320", "/400": "400", "/1000": "10
 
 def main(arguments: list[str]) -> None:
     values = flags.FlagValues()
-    rate = "The frame rate of files that state none, for errors by time. 25 for a samples.h5."
+    rate = "The frame rate of files that state none. Without it, a samples.h5 has 25 fps."
     flags.DEFINE_float("fps", None, rate, flag_values=values)
     flags.DEFINE_bool("trim", False, "Cut each pair of files to the shorter one's length.", values)
     flags.DEFINE_bool("json", False, "Print every figure as JSON.", values)
@@ -56,7 +56,8 @@ def _print(comparison: Comparison) -> None:
     if lengths := " or ".join(map(str, sorted({row["frames"] for row in rows})[:4])):
         print(f"Frames: {lengths}")
     named = [(row["name"], "baseline", row["scores"]) for row in rows]
-    named += [("all", "model", overall)] * (len(rows) > 1)
+    if len(rows) > 1:
+        named.append(("all", "model", overall))
     keys = {key for row in rows for key in row["scores"]}
     errors = [
         [Column(group, "at ms", label, metric + time) for time, label in _TIMES.items()]

@@ -1,1 +1,1 @@
-"""Data sets and their splits, and the way from a Motion to a model's features and back."""
+"""Data sets: the benchmarks, a user's own clips, and the synthetic sample."""

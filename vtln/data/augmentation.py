@@ -12,7 +12,7 @@ from vtln.representations.interface import Representation
 def augmented(
     takes: Sequence[Take], representation: Representation, mirror: bool, tempo: float
 ) -> list[Take]:
-    """The takes, at four other speeds up to `1 + tempo` times faster and slower, and mirrored."""
+    """The takes, with copies at four speeds within a factor of `1 + tempo`, and mirror images."""
     speeds = (1 + tempo) ** np.array([-1, -0.5, 0.5, 1]) if tempo else ()
     result = [
         *takes,

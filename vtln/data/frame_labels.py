@@ -1,4 +1,4 @@
-"""Putting a user's labels on the frames of a corpus."""
+"""Putting a user's labels on the frames of a data set."""
 
 import logging
 import unicodedata
@@ -23,13 +23,13 @@ MAX_LABELS = 1024
 
 
 def with_labels(dataset: Dataset, path: PathLike) -> Dataset:
-    """The corpus with the labels of a CSV file. Frames that it leaves out get the label `GAP`."""
+    """The data set with the labels of a CSV file. Frames that it leaves out get the label `GAP`."""
     source, takes = str(path), dataset.train + dataset.held_out
     spans = parse_labels(read_bytes(path), source)
     by_file = _by_file(spans, {take.origin.file for take in takes}, source)
-    for file, own in by_file.items():
-        _check(own, [take for take in takes if take.origin.file == file], source)
-    # A label is one label in any case, and keeps its first spelling.
+    for file, its_spans in by_file.items():
+        _check(its_spans, [take for take in takes if take.origin.file == file], source)
+    # Labels that differ only in letter case are one label, spelled as it first was.
     spelled = {plain(span.label): span.label for span in reversed(spans)}
     found = [_labels(take, by_file.get(take.origin.file, [])) for take in takes]
     used = sorted(set().union(*found))
@@ -53,7 +53,7 @@ def with_labels(dataset: Dataset, path: PathLike) -> Dataset:
 
 
 def plain(name: str) -> str:
-    """A name whatever its case, and however the system composes its accents."""
+    """The form in which names are compared: one letter case, and one way to write accents."""
     return unicodedata.normalize("NFC", name).casefold()
 
 

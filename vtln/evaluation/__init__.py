@@ -1,1 +1,1 @@
-"""Protocols, scoring and published figures."""
+"""Scoring forecasts, from runs or from files, beside baselines and published figures."""

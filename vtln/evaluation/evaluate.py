@@ -35,15 +35,15 @@ class Scoring:
     """How a run is scored. These may change after training."""
 
     clips: int = setting(
-        8, "Test clips of each action: 8 is the old standard, 256 is steadier.", 1, 10_000
+        8, "Test clips of each action. Papers use 8; 256 gives steadier scores.", 1, 10_000
     )
-    trials: int = setting(30, "Noise trials of each clip, for a stochastic model.", 1, 1000)
+    trials: int = setting(30, "How many times a stochastic model forecasts each clip.", 1, 1000)
     temperature: float = setting(1.0, "Scales the model's noise. 0 is deterministic.", 0, 10)
     best_of: int = setting(
         0, "Also score each clip's best of this many samples, as an oracle; 0 is off.", 0, 10**6
     )
     judge_steps: int = setting(
-        0, "Steps that train a critic and an action classifier as judges; 0 is off.", 0, 10**7
+        0, "Training steps for a critic and a classifier of the forecasts; 0 is off.", 0, 10**7
     )
 
     def __post_init__(self) -> None:
@@ -80,7 +80,7 @@ def forecast_clips(
 
 
 def chunk_size(count: int) -> int:
-    """Clips that are forecast at once. The last chunk is padded, so that it needs no compiling."""
+    """How many clips are forecast at once. The last chunk is padded, to compile only one shape."""
     return min(count, _CHUNK)
 
 

@@ -1,4 +1,4 @@
-"""Forecasts and scores that look at the true future: they bound a model, and predict nothing."""
+"""Forecasts and scores that look at the true future: bounds on a model, not predictions."""
 
 import math
 from collections.abc import Iterator

@@ -121,7 +121,7 @@ def _members(path: Path) -> list[Entry]:
             )
         if name.parts and not stored.endswith("/") and not any(map(_is_hidden, name.parts)):
             source = f"{path}/{name}"
-            # Of two members with one name the later counts, as when unpacking.
+            # If two members share a name the later one counts, as when unpacking.
             entries[name] = Entry(str(name), source, partial(read_member, archive, member, source))
     return list(entries.values())
 

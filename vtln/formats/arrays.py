@@ -1,4 +1,4 @@
-"""NumPy's .npy and .npz files as plain numbers: no pickles, and no trust in their headers."""
+"""NumPy's .npy and .npz files as plain numbers. Headers are checked, and pickles refused."""
 
 import io
 import math

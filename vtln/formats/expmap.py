@@ -57,7 +57,7 @@ def _same_bones(known: Skeleton, other: Skeleton) -> bool:
 
 
 def _steps_per_frame(fps: float) -> float:
-    """Below 50 fps, a frame's step stands for the dropped ones too."""
+    """Below 50 fps, each stored step is repeated to make up for the frames that were dropped."""
     return max(CAPTURE_FPS[99] / fps, 1.0)
 
 

@@ -36,7 +36,7 @@ def local_path(path: PathLike) -> Path:
 
 
 def absolute(path: PathLike) -> Path:
-    """Unlike `Path.resolve`, it follows no links: a link's own folder names its action."""
+    """Unlike `Path.resolve`, this follows no links, so a linked clip stays in its folder."""
     return Path(os.path.abspath(path))
 
 
@@ -73,7 +73,7 @@ def write_atomic(path: PathLike, data: bytes | str, *, overwrite: bool = False) 
 
     Missing folders are made. An existing file is replaced only with `overwrite`.
     """
-    # A link keeps pointing at its file.
+    # Replace the file that a link points to, and not the link.
     target = Path(os.path.realpath(local_path(path)))
     draft = target.parent / f".vtln-{secrets.token_hex(8)}.part"
     try:

@@ -1,4 +1,4 @@
-"""samples.h5, in which this field's code exchanges forecasts.
+"""samples.h5, the file in which motion-forecasting code usually saves its forecasts.
 
 It holds `expmap/gt/<action>_<i>` and `expmap/preds/<action>_<i>`, each `[frames, columns]`, and
 optionally `mean_<action>_error`, `[frames]`.

@@ -64,7 +64,7 @@ def parse_rows(
         block = lines[start : start + _BLOCK_ROWS]
         table = _parse_plain(block, delimiter, decimal_comma)
         if table is None or table.shape != (len(block), width):
-            # The slow way takes quoted cells, and finds the line to blame.
+            # Parsing row by row is slower, but handles quotes and can name a faulty line.
             rows = [_parse_row(line, delimiter, width, decimal_comma, source) for line in block]
             table = np.array(rows)
         blocks.append(table)
@@ -96,7 +96,7 @@ def split_cells(row: str, delimiter: str | None) -> list[str]:
 
 
 def is_number(cell: str) -> bool:
-    """Whether `cell` is written as a number, be it with a decimal comma or not finite."""
+    """Whether `cell` is written as a number, counting decimal commas, NaN and infinity."""
     return bool(_NUMBER.fullmatch(cell) or _NOT_FINITE.fullmatch(cell))
 
 

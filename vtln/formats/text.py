@@ -1,4 +1,4 @@
-"""The one place where bytes become text."""
+"""Decoding text files, whatever their encoding and line ends."""
 
 import codecs
 import logging

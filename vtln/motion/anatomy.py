@@ -1,5 +1,6 @@
 """What a skeleton's names and poses tell: left from right, and which way is up."""
 
+import math
 import re
 from collections.abc import Sequence
 
@@ -12,7 +13,7 @@ from vtln.motion.records import Motion, Skeleton
 # A word is a run of capitals, or of small letters after at most one capital.
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[^\W_a-zA-Z]+")
 _SIDE = {"l": -1, "lf": -1, "lt": -1, "left": -1, "r": 1, "rt": 1, "right": 1}
-# Names in one case (lfemur, LKNE, footl) show a side only through their twin.
+# In a name without word breaks (lfemur, LKNE, footl), a side counts only if its twin exists.
 _GLUED = re.compile(r"(left|right)()|()(left|right)$|^(l|r)()|()(l|r)$")
 _LEG = re.compile(r"leg|knee|shin|calf|ankle|foot", re.IGNORECASE)
 _JUDGED_FRAMES = 200
@@ -70,21 +71,21 @@ def up_axis(motions: Sequence[Motion]) -> tuple[int, int]:
     evidence = np.zeros((2, 3))
     for motion in motions:
         if len(motion) and motion.skeleton.names and motion.skeleton.offsets is not None:
-            few = motion[:: -(-len(motion) // _JUDGED_FRAMES)]
+            few = motion[:: math.ceil(len(motion) / _JUDGED_FRAMES)]
             points = forward_kinematics(few.skeleton.parents, few.rotations, few.translations)
             points = points[np.isfinite(points).all(axis=(1, 2))]
             if len(points) and np.ptp(points, axis=1).any():
                 evidence += [_evidence(points, few.skeleton), _evidence(-points, few.skeleton)]
     # Nearly every file is Y-up or Z-up, so any other answer needs better evidence.
-    habit = np.array([[0.0, 0.31, 0.3], [0.0, 0.0, 0.0]])
-    flipped, axis = divmod(int(np.argmax(evidence / max(len(motions), 1) + habit)), 3)
+    prior = np.array([[0.0, 0.31, 0.3], [0.0, 0.0, 0.0]])
+    flipped, axis = divmod(int(np.argmax(evidence / max(len(motions), 1) + prior)), 3)
     return axis, -1 if flipped else 1
 
 
 def _evidence(
     points: Float[np.ndarray, "frames joints 3"], skeleton: Skeleton
 ) -> Float[np.ndarray, " 3"]:
-    """How much each positive axis looks like up. The body's size cancels out of every term."""
+    """A score for each positive axis being up. The body's size cancels out of every term."""
     parents = skeleton.parents
     extent = np.ptp(points, axis=1)
     size = np.linalg.norm(extent, axis=-1).mean()
@@ -95,7 +96,7 @@ def _evidence(
     bones = points - points[:, [joint if p < 0 else p for joint, p in enumerate(parents)]]
     lengths = np.linalg.norm(bones, axis=-1).mean(axis=0)
     if lengths.any():
-        # Long limbs hang down. A bone that carries half the body is trunk, and may lie any way.
+        # Limbs hang down. A bone with half the body below it is the trunk, which may lie any way.
         carried = np.zeros(len(parents))
         for joint in reversed(range(len(parents))):
             if parents[joint] >= 0:

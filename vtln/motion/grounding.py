@@ -34,7 +34,7 @@ def grounded(motion: Motion, settled: int | None = None) -> Motion:
 
     Args:
         settled: the result for this many first frames depends on those frames alone, so that
-            continuations of one seed share it.
+            all futures of one past start alike.
     """
     names = motion.skeleton.names
     if motion.skeleton.offsets is None or not set(np.ravel(_LANDMARKS)) <= set(names):
@@ -118,7 +118,7 @@ def _levelling(up: Vectors) -> Float[np.ndarray, "frames 3 3"]:
 
 
 def _length(vectors: Vectors) -> Weights:
-    """Never quite zero, so that it can divide."""
+    """The norm, kept just above zero so that it is safe to divide by."""
     return np.maximum(np.linalg.norm(vectors, axis=-1), 1e-30)
 
 

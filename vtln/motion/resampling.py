@@ -70,7 +70,7 @@ def unwrap(rotations: Rotations) -> Rotations:
 
 def _nearest(vector: Float[np.ndarray, "... 3"], to: Float[np.ndarray, "... 3"]) -> np.ndarray:
     """`vector` plus the whole turns about its axis that bring it closest to `to`."""
-    # No rotation has every axis.
+    # A zero rotation has no axis of its own, so it borrows that of `to`.
     axis = np.where(_norm(vector) > 1e-12, vector, to)
     axis = axis / np.maximum(_norm(axis), 1e-300)
     turns = np.round(((to - vector) * axis).sum(-1, keepdims=True) / (2 * np.pi))
@@ -78,7 +78,10 @@ def _nearest(vector: Float[np.ndarray, "... 3"], to: Float[np.ndarray, "... 3"])
 
 
 def _slerp(start: Rotations, end: Rotations, share: Float[np.ndarray, "frames 1 1"]) -> Rotations:
-    """On whole arrays: scipy's `Slerp` takes one joint at a time, and cuts angles back to pi."""
+    """SciPy's rotations take twice as long, and their last bits differ.
+
+    A run stores a digest of its resampled takes, so it could not resume on other bits.
+    """
     a, b = _quaternion(start), _quaternion(end)
     cosine = (a * b).sum(-1, keepdims=True)
     arc = np.arccos(np.minimum(np.abs(cosine), 1)) / np.pi

@@ -1,4 +1,4 @@
-"""What a user's skeleton is like: its size, the joint that travels, and its symmetry."""
+"""What a user's skeleton is like: its size, its root joint, and its symmetry."""
 
 from collections.abc import Sequence
 from itertools import zip_longest
@@ -9,7 +9,7 @@ from jaxtyping import Float
 from vtln.motion.anatomy import partners
 from vtln.motion.records import Motion, Skeleton
 
-# In body sizes. Two actors on one rig differ by less, and a T-pose and an A-pose by more.
+# In body sizes. Offsets differ by less between two actors, and by more between two rest poses.
 _OTHER_BONE = 0.15
 # In body sizes. A joint that never strays farther from its offset is held there.
 _SLIDE = 0.01
@@ -24,11 +24,11 @@ def ancestors(skeleton: Skeleton, joint: int) -> list[int]:
 
 
 def bones(skeleton: Skeleton) -> Float[np.ndarray, "joints 3"]:
-    """The offsets, with zero for those that only say where a clip starts."""
+    """The offsets, with zero for a possible root joint, whose offset is a place and not a bone."""
     if skeleton.offsets is None:
         return np.zeros((len(skeleton.names), 3))
     offsets = np.array(skeleton.offsets, float).reshape(-1, 3)
-    offsets[_may_travel(skeleton)] = 0
+    offsets[_root_joint_candidates(skeleton)] = 0
     return offsets
 
 
@@ -48,10 +48,10 @@ def body_size(skeleton: Skeleton) -> float:
 
 
 def find_root_joint(motions: Sequence[Motion]) -> int:
-    """The joint that carries the body about: the root, or the hips below a root that stays put."""
+    """The joint that moves the whole body: the root, or the hips below a root that stays put."""
     skeleton = motions[0].skeleton
     still = 1e-4 * body_size(skeleton)
-    for joint in _may_travel(skeleton):
+    for joint in _root_joint_candidates(skeleton):
         if any(np.ptp(motion.translations[:, joint], axis=0).max() > still for motion in motions):
             above = ancestors(skeleton, joint)
             turns = any(
@@ -128,15 +128,15 @@ def motion_difference(first: Motion, second: Motion) -> str | None:
     return None if a == b else f"the first has {a} and the second {b}"
 
 
-def _may_travel(skeleton: Skeleton) -> list[int]:
+def _root_joint_candidates(skeleton: Skeleton) -> list[int]:
     """Roots, and joints with position channels that have most of the skeleton below them."""
-    carried = np.ones(len(skeleton.names))
+    below = np.ones(len(skeleton.names))
     for joint, parent in reversed(list(enumerate(skeleton.parents))):
         if parent >= 0:
-            carried[parent] += carried[joint]
+            below[parent] += below[joint]
     return [
         joint
         for joint, channels in enumerate(skeleton.channels)
         if skeleton.parents[joint] < 0
-        or (carried[joint] > 0.75 * len(carried) and any("position" in c for c in channels))
+        or (below[joint] > 0.75 * len(below) and any("position" in c for c in channels))
     ]

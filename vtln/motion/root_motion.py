@@ -1,7 +1,7 @@
 """A path over the ground as steps and turns, which are the same wherever it starts and faces.
 
-Travel is four columns: the step along each world axis, as seen from the previous frame's heading,
-and the turn about the up axis. The up axis's own column holds the height, so that it cannot drift.
+Root motion is four columns: the step along each axis, as seen from the previous frame's heading,
+and the turn about the up axis. The up axis's column holds the height instead, so it cannot drift.
 """
 
 import numpy as np
@@ -29,13 +29,13 @@ def yaw(angles: np.ndarray, up: int) -> Rotation:
 
 
 def twist(rotations: Rotation, up: int) -> np.ndarray:
-    """The turn about `up` that is left without the tilt. Only upside down is it undefined."""
+    """The angle about `up` that remains when the tilt is taken out. It is undefined upside down."""
     quaternions = rotations.as_quat()
     return 2 * np.arctan2(quaternions[..., up], quaternions[..., 3])
 
 
 def to_root_motion(path: Vectors, headings: Angles, up: int) -> Float[np.ndarray, "frames 4"]:
-    """The first frame, which follows none, gets the step and turn of the second."""
+    """The first frame has no frame before it, so it copies the step and turn of the second."""
     steps = turned(np.diff(path, axis=0), -headings[:-1], up)
     changes = np.column_stack([steps, np.diff(np.unwrap(headings))])
     root_motion = (
@@ -60,5 +60,5 @@ def root_rate_columns(up: int) -> Int[np.ndarray, " 3"]:
 
 
 def root_importance(up: int) -> Float[np.ndarray, " 4"]:
-    """For lengths in body sizes. An error in a step or a turn adds up, and moves every joint."""
+    """Loss weights, for lengths in body sizes. Errors in steps and turns add up, so weigh more."""
     return np.append(np.where(np.arange(3) == up, 6.0, 40.0), 12.0)

@@ -1,6 +1,6 @@
 """Rotation vectors, matrices and Euler angles.
 
-Each function answers NumPy with NumPy, in the input's precision, and JAX with JAX.
+Each function takes NumPy or JAX arrays, and returns the same kind at the same precision.
 """
 
 from typing import Any

@@ -7,16 +7,16 @@ from vtln.motion.records import Motion
 
 # Some exporters blend out of the pose, for no longer than this.
 _BLEND_SECONDS = 0.1
-# In radians, summed over the joints.
+# In radians, summed over the joints: a held pose changes by less, and a jump by more.
 _HELD, _JUMP = 0.02, 1.0
-# In radians of one joint.
+# In radians: how far an arm swings down from the pose, at least.
 _SWING = 0.5
 
 
 def t_pose_frames(motion: Motion) -> int:
     """How many first frames hold one pose, and then leave it far faster than the clip moves.
 
-    The jump gives a T-pose away, and an A-pose too, whatever the skeleton's rest pose is.
+    The jump identifies a T-pose or an A-pose, whatever the skeleton's rest pose is.
     """
     if len(motion) < 3 or not motion.rotations[:, 1:].any():
         return 0

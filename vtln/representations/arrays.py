@@ -14,7 +14,7 @@ from vtln.motion.records import Motion, Point
 from vtln.motion.root_motion import ROOT_COLUMNS
 from vtln.representations.interface import Columns, Positions, Representation
 
-# What one standard deviation of a feature is worth: an ordinary joint's, in radians.
+# One standard deviation of a feature weighs as much as this many radians of a joint.
 _USUAL_SWING = 0.2
 
 
@@ -33,8 +33,8 @@ class FeatureRepresentation(Representation):
     def to_motion(self, columns: Float[np.ndarray, "frames columns"], settled: int) -> Motion:
         return from_array(np.asarray(columns, float), "the forecast", self.fps)
 
-    def continued(self, seed: Motion, columns: Float[np.ndarray, "frames columns"]) -> Motion:
-        return self.to_motion(columns[len(seed) - 1 :], 1)
+    def continued(self, past: Motion, columns: Float[np.ndarray, "frames columns"]) -> Motion:
+        return self.to_motion(columns[len(past) - 1 :], 1)
 
     def mirrored(self, columns: Columns) -> None:
         return None
@@ -57,12 +57,12 @@ class FeatureRepresentation(Representation):
 
 @dataclass(frozen=True)
 class PointRepresentation(Representation):
-    """Four columns for the travel of the points' centre, then each point as seen from it.
+    """Four columns for the root motion of the points' centre, then each point as seen from it.
 
     Attributes:
         up: the world's vertical axis.
         shape: one pose about its centre. A frame's heading is the turn that fits it best.
-        size: the unit of the columns, in the data's own.
+        size: the length, in the data's unit, that is 1 in the columns.
     """
 
     up: int
@@ -84,12 +84,12 @@ class PointRepresentation(Representation):
         points = self.world_positions(np.asarray(columns, float))
         return Motion(self.skeleton, self.fps, np.zeros_like(points), points)
 
-    def continued(self, seed: Motion, columns: Float[np.ndarray, "frames columns"]) -> Motion:
-        columns = np.array(columns[len(seed) - 1 :])
+    def continued(self, past: Motion, columns: Float[np.ndarray, "frames columns"]) -> Motion:
+        columns = np.array(columns[len(past) - 1 :])
         columns[0, self.rate_columns()] = 0
-        motion, heading = self.to_motion(columns, 1), self._places(seed.translations[-1:])[1]
+        motion, heading = self.to_motion(columns, 1), self._places(past.translations[-1:])[1]
         points = root_motion.turned(motion.translations, heading, self.up)
-        return replace(motion, translations=points - points[0] + seed.translations[-1])
+        return replace(motion, translations=points - points[0] + past.translations[-1])
 
     def mirrored(self, columns: Columns) -> None:
         return None

@@ -56,15 +56,15 @@ class ExpmapRepresentation(_BenchmarkRepresentation):
         scale = body_size(self.skeleton) / body_size(motion.skeleton)
         rotations, translations = unwrap(motion.rotations), motion.translations * scale
         columns = expmap.from_motion(Motion(self.skeleton, self.fps, rotations, translations))
-        # The first frame follows none, so it gets the step and turn of the second.
+        # The first frame has no frame before it, so it copies the step and turn of the second.
         rates = self.rate_columns()
         columns[0, rates] = columns[1, rates] if len(columns) > 1 else 0
         return columns
 
-    def continued(self, seed: Motion, columns: Float[np.ndarray, "frames columns"]) -> Motion:
-        motion = self.to_motion(columns, len(seed))[len(seed) - 1 :]
-        scale = body_size(seed.skeleton) / body_size(self.skeleton)
-        return joined(motion, seed, scale, up=1 if self.skeleton == skeletons.H36M else None)
+    def continued(self, past: Motion, columns: Float[np.ndarray, "frames columns"]) -> Motion:
+        motion = self.to_motion(columns, len(past))[len(past) - 1 :]
+        scale = body_size(past.skeleton) / body_size(self.skeleton)
+        return joined(motion, past, scale, up=1 if self.skeleton == skeletons.H36M else None)
 
     def mirrored(self, columns: Columns) -> Columns:
         triples = _triples(columns)
@@ -80,7 +80,7 @@ class ExpmapRepresentation(_BenchmarkRepresentation):
         root = (
             [5 / _leg_length(self.skeleton), 2] if self.skeleton == skeletons.H36M else [2e-3, 0.1]
         )
-        return np.repeat([*root, *[1] * (len(self.skeleton.names) - 1)], 3)
+        return np.repeat([*root, *np.ones(len(self.skeleton.names) - 1)], 3)
 
     def rate_columns(self) -> Int[np.ndarray, " rates"]:
         return np.arange(6 if self.skeleton == skeletons.H36M else 0)
@@ -99,7 +99,7 @@ class ExpmapRepresentation(_BenchmarkRepresentation):
 
 @dataclass(frozen=True)
 class PositionRepresentation(_BenchmarkRepresentation):
-    """Every joint's position, without the root's travel and turn."""
+    """Every joint's position, without the root motion."""
 
     scored_on: ClassVar[str] = "joint positions"
     has_angles: ClassVar[bool] = False

@@ -1,5 +1,6 @@
-"""The columns of any skeleton: its travel relative to its heading, and its joints' rotations."""
+"""The columns of any skeleton: its root motion, and its joints' rotations."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar
@@ -22,13 +23,13 @@ Vectors = Float[np.ndarray, "... frames joints 3"]
 
 @dataclass(frozen=True)
 class HeadingRepresentation(Representation):
-    """Four columns of travel, a rotation vector for each joint, then each sliding joint's shift.
+    """Four columns of root motion, each joint's rotation vector, then each sliding joint's shift.
 
     Lengths are in body sizes, so that actors and units can be mixed.
 
     Attributes:
         up: the world's vertical axis.
-        root_joint: the joint that travels. Its rotation is stored without its heading.
+        root_joint: it moves the whole body. Its rotation is stored as a tilt, with no heading.
         usual: each joint's mean rotation. Of the vectors for one rotation, a take starts with the
             nearest to this, so that takes agree even where a joint stays near half a turn.
         sliding: the joints that move within their parent's frame.
@@ -65,9 +66,9 @@ class HeadingRepresentation(Representation):
         translations[:, self.root_joint] += path * rigs.body_size(self.skeleton)
         return Motion(self.skeleton, self.fps, rotations, translations)
 
-    def continued(self, seed: Motion, columns: Float[np.ndarray, "frames columns"]) -> Motion:
-        scale = rigs.body_size(seed.skeleton) / rigs.body_size(self.skeleton)
-        return joined(self.to_motion(columns[len(seed) - 1 :], 1), seed, scale)
+    def continued(self, past: Motion, columns: Float[np.ndarray, "frames columns"]) -> Motion:
+        scale = rigs.body_size(past.skeleton) / rigs.body_size(self.skeleton)
+        return joined(self.to_motion(columns[len(past) - 1 :], 1), past, scale)
 
     def mirrored(self, columns: Columns) -> Columns | None:
         if self.lateral is None:
@@ -84,7 +85,7 @@ class HeadingRepresentation(Representation):
         # A hip matters more than a finger, whose capture is mostly noise.
         reach = rigs.reaches(self.skeleton)
         joints = 0.4 + 1.6 * reach / reach.max() if reach.any() else np.ones(len(reach))
-        others = np.repeat([*joints, *[2.0] * len(self.sliding)], 3)
+        others = np.repeat([*joints, *np.full(len(self.sliding), 2.0)], 3)
         return np.concatenate([root_motion.root_importance(self.up), others])
 
     def rate_columns(self) -> Int[np.ndarray, " rates"]:
@@ -127,13 +128,13 @@ class HeadingRepresentation(Representation):
         assert self.lateral is not None
         motion, twins = self.to_motion(columns, 0), list(partners(self.skeleton.names) or ())
         # Each joint is reflected in its own frame, and the whole in any upright plane.
-        own, world = (1 - 2 * np.eye(3))[[self.lateral, (self.up + 1) % 3]]
+        local, world = (1 - 2 * np.eye(3))[[self.lateral, (self.up + 1) % 3]]
         bones = rigs.bones(self.skeleton)
-        rotations = motion.rotations[:, twins] * -own
-        translations = bones + (motion.translations - bones)[:, twins] * own
+        rotations = motion.rotations[:, twins] * -local
+        translations = bones + (motion.translations - bones)[:, twins] * local
         facing = Rotation.from_rotvec(rotations[:, self.root_joint])
         rotations[:, self.root_joint] = (
-            Rotation.from_matrix(np.diag(world * own)) * facing
+            Rotation.from_matrix(np.diag(world * local)) * facing
         ).as_rotvec()
         translations[:, self.root_joint] = motion.translations[:, self.root_joint] * world
         image = replace(motion, rotations=rotations, translations=translations)
@@ -145,9 +146,9 @@ def fit_heading_representation(
 ) -> HeadingRepresentation:
     """For motions of one skeleton and frame rate. `forecasts` only add to the joints that move."""
     skeleton, root_joint = motions[0].skeleton, rigs.find_root_joint([*motions, *forecasts])
-    few = [motion[:: -(-len(motion) // 100)] for motion in motions]
+    few = [motion[:: math.ceil(len(motion) / 100)] for motion in motions]
     facings = Rotation.concatenate([_in_world(motion, root_joint)[1] for motion in few]).as_matrix()
-    # Without bones there are only AMASS's bodies, whose own Y runs up the spine.
+    # Only AMASS's bodies lack bones, and their root's Y axis runs up the spine.
     spine = np.abs(facings[:, :, 1].mean(axis=0))
     up = int(spine.argmax()) if skeleton.offsets is None else up_axis(motions)[0]
 
@@ -172,7 +173,7 @@ def fit_heading_representation(
 
 
 def _lateral(motion: Motion, usual: Float[np.ndarray, "joints 3"], root_joint: int) -> int | None:
-    """Some rigs roll their left and right bones differently, and reflection would twist them."""
+    """The axis to mirror, unless left and right bones are rolled differently and would twist."""
     if (axis := rigs.lateral_axis(motion.skeleton)) is None:
         return None
     image = usual[list(partners(motion.skeleton.names) or ())] * (2 * np.eye(3)[axis] - 1)

@@ -32,7 +32,7 @@ class Representation(ABC):
 
     @abstractmethod
     def to_motion(self, columns: Float[np.ndarray, "frames columns"], settled: int) -> Motion:
-        """A motion to draw or export. Its first `settled` frames ignore the later ones."""
+        """A motion to draw or export. Its first `settled` frames do not depend on later ones."""
 
     @abstractmethod
     def mirrored(self, columns: Columns) -> Columns | None:
@@ -40,7 +40,7 @@ class Representation(ABC):
 
     @abstractmethod
     def column_joints(self) -> Int[np.ndarray, " columns"]:
-        """The joint that each column belongs to. The root's own motion is joint 0."""
+        """The joint that each column belongs to. The root motion counts as joint 0."""
 
     @abstractmethod
     def importance(self) -> Float[np.ndarray, " columns"]:
@@ -52,11 +52,11 @@ class Representation(ABC):
 
     @abstractmethod
     def pose_positions(self, columns: Columns) -> Positions | None:
-        """Joint positions without the root's travel and turn, or None without bone lengths."""
+        """Joint positions without the root motion, or None without bone lengths."""
 
     @property
     def true_fps(self) -> float:
-        """The rate at which the frames were captured, where `fps` is only a convention."""
+        """The real frame rate. It differs from `fps` where a protocol counts time otherwise."""
         return self.fps
 
     def from_motion(self, motion: Motion) -> Float[np.ndarray, "frames columns"]:
@@ -65,15 +65,15 @@ class Representation(ABC):
             f"a model of {self.scored_on} cannot continue a motion: train one on angles"
         )
 
-    def continued(self, seed: Motion, columns: Float[np.ndarray, "frames columns"]) -> Motion:
-        """The seed's last frame and its future, with the seed's skeleton and place in the world.
+    def continued(self, past: Motion, columns: Float[np.ndarray, "frames columns"]) -> Motion:
+        """The past's last frame and its future, with the past's skeleton and place in the world.
 
-        `columns` are those of `from_motion(seed)`, and then the future's.
+        `columns` are those of `from_motion(past)`, and then the future's.
         """
-        return joined(self.to_motion(columns, len(seed))[len(seed) - 1 :], seed)
+        return joined(self.to_motion(columns, len(past))[len(past) - 1 :], past)
 
     def world_positions(self, future: Columns) -> Positions | None:
-        """Joint positions with the travel since the seed's end, where that is scored."""
+        """Joint positions with the root motion since the past's end, or None if not scored."""
         return None
 
     def rate_columns(self) -> Int[np.ndarray, " rates"]:

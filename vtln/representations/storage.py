@@ -31,6 +31,7 @@ def representation_kind(representation: Representation) -> str:
 
 
 def features_to_json(features: Features) -> dict[str, Any]:
+    # Stored runs keep the keys "layout", "carrier" and "symbols".
     fields = _renamed(asdict(features.representation), "root_joint", "carrier")
     return {
         "layout": {"kind": representation_kind(features.representation), **fields},

@@ -1,7 +1,7 @@
-"""The built-in sample: synthetic takes in the layout of Human3.6M's text files.
+"""The built-in sample: synthetic takes in the columns of Human3.6M's text files.
 
 An action plans where the feet and hands go, and inverse kinematics finds the joint angles.
-Everything follows from anatomy and a seed; nothing is fitted to captured motion.
+Everything follows from anatomy and a random seed; nothing is fitted to captured motion.
 """
 
 import numpy as np

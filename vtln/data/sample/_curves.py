@@ -15,7 +15,7 @@ Vectors = Float[np.ndarray, "frames 3"]
 
 
 def xyz(x: ArrayLike = 0.0, y: ArrayLike = 0.0, z: ArrayLike = 0.0) -> Vectors:
-    """A vector a frame, from signals or constants."""
+    """One vector for each frame, from signals or constants."""
     vectors = np.empty((len(TIME), 3))
     vectors[:, 0], vectors[:, 1], vectors[:, 2] = x, y, z
     return vectors

@@ -1,4 +1,4 @@
-"""What a take is planned in. Millimetres and radians; Y is up, +Z ahead and +X to the left."""
+"""The records that plan a take. Millimetres and radians; Y is up, +Z ahead and +X to the left."""
 
 from typing import NamedTuple
 
