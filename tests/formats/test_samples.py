@@ -15,7 +15,7 @@ def path(tmp_path):
     return tmp_path / "samples.h5"
 
 
-def test_round_trip_in_the_fields_layout(path):
+def test_round_trip_with_the_usual_names(path):
     with h5py.File(path) as file:
         np.testing.assert_array_equal(file["expmap/preds/walk_dog_10"], -TRUTH[10])
     samples = read_samples(path)

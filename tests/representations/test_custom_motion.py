@@ -102,7 +102,7 @@ def test_columns_ignore_place_heading_and_unit():
     np.testing.assert_allclose(future.positions(), other[59:].positions(), atol=1e-6)
 
 
-def test_the_up_axis_and_the_carrier_come_from_the_data():
+def test_the_up_axis_and_the_root_joint_come_from_the_data():
     assert fit_heading_representation([RIGS["z_up"]]).up == 2
     assert fit_heading_representation([RIGS["still_root"]]).root_joint == 1
 
@@ -143,7 +143,7 @@ def test_no_mirror_without_sides():
     assert representation.mirrored(representation.from_motion(WALK)) is None
 
 
-def test_amass_clips_have_angles_and_travel_but_no_positions():
+def test_amass_clips_have_angles_and_root_motion_but_no_positions():
     standing = moved(WALK, Rotation.from_euler("x", 90, degrees=True))
     translations = standing.translations[:, :24] * (np.arange(24) == 0)[:, None] / 1000
     motion = Motion(amass.SKELETONS[72], 25.0, standing.rotations[:, :24], translations)
@@ -174,7 +174,7 @@ def test_points_come_back_exactly_wherever_they_face():
     np.testing.assert_allclose(future.positions(), other[59:].positions(), atol=1e-6)
 
 
-def test_a_benchmark_future_follows_its_seed_on_the_floor():
+def test_a_benchmark_future_follows_its_past_on_the_floor():
     seed = moved(WALK, Rotation.from_euler("y", 2.0), (500, 0, 80))
     future = BENCHMARK.continued(seed[:60], BENCHMARK.from_motion(seed))
     gaps = np.linalg.norm(future.positions() - seed[59:].positions(), axis=-1)
@@ -199,7 +199,7 @@ def test_a_cmu_future_comes_back_exactly():
         (fit_feature_representation, from_array(WALK.rotations[:, 2], "features", 25)),
     ],
 )
-def test_layouts_describe_every_column_and_survive_storage(fit, motion):
+def test_representations_describe_every_column_and_survive_storage(fit, motion):
     representation = fit([motion])
     columns = representation.from_motion(motion)
     assert (
@@ -208,6 +208,15 @@ def test_layouts_describe_every_column_and_survive_storage(fit, motion):
     assert len(representation.scored_names()) == representation.scored(columns).shape[1]
     stored = json.dumps(features_to_json(fit_features(representation, ["a"], [columns])))
     assert features_from_json(json.loads(stored)).representation == representation
+
+
+def test_the_root_joint_is_stored_under_its_released_key():
+    motion = RIGS["still_root"]
+    representation = fit_heading_representation([motion])
+    features = fit_features(representation, ["a"], [representation.from_motion(motion)])
+    stored = features_to_json(features)["layout"]
+    assert stored["carrier"] == 1
+    assert "root_joint" not in stored
 
 
 def test_skeleton_differences_are_named():
