@@ -12,40 +12,71 @@ from scipy.signal import find_peaks
 
 from vtln.cli.command import run_command
 from vtln.cli.experiment import data_path
-from vtln.data.benchmarks.loading import load_benchmark
+from vtln.data.benchmarks.loading import as_positions, load_benchmark, plain_action
+from vtln.data.dataset import Dataset
 from vtln.errors import InputError
 from vtln.evaluation.evaluate import Scoring, forecast_clips
+from vtln.formats.files import local_path
 from vtln.metrics.errors import squared_speed
-from vtln.runs.config import check_same, describe
+from vtln.runs.config import RunConfig, changed_take
 from vtln.runs.trained import load_trained
 
 SECONDS, LAST_SECONDS = 60, 10
 
 
+def run_dataset(folder: Path, config: RunConfig, path: str | None) -> Dataset:
+    """The data at `path` as the run saw it: its actions, its split, and angles or positions."""
+    stored, actions = config.data, config.features.actions
+    if stored["name"] == "own":
+        raise InputError(
+            f"{folder} was trained on your own motion, and this measures runs on the benchmarks:"
+            " use `vtln forecast --seconds 60`"
+        )
+    cure = "leave --data and VTLN_DATA out" if stored["synthetic"] else "name that copy with --data"
+    if stored["synthetic"] != (path is None):
+        raise InputError(f"{folder} was trained on {stored['title']}: {cure}")
+    dataset = load_benchmark(path, actions[0] if len(actions) == 1 else "all", stored["split"])
+    if not config.features.representation.has_angles:
+        dataset = as_positions(dataset)
+    before, now = stored["files"], dataset.digests()
+    if config.features.frame_labels:  # The digests cover the labels too, so only names can match.
+        before, now = dict.fromkeys(before), dict.fromkeys(now)
+    if change := changed_take(before, now):
+        raise InputError(f"{folder} was trained on other data ({change}): {cure}")
+    return dataset
+
+
+def chosen_action(dataset: Dataset, typed: str | None) -> str:
+    """The action that was typed, or else the run's first."""
+    if typed is None or plain_action(typed) == "all":
+        return dataset.scored_actions[0]
+    for action in dataset.scored_actions:
+        if plain_action(action) == plain_action(typed):
+            return action
+    choices = ", ".join(dataset.scored_actions)
+    raise InputError(f"the run has no test clips of {typed!r}: choose --action from {choices}")
+
+
 def main(values: Any, runs: list[str]) -> None:
     if len(runs) != 1:
         raise InputError("name one run folder: python -m experiments.rollout RUN")
-    trained = load_trained(Path(runs[0]))
-    dataset = load_benchmark(data_path(values), values.action, trained.config.data["split"])
-    check_same(Path(runs[0]), trained.config, describe(trained.config.spec, dataset))
-    representation, action = dataset.representation, dataset.scored_actions[0]
+    folder = local_path(runs[0])
+    trained = load_trained(folder)
+    dataset = run_dataset(folder, trained.config, data_path(values))
+    representation, action = dataset.representation, chosen_action(dataset, values.action)
     clips = dataset.clips(action, 8, trained.config.spec.model.seed_frames, dataset.max_frames)
     minute = np.empty((8, round(SECONDS * representation.fps), clips.truth.shape[2]))
     (forecast,) = forecast_clips(trained, clips._replace(truth=minute), action, Scoring(trials=1))
-    last, pose = (
-        forecast[:, -round(LAST_SECONDS * representation.fps) :],
-        representation.pose_columns(),
-    )
+    last = forecast[:, -round(LAST_SECONDS * representation.fps) :]
+    pose = representation.pose_columns()
 
     ratio = np.sqrt(
         squared_speed(last[..., pose]).mean() / squared_speed(clips.truth[..., pose]).mean()
     )
     seen = np.vstack([take.columns for take in dataset.train])
     excess = np.maximum(seen.min(0) - last, last - seen.max(0))[..., pose]
-    positions, joint = (
-        np.asarray(representation.pose_positions(last)),
-        representation.skeleton.names.index,
-    )
+    positions = np.asarray(representation.pose_positions(last))
+    joint = representation.skeleton.names.index
     lead = positions[:, :, joint("LeftFoot"), 2] - positions[:, :, joint("RightFoot"), 2]
     shin = np.linalg.norm(positions[0, 0, joint("LeftFoot")] - positions[0, 0, joint("LeftLeg")])
     steps = [len(find_peaks(abs(each), prominence=shin / 3)[0]) for each in lead]
@@ -54,11 +85,12 @@ def main(values: Any, runs: list[str]) -> None:
     print(f"speed ratio: {ratio:.2f}")
     print(f"steps in each clip: {steps}")
     print(f"outside the training range: {(excess > 1e-3).mean():.3%} of the joints' values")
-    print(f"farthest outside it: {max(excess.max(), 0):.3f} rad")
+    unit = "rad" if representation.has_angles else "in the skeleton's unit of length"
+    print(f"farthest outside it: {max(excess.max(), 0):.3f} {unit}")
 
 
 if __name__ == "__main__":
     FLAGS = flags.FlagValues()
-    flags.DEFINE_string("action", "walking", "The action that the run was trained on.", FLAGS)
+    flags.DEFINE_string("action", None, "One of the run's actions. Else its first.", FLAGS)
     flags.DEFINE_string("data", None, "The run's data. Else VTLN_DATA, else the sample.", FLAGS)
     run_command(__doc__, FLAGS, main)

@@ -44,6 +44,8 @@ def test_a_finished_run_is_only_scored_again_even_when_moved(copy, tiny_run, tin
     ("flag", "message"),
     [
         ("--steps=4", "steps was 3 and is now 4"),
+        ("--preset=paper", "preset was cpu and is now paper"),
+        ("--model=vgru-d", "model was vtln and is now vgru-d"),
         ("--seed=1", "seed was 0 and is now 1"),
         ("--action=eating", "actions was ['walking'] and is now ['eating']"),
         ("--split=validation", "split was test"),

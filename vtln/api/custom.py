@@ -3,13 +3,13 @@
 import logging
 import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from vtln.api.forecaster import Forecaster, check_motion, load
-from vtln.api.job import Job, run_job
+from vtln.api.job import Job, run_job, spec_for
 from vtln.data.custom.building import custom_dataset
 from vtln.data.custom.recordings import UNLABELLED, Recording, read_recordings
 from vtln.data.custom.splitting import distinct_clips
@@ -17,7 +17,7 @@ from vtln.data.dataset import Dataset
 from vtln.data.frame_labels import with_labels
 from vtln.errors import InputError
 from vtln.evaluation.evaluate import Scoring
-from vtln.formats.files import PathLike
+from vtln.formats.files import PathLike, local_path
 from vtln.models.registry import make_model, model_name
 from vtln.motion.records import Motion
 from vtln.runs.config import RunSpec
@@ -53,7 +53,7 @@ def train(
         clips: how many held-out clips of each action are scored, and `trials` how often each.
         settings: any of the model's, such as `steps=500`.
     """
-    name, folder = model_name(model), Path(out).expanduser()
+    name, folder = model_name(model), local_path(out)
     spec = RunSpec(name, preset, make_model(name, preset, settings), seed)
     scoring = Scoring(clips, trials)
     dataset = custom_dataset(_recordings(motions, fps, folder), "your motion")
@@ -63,9 +63,9 @@ def train(
 
 
 def custom_job(
-    spec: RunSpec, given: Iterable[str], dataset: Dataset, out: Path, scoring: Scoring
+    spec: RunSpec, given: Collection[str], dataset: Dataset, out: Path, scoring: Scoring
 ) -> Job:
-    """The recipe's window shrunk to fit the clips, but for the settings that were `given`."""
+    """A job whose window is shortened to fit the clips, unless its lengths were `given`."""
     lengths = sorted(len(take.columns) for take in dataset.train)
     model = spec.model
     seed_frames = min(model.seed_frames, dataset.seed_frames, max(lengths[-1] - 5, 2))
@@ -73,11 +73,13 @@ def custom_job(
     horizon = min(model.horizon, lengths[3 * len(lengths) // 4] - seed_frames)
     fitted: dict[str, Any] = {"seed_frames": seed_frames, "horizon": max(horizon, 1)}
     model = replace(model, **{key: value for key, value in fitted.items() if key not in given})
-    logger.info("The window is %d frames of seed and %d ahead", model.seed_frames, model.horizon)
+    spec = spec_for(out, replace(spec, model=model), given)
+    model = spec.model
+    logger.info("The window is %d past frames and %d ahead", model.seed_frames, model.horizon)
     if model.mirror and dataset.representation.mirrored(dataset.train[0].columns[:2]) is None:
         logger.info("Not mirroring, since left and right cannot be paired")
     scoring = replace(scoring, clips=min(scoring.clips, distinct_clips(dataset)))
-    return Job(replace(spec, model=model), dataset, out, dataset.max_frames, scoring)
+    return Job(spec, dataset, out, dataset.max_frames, scoring)
 
 
 def _recordings(

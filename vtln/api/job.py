@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+from collections.abc import Collection, Iterator
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -22,13 +23,25 @@ from vtln.evaluation.judges import Judges, train_judges
 from vtln.evaluation.oracles import best_samples, model_insight
 from vtln.evaluation.published import published_rows
 from vtln.report.run_page import write_report
-from vtln.runs.config import FORMAT, RunSpec, describe
+from vtln.runs.config import (
+    FORMAT,
+    RunConfig,
+    RunSpec,
+    changes,
+    describe,
+    difference,
+    from_stored,
+    has_config,
+    read_stored,
+    to_stored,
+    with_stored_settings,
+)
 from vtln.runs.folder import lock
 from vtln.runs.forecasts import Forecasts, write_forecasts
 from vtln.runs.history import read_history
 from vtln.runs.results import Results, write_results
 from vtln.runs.trained import Trained
-from vtln.training import devices
+from vtln.training import hosts
 from vtln.training.loop import Progress, train
 
 logger = logging.getLogger(__name__)
@@ -49,20 +62,67 @@ class Job:
     command: str = ""
 
 
+def spec_for(out: Path, spec: RunSpec, given: Collection[str]) -> RunSpec:
+    """`spec`, but if `out` holds a run, with that run's settings in place of those not `given`."""
+    with hosts.together():
+        stored = read_stored(out) if hosts.is_first() and has_config(out) else None
+    stored = hosts.gather(stored)[0]
+    return with_stored_settings(spec, given, from_stored(stored).spec) if stored else spec
+
+
 def run_job(job: Job, progress: Progress = lambda row, steps: None) -> Results | None:
     """The contents of results.json, or None on every host but the first."""
-    clips = _test_clips(job)  # Before training, so that a fault in them costs no time.
-    wanted = describe(job.spec, job.dataset)
-    first = devices.is_first()
-    with lock(job.out, wanted) if first else contextlib.nullcontext(wanted) as config:
+    with open_run(job) as config:
         trained = train(config, job.dataset, job.out, progress)
-        judges = _judges(job, trained)  # Every host takes part in training them.
-        if not first:
-            return None
-        results = _results(job, trained, judges, clips)
-        write_results(job.out, results)
-        write_report(job.out)
-        return results
+        results = score(job, trained)
+        report(job)
+    return results
+
+
+@contextlib.contextmanager
+def open_run(job: Job) -> Iterator[RunConfig]:
+    """Locks the job's run folder, or makes it, and gives the config that it stores."""
+    with hosts.together():
+        _test_clips(job)  # A fault in them should show before training.
+        config = describe(job.spec, job.dataset)
+    _check_hosts_agree(job, config)
+    with contextlib.ExitStack() as stack:
+        with hosts.together():
+            if hosts.is_first():
+                config = stack.enter_context(lock(job.out, config))
+        yield from_stored(hosts.gather(to_stored(config))[0])
+
+
+def score(job: Job, trained: Trained) -> Results | None:
+    """Saves the forecasts and their scores. Every host but the first waits, and gets None."""
+    judges, results = _judges(job, trained), None  # Every host takes part in training them.
+    with hosts.together():
+        if hosts.is_first():
+            results = _results(job, trained, judges, _test_clips(job))
+            write_results(job.out, results)
+    return results
+
+
+def report(job: Job) -> None:
+    """Writes the page of a run that has been scored."""
+    with hosts.together():
+        if hosts.is_first():
+            write_report(job.out)
+
+
+def _check_hosts_agree(job: Job, config: RunConfig) -> None:
+    """Hosts with different data or settings would train nonsense, or wait for ever."""
+    judging = {"judge_steps": job.scoring.judge_steps, "temperature": job.scoring.temperature}
+    own = to_stored(config), judging | {"the number of scored frames": job.frames}
+    (first, first_judging), *others = hosts.gather(own)
+    with hosts.together():
+        for process, (other, other_judging) in enumerate(others, 1):
+            change = difference(from_stored(first), from_stored(other))
+            if change := change or changes(first_judging, other_judging):
+                raise InputError(
+                    f"from process 0 to process {process}, {change}:"
+                    " give every host the same command and the same data"
+                )
 
 
 def _test_clips(job: Job) -> dict[str, Clips]:

@@ -1,24 +1,22 @@
 """An experiment on a benchmark: flags in, a run folder and its tables out."""
 
-import hashlib
 import os
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
-from pathlib import Path
+from dataclasses import dataclass, field
 from typing import Any
 
 from absl import flags
 
-from vtln.api.job import Job
+from vtln.api.job import Job, spec_for
 from vtln.cli import training_flags
 from vtln.cli.command import command_line, no_positionals, run_command
-from vtln.cli.running import run_and_print
+from vtln.cli.running import join_hosts, run_and_print
 from vtln.data.benchmarks.loading import SPLITS, as_positions, load_benchmark
-from vtln.data.dataset import Dataset
 from vtln.data.frame_labels import with_labels
 from vtln.errors import InputError
-from vtln.models.registry import make_model
-from vtln.runs.config import RunSpec
+from vtln.formats.files import local_path
+from vtln.runs.names import default_folder
+from vtln.training import devices, hosts
 
 
 @dataclass(frozen=True)
@@ -49,13 +47,18 @@ class Experiment:
     def job(self, values: Any) -> Job:
         spec = training_flags.spec_from(values)
         scoring = training_flags.scoring_from(values)
-        dataset = load_benchmark(data_path(values), values.action, values.split)
-        dataset = as_positions(dataset) if values.positions else dataset
-        dataset = dataset if values.labels is None else with_labels(dataset, values.labels)
-        out = Path(values.out or Path("runs", self._folder_name(spec, dataset))).expanduser()
-        return Job(
-            spec, dataset, out, min(self.frames, dataset.max_frames), scoring, self.command(values)
-        )
+        join_hosts(values)
+        with hosts.together():
+            dataset = load_benchmark(data_path(values), values.action, values.split)
+            dataset = as_positions(dataset) if values.positions else dataset
+            dataset = dataset if values.labels is None else with_labels(dataset, values.labels)
+        # The experiment's own defaults are not given: like a preset's, they may change.
+        given = [name for name in training_flags.given_settings(values) if values[name].present]
+        out = local_path(values.out or default_folder(self.name, dataset, spec, given))
+        spec = spec_for(out, spec, given)
+        devices.configure(spec.model.batch_size, values.cpu_devices)
+        frames = min(self.frames, dataset.max_frames)
+        return Job(spec, dataset, out, frames, scoring, self.command(values))
 
     def command(self, values: flags.FlagValues) -> str:
         return command_line(f"python -m experiments.{self.name}", values, training_flags.HOST_FLAGS)
@@ -65,22 +68,7 @@ class Experiment:
 
     def _run(self, values: Any, positionals: list[str]) -> None:
         no_positionals(positionals)
-        job = self.job(values)
-        training_flags.start_devices(values, job.spec.model.batch_size)
-        run_and_print(job, values.details)
-
-    def _folder_name(self, spec: RunSpec, dataset: Dataset) -> str:
-        usual = asdict(make_model(spec.name, spec.preset, {})) | dict(self.defaults)
-        changed = [f"{k}={v}" for k, v in asdict(spec.model).items() if v != usual[k]]
-        if len(changed) > 3 or any("(" in change for change in changed):
-            changed = [hashlib.sha256(str(changed).encode()).hexdigest()[:8]]
-        action = dataset.actions[0] if len(dataset.actions) == 1 else "all"
-        marks = [dataset.split] * (dataset.split != "test")
-        marks += ["positions"] * (not dataset.representation.has_angles) + ["labels"] * bool(
-            dataset.frame_labels
-        )
-        parts = [self.name, dataset.name, action, spec.name, spec.preset, *marks, *changed]
-        return "-".join([*parts, f"seed{spec.seed}"])
+        run_and_print(self.job(values), values.details)
 
 
 def data_path(values: Any) -> str | None:

@@ -2,7 +2,6 @@
 
 import shlex
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from absl import flags
@@ -10,11 +9,13 @@ from absl import flags
 from vtln.api.custom import CLIPS, custom_job
 from vtln.cli import training_flags
 from vtln.cli.command import command_line, run_command
-from vtln.cli.running import run_and_print
+from vtln.cli.running import join_hosts, run_and_print
 from vtln.data.custom.building import custom_dataset
 from vtln.data.custom.recordings import read_recordings
 from vtln.data.frame_labels import with_labels
 from vtln.errors import InputError
+from vtln.formats.files import local_path
+from vtln.training import devices, hosts
 
 USAGE = """
 Usage: vtln train PATH... --out DIR
@@ -36,11 +37,14 @@ def _run(values: Any, paths: list[str]) -> None:
     if not (paths and all(paths) and values.out):
         raise InputError("name the motion and the run folder: vtln train PATH... --out DIR")
     spec, scoring = training_flags.spec_from(values), training_flags.scoring_from(values)
-    out = Path(values.out).expanduser()
-    title = Path(paths[0]).absolute().name + (f" and {len(paths) - 1} more" * (len(paths) > 1))
-    dataset = custom_dataset(read_recordings(paths, values.fps, out), title)
-    dataset = dataset if values.labels is None else with_labels(dataset, values.labels)
+    out, title = local_path(values.out), local_path(paths[0]).absolute().name
+    if len(paths) > 1:
+        title += f" and {len(paths) - 1} more"
+    join_hosts(values)
+    with hosts.together():
+        dataset = custom_dataset(read_recordings(paths, values.fps, out), title)
+        dataset = dataset if values.labels is None else with_labels(dataset, values.labels)
     job = custom_job(spec, training_flags.given_settings(values), dataset, out, scoring)
     command = command_line(f"vtln train {shlex.join(paths)}", values, training_flags.HOST_FLAGS)
-    training_flags.start_devices(values, job.spec.model.batch_size)
+    devices.configure(job.spec.model.batch_size, values.cpu_devices)
     run_and_print(replace(job, command=command), values.details)

@@ -6,11 +6,9 @@ from typing import Any
 
 from absl import flags
 
-from vtln.errors import InputError
 from vtln.evaluation.evaluate import Scoring
 from vtln.models.registry import MODELS, make_model, model_name
 from vtln.runs.config import RunSpec
-from vtln.training import devices
 
 # The names that the scripts of Martinez et al., and their many forks, use.
 _ALIASES = {
@@ -74,15 +72,6 @@ def spec_from(values: flags.FlagValues) -> RunSpec:
 
 def scoring_from(values: Any) -> Scoring:
     return Scoring(**{field.name: values[field.name].value for field in fields(Scoring)})
-
-
-def start_devices(values: flags.FlagValues, batch_size: int) -> None:
-    """Call this before anything computes with JAX."""
-    if not values.coordinator and (values.processes > 1 or values.process_id):
-        raise InputError("several processes need --coordinator HOST:PORT")
-    devices.configure(-(-batch_size // values.processes), values.cpu_devices)
-    if values.coordinator:
-        devices.join_hosts(values.coordinator, values.processes, values.process_id)
 
 
 def model_fields() -> dict[str, Field]:

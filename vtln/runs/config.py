@@ -1,9 +1,13 @@
 """config.json: what a run is, and the check that a command still means the same run."""
 
+import contextlib
 import json
-from collections.abc import Iterator
+import logging
+import os
+from collections.abc import Collection
 from dataclasses import asdict, dataclass, replace
 from importlib.metadata import version
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +24,10 @@ from vtln.representations.storage import (
     with_tuples,
 )
 
+logger = logging.getLogger(__name__)
+
 FORMAT = 1
+CONFIG = "config.json"
 _PACKAGES = ("vtln", "jax", "flax", "optax", "orbax-checkpoint", "numpy")
 
 
@@ -34,8 +41,11 @@ class RunSpec:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        if not (isinstance(self.seed, int) and 0 <= self.seed < 2**31):
-            raise InputError(f"seed must be a whole number from 0 to {2**31 - 1}, not {self.seed}")
+        if not (isinstance(self.seed, Integral) and 0 <= self.seed < 2**31):
+            raise InputError(
+                f"seed must be a whole number from 0 to {2**31 - 1}, not {self.seed!r}"
+            )
+        object.__setattr__(self, "seed", int(self.seed))  # JSON takes no NumPy integer.
 
 
 @dataclass(frozen=True)
@@ -65,8 +75,9 @@ def describe(spec: RunSpec, dataset: Dataset) -> RunConfig:
     return RunConfig(spec, features, data)
 
 
-def write_config(folder: Path, config: RunConfig) -> None:
-    stored = {
+def to_stored(config: RunConfig) -> dict[str, Any]:
+    """The contents of config.json."""
+    return {
         "format": FORMAT,
         "model": config.spec.name,
         "preset": config.spec.preset,
@@ -76,23 +87,41 @@ def write_config(folder: Path, config: RunConfig) -> None:
         "data": config.data,
         "features": features_to_json(config.features),
     }
-    write_atomic(folder / "config.json", json.dumps(stored, indent=1) + "\n")
+
+
+def from_stored(stored: dict[str, Any]) -> RunConfig:
+    name, preset = stored["model"], stored["preset"]
+    # A setting newer than the run takes its field's default: the behaviour before it.
+    defaults = asdict(type(make_model(name, preset, {}))())
+    model = make_model(name, preset, defaults | with_tuples(stored["settings"]))
+    spec = RunSpec(name, preset, model, stored["seed"])
+    return RunConfig(spec, features_from_json(stored["features"]), dict(stored["data"]))
+
+
+def has_config(folder: Path) -> bool:
+    return os.path.exists(folder / CONFIG)
+
+
+def write_config(folder: Path, config: RunConfig) -> None:
+    write_atomic(folder / CONFIG, json.dumps(to_stored(config), indent=1) + "\n")
 
 
 def read_config(folder: Path) -> RunConfig:
-    path = folder / "config.json"
-    if not path.is_file():
-        raise InputError(f"{folder} is not a run folder: it has no config.json")
+    return from_stored(read_stored(folder))
+
+
+def read_stored(folder: Path) -> dict[str, Any]:
+    """The contents of config.json, checked to be a run that this version can read."""
+    path = folder / CONFIG
+    with contextlib.suppress(OSError):  # Reading names the cause, such as a lack of permission.
+        if not path.is_file():
+            raise InputError(f"{folder} is not a run folder: it has no {CONFIG}")
     content = read_bytes(path)
     try:
         stored = json.loads(content)
         if stored["format"] <= FORMAT:
-            name, preset = stored["model"], stored["preset"]
-            # A setting newer than the run takes its field's default: the behaviour before it.
-            defaults = asdict(type(make_model(name, preset, {}))())
-            model = make_model(name, preset, defaults | with_tuples(stored["settings"]))
-            spec = RunSpec(name, preset, model, stored["seed"])
-            return RunConfig(spec, features_from_json(stored["features"]), dict(stored["data"]))
+            from_stored(stored)
+            return stored
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise InputError(f"cannot read {path}: {cause}; restore it from a copy") from None
@@ -101,34 +130,57 @@ def read_config(folder: Path) -> RunConfig:
     )
 
 
-def check_same(folder: Path, stored: RunConfig, wanted: RunConfig) -> None:
-    if difference := next(_differences(stored, wanted), None):
-        raise InputError(
-            f"{folder} holds another run: {difference}. Repeat its settings, or change --out"
-        )
+def with_stored_settings(spec: RunSpec, given: Collection[str], stored: RunSpec) -> RunSpec:
+    """What a command means on an existing run: its `given` settings, and the run's for the rest.
 
-
-def _differences(stored: RunConfig, wanted: RunConfig) -> Iterator[str]:
-    def settings(config: RunConfig) -> dict[str, Any]:
-        spec = config.spec
-        data = {
-            f"the data's {key}": config.data[key] for key in ("name", "split", "layout", "actions")
-        }
-        data["the list of labels"] = list(config.features.frame_labels)
-        return {"model": spec.name, "seed": spec.seed, **data, **asdict(spec.model)}
-
-    before, now = settings(stored), settings(wanted)
-    changed = [
-        f"{key} was {before.get(key)} and is now {now[key]}"
-        for key in now
-        if before.get(key) != now[key]
+    So a preset's values may change without locking anyone out of a run.
+    """
+    if spec.name != stored.name:
+        return spec
+    today = asdict(spec.model)
+    meant = replace(spec, model=replace(stored.model, **{name: today[name] for name in given}))
+    kept = [
+        f"{name}={value} (not {today[name]})"
+        for name, value in asdict(stored.model).items()
+        if value != today[name]
     ]
-    if changed:
-        yield "; ".join(changed[: 1 if before["model"] != now["model"] else 3])
-    before, now = stored.data["files"], wanted.data["files"]
+    if kept and meant == stored:
+        logger.info("Keeping the run's own settings where none is given: %s", ", ".join(kept))
+    return meant
+
+
+def difference(before: RunConfig, now: RunConfig) -> str | None:
+    """The first thing that makes them different runs, in words."""
+    return (
+        changes({"model": before.spec.name}, {"model": now.spec.name})
+        or changes(_settings(before), _settings(now))
+        or changed_take(before.data["files"], now.data["files"])
+    )
+
+
+def changed_take(before: dict[str, str], now: dict[str, str]) -> str | None:
+    """The first difference between the digests of two sets of training takes, in words."""
     for take in sorted(before.keys() | now.keys()):
-        if before.get(take) != now.get(take):
-            what = (
-                "is new" if take not in before else "is gone" if take not in now else "has changed"
-            )
-            yield f"the training take {take} {what} since it began"
+        if take not in before:
+            return f"the training take {take} is new"
+        if take not in now:
+            return f"the training take {take} is gone"
+        if before[take] != now[take]:
+            return f"the training take {take} has changed"
+    return None
+
+
+def _settings(config: RunConfig) -> dict[str, Any]:
+    return {
+        "preset": config.spec.preset,
+        "seed": config.spec.seed,
+        **{f"the data's {key}": config.data[key] for key in ("name", "split", "layout", "actions")},
+        "the list of labels": list(config.features.frame_labels),
+        **asdict(config.spec.model),
+    }
+
+
+def changes(before: dict[str, Any], now: dict[str, Any]) -> str:
+    """The first few values that differ, in words, or nothing."""
+    changed = [key for key in now if before[key] != now[key]]
+    return "; ".join(f"{key} was {before[key]} and is now {now[key]}" for key in changed[:3])

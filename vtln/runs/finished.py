@@ -1,13 +1,11 @@
 """A finished run as the pages and the studies read it: its config with its results."""
 
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from vtln.formats.files import read_bytes
 from vtln.representations.interface import Representation
-from vtln.runs.config import RunConfig, read_config
+from vtln.runs.config import RunConfig, read_config, read_stored
 from vtln.runs.results import Results, read_results
 
 
@@ -23,7 +21,7 @@ class Run:
 
     def packages(self) -> dict[str, str]:
         """The versions of the packages that trained it."""
-        return json.loads(read_bytes(self.folder / "config.json")).get("packages", {})
+        return read_stored(self.folder).get("packages", {})
 
 
 def read_run(folder: Path) -> Run:

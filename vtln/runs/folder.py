@@ -1,4 +1,4 @@
-"""Claiming a run folder for one command."""
+"""Locking a run folder for one command."""
 
 import contextlib
 from collections.abc import Iterator
@@ -7,7 +7,7 @@ from pathlib import Path
 import filelock
 
 from vtln.errors import InputError
-from vtln.runs.config import RunConfig, check_same, read_config, write_config
+from vtln.runs.config import RunConfig, difference, has_config, read_config, write_config
 
 
 @contextlib.contextmanager
@@ -16,8 +16,8 @@ def lock(folder: Path, wanted: RunConfig) -> Iterator[RunConfig]:
     with contextlib.ExitStack() as stack:
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            is_new = not (folder / "config.json").exists()
-            if is_new and any(not path.name.startswith(".") for path in folder.iterdir()):
+            has_files = any(not path.name.startswith(".") for path in folder.iterdir())
+            if has_files and not has_config(folder):
                 raise InputError(f"{folder} holds files but no run: choose a new or empty --out")
             # The system releases this lock when its process ends, however it ends.
             stack.enter_context(filelock.FileLock(folder / ".lock", blocking=False))
@@ -29,8 +29,11 @@ def lock(folder: Path, wanted: RunConfig) -> Iterator[RunConfig]:
             raise InputError(
                 f"cannot write to {folder}: {error.strerror}; choose a writable folder as --out"
             ) from None
-        if not (folder / "config.json").exists():
+        if not has_config(folder):
             write_config(folder, wanted)
         stored = read_config(folder)
-        check_same(folder, stored, wanted)
+        if change := difference(stored, wanted):
+            raise InputError(
+                f"{folder} holds another run: {change}. Repeat its settings, or change --out"
+            )
         yield stored

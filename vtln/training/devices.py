@@ -1,18 +1,18 @@
-"""Devices and hosts. Only commands configure them: importing the library changes nothing."""
+"""The devices. Only commands configure them: importing the library changes nothing."""
 
 import contextlib
 import ctypes
+import math
 import os
 import platform
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import jax
 import numpy as np
-from jax.experimental import multihost_utils
 from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 
-from vtln.errors import InputError
+from vtln.training import hosts
 
 T = TypeVar("T")
 
@@ -31,11 +31,11 @@ def configure(batch_size: int, cpu_devices: int = 0) -> None:
     """Split the CPU into devices, and keep compiled programs on disk. JAX's own variables win."""
     _keep_freed_memory()
     chosen = "JAX_NUM_CPU_DEVICES" in os.environ or "device_count" in os.getenv("XLA_FLAGS", "")
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    all_cores = hosts.gather(cores or 1)  # Every host needs the same number of devices.
+    count = cpu_devices or cpu_devices_for(math.ceil(batch_size / len(all_cores)), min(all_cores))
     if cpu_devices or not chosen:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        # A program that has already used JAX keeps its devices.
-        with contextlib.suppress(RuntimeError):
-            count = cpu_devices or cpu_devices_for(batch_size, cores or 1)
+        with contextlib.suppress(RuntimeError):  # A program that has used JAX keeps its devices.
             jax.config.update("jax_num_cpu_devices", count)
     if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
         with contextlib.suppress(OSError, RuntimeError):  # Without a home, compile every time.
@@ -54,32 +54,9 @@ def _keep_freed_memory() -> None:
             ctypes.CDLL(None).mallopt(option, value)
 
 
-def join_hosts(coordinator: str, processes: int, process_id: int) -> None:
-    """Join the other processes. Process 0 listens at `coordinator`, and at no other address."""
-    host, _, port = coordinator.rpartition(":")
-    if not (host and port.isdecimal() and 0 < int(port) < 2**16):
-        raise InputError(f"--coordinator must be HOST:PORT, not {coordinator!r}")
-    if not 0 <= process_id < processes:
-        raise InputError(f"--process_id must be from 0 to {processes - 1}, not {process_id}")
-    # JAX would take SIGTERM for itself, and the loop needs it to save first.
-    jax.config.update("jax_enable_preemption_service", False)
-    jax.distributed.initialize(
-        coordinator,
-        processes,
-        process_id,
-        coordinator_bind_address=coordinator,
-        cluster_detection_method="deactivate",
-    )
-
-
 def make_mesh() -> Mesh:
     """All devices of all hosts, along the batch."""
     return Mesh(np.array(jax.devices()), (AXIS,), axis_types=(AxisType.Auto,))
-
-
-def is_first() -> bool:
-    """Whether this is the one process that reads and writes the run folder."""
-    return jax.process_index() == 0
 
 
 def replicate(tree: T, mesh: Mesh) -> T:
@@ -88,15 +65,3 @@ def replicate(tree: T, mesh: Mesh) -> T:
     return jax.tree.map(
         lambda leaf: jax.make_array_from_process_local_data(sharding, np.asarray(leaf)), tree
     )
-
-
-def from_first(tree: Any) -> Any:
-    """The first process's arrays, in every process."""
-    return multihost_utils.broadcast_one_to_all(tree) if jax.process_count() > 1 else tree
-
-
-def largest(number: int) -> int:
-    """The largest of the processes' numbers."""
-    if jax.process_count() == 1:
-        return number
-    return int(multihost_utils.process_allgather(np.int32(number)).max())

@@ -18,7 +18,7 @@ from vtln.runs import checkpoints
 from vtln.runs.config import RunConfig
 from vtln.runs.history import Row, read_history, write_history
 from vtln.runs.trained import Trained, parameter_shapes
-from vtln.training import devices
+from vtln.training import devices, hosts
 from vtln.training.signals import Interrupted, deferred_signals
 from vtln.training.step import State, make_step
 
@@ -52,13 +52,13 @@ def train(
     model, seed, windows = config.spec.model, config.spec.seed, training_windows(config, dataset)
     if not done:
         fitted = model.fit(state.params, config.features, windows, seed)
-        state = State(devices.from_first(fitted), None)
+        state = State(hosts.from_first(fitted), None)
     steps = run_stages(model, stages, windows, state, seed, done)
     with deferred_signals() as received:
         for state, row in steps:
             now, step = time.monotonic(), row["step"]
             history.append(row | {"seconds": round(now - began, 2)})
-            stop = devices.largest(received())
+            (stop,) = hosts.largest([received()])
             due = stop or step == total or now - saved_at >= save_every
             checked = [row["loss"], row["gradient_norm"], *(jax.tree.leaves(state) if due else ())]
             if not all(np.isfinite(np.asarray(value)).all() for value in checked):
@@ -67,7 +67,7 @@ def train(
                     f"the loss became non-finite at step {step}, and {kept}:"
                     " lower --learning_rate, with a new --out"
                 )
-            if due and devices.is_first():
+            if due and hosts.is_first():
                 # The history goes first: resuming cuts it back, and could not fill it in.
                 write_history(folder, history)
                 checkpoints.save(folder / "checkpoints", step, state._asdict())
@@ -119,8 +119,8 @@ def run_stages(
 def _resume(config: RunConfig, stages: list[Stage], folder: Path) -> tuple[int, State]:
     """The steps done and their state, in every process. Only the first needs to see the folder."""
     model, features = config.spec.model, config.features
-    checkpoint = checkpoints.newest(folder / "checkpoints") if devices.is_first() else None
-    done = devices.largest(checkpoint.step if checkpoint else 0)
+    checkpoint = checkpoints.newest(folder / "checkpoints") if hosts.is_first() else None
+    done = hosts.gather(checkpoint.step if checkpoint else 0)[0]
     if not done:
         params = jax.jit(model.init, static_argnums=1)(jax.random.key(config.spec.seed), features)
         return 0, State(params, None)
@@ -133,4 +133,4 @@ def _resume(config: RunConfig, stages: list[Stage], folder: Path) -> tuple[int, 
         state = State(*map(checkpoint.fill, State._fields, shapes))
     else:
         state = jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), shapes)
-    return done, devices.from_first(state)
+    return done, hosts.from_first(state)

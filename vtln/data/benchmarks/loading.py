@@ -5,7 +5,6 @@ import re
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from vtln.data.benchmarks.benchmark import Benchmark
 from vtln.data.dataset import Dataset, Origin, Take, leaks
 from vtln.errors import InputError
 from vtln.formats.archive import Entry, list_files
+from vtln.formats.files import local_path
 from vtln.formats.table import parse_table
 from vtln.representations.expmap import ExpmapRepresentation, PositionRepresentation
 
@@ -113,13 +113,16 @@ def _without_leaks(dataset: Dataset, path: str | None) -> Dataset:
     return replace(dataset, train=train, missing=(*dataset.missing, *leaked))
 
 
-def _wanted(benchmark: Benchmark, action: str, path: str | None) -> tuple[str, ...]:
-    def plain(name: str) -> str:
-        return re.sub(r"[\s_-]", "", name.lower())
+def plain_action(name: str) -> str:
+    """An action's name without its case and separators, however it was typed."""
+    return re.sub(r"[\s_-]", "", name.lower())
 
-    if plain(action) == "all":
+
+def _wanted(benchmark: Benchmark, action: str, path: str | None) -> tuple[str, ...]:
+    typed = plain_action(action)
+    if typed == "all":
         return benchmark.actions
-    if found := tuple(name for name in benchmark.actions if plain(name) == plain(action)):
+    if found := tuple(name for name in benchmark.actions if plain_action(name) == typed):
         return found
     raise InputError(
         f"{benchmark.title} has no action {action!r}: choose from {', '.join(benchmark.actions)}"
@@ -137,7 +140,7 @@ def _sample() -> tuple[Benchmark, Readers]:
 
 
 def _find(path: str) -> tuple[Benchmark, Readers]:
-    entries = list_files(Path(path).expanduser())
+    entries = list_files(local_path(path))
     found = [
         (benchmark, readers)
         for benchmark in (h36m.BENCHMARK, cmu.BENCHMARK)

@@ -1,6 +1,5 @@
 """The points of a sweep's grid: their flags, their labels and their run folders."""
 
-import hashlib
 import itertools
 import re
 from collections.abc import Iterator, Mapping
@@ -10,6 +9,7 @@ from typing import NamedTuple
 
 from vtln.errors import InputError
 from vtln.evaluation.evaluate import Scoring
+from vtln.runs.names import sweep_run_name
 
 _MAX_POINTS = 100_000
 
@@ -47,11 +47,8 @@ def combinations(axes: Mapping[str, list[str]]) -> Iterator[dict[str, str]]:
 def folder_name(experiment: str, flags: Mapping[str, str], varied: Mapping[str, str]) -> str:
     """Depends on what is trained and not on the rest of the grid, so a wider sweep reuses runs."""
     after_training = {"details", "cpu_devices", *(field.name for field in fields(Scoring))}
-    named = {"action": "", "seed": "0"} | dict(flags)
-    training = {k: v for k, v in named.items() if k not in after_training or k in varied}
-    digest = hashlib.sha256(repr((experiment, sorted(training.items()))).encode()).hexdigest()
-    words = [named["action"], named["model"], f"seed{named['seed']}", digest[:8]]
-    return re.sub(r"[^\w-]", "_", "-".join(filter(None, words)))
+    training = {k: v for k, v in flags.items() if k not in after_training or k in varied}
+    return sweep_run_name(experiment, training)
 
 
 def sliced(points: list[Point], part: str) -> list[Point]:
