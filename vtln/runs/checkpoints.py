@@ -1,16 +1,22 @@
-"""Orbax checkpoints, one folder for each saved step, with a checksum over every array."""
+"""Orbax checkpoints, one folder for each saved step, with a checksum over every array.
 
-import contextlib
+Orbax and TensorStore never see the run folder's path. They misread brackets, backslashes and more
+in it, and report a refused read just as they report damage. So Orbax writes to a temporary folder,
+TensorStore reads from memory, and only Python touches the run folder.
+"""
+
 import hashlib
 import logging
+import os
 import shutil
-from collections.abc import Iterator
+import tempfile
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import jax
 import numpy as np
 import orbax.checkpoint as ocp
+import tensorstore as ts
 
 from vtln.errors import InputError
 
@@ -18,6 +24,11 @@ logger = logging.getLogger(__name__)
 
 T = TypeVar("T")
 Arrays = dict[str, np.ndarray]
+# The contents of a checkpoint's files, by their paths inside it.
+Files = dict[str, bytes]
+
+_UNFINISHED = ".orbax-checkpoint-tmp"
+_METADATA_BYTES = 2**20
 
 
 class Checkpoint(NamedTuple):
@@ -36,46 +47,133 @@ class Checkpoint(NamedTuple):
         return jax.tree.unflatten(jax.tree.structure(template), map(self.arrays.get, wanted))
 
 
+def folder_of(run: Path) -> Path:
+    return run / "checkpoints"
+
+
 def save(folder: Path, step: int, trees: dict[str, Any]) -> None:
-    """Save `trees` whole or not at all, and then keep only the checkpoint before it."""
-    arrays = jax.device_get(_flatten(trees))
-    earlier = [saved for saved in _steps(folder) if saved < step]
+    """Save `trees` whole or not at all. Once they read back, keep only the checkpoint before."""
+    draft, target = folder / f"{step}{_UNFINISHED}", folder / str(step)
     try:
-        with _checkpointer() as checkpointer:
-            path = folder.resolve() / str(step)
-            checkpointer.save(path, arrays | {"checksum": _checksum(arrays)}, force=True)
-    except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", None) or "the write failed"
+        earlier = [saved for saved in _steps(folder) if saved < step]
+        files = _encode(jax.device_get(_flatten(trees)))
+        for unfinished in list(folder.glob(f"*{_UNFINISHED}*")):
+            shutil.rmtree(unfinished)
+        _write_files(draft, files)
+        if _decode(_read_files(draft)) is None:
+            raise OSError("it does not read back as it was written")
+        if target.exists():  # It is damaged, or training would have resumed from it.
+            shutil.rmtree(target)
+        draft.rename(target)
+    except OSError as error:
+        shutil.rmtree(draft, ignore_errors=True)
         raise InputError(
-            f"cannot save a checkpoint in {folder}: {cause}; make room or make it writable, and"
-            " the same command resumes from the last one"
+            f"cannot save a checkpoint in {folder}: {error.strerror or error}; make room or make it"
+            " writable, and the same command resumes from the last one"
         ) from None
-    unfinished = folder.glob("*.orbax-checkpoint-tmp*")
-    for stale in [*unfinished, *(folder / str(saved) for saved in earlier[:-1])]:
-        shutil.rmtree(stale, ignore_errors=True)
+    for saved in earlier[:-1]:
+        shutil.rmtree(folder / str(saved), ignore_errors=True)
 
 
 def newest(folder: Path) -> Checkpoint | None:
-    """The newest checkpoint that is whole."""
-    for step in reversed(_steps(folder)):
-        if (arrays := _read(folder / str(step))) is not None:
-            return Checkpoint(step, arrays)
-        logger.warning("%s is damaged, so it is passed over", folder / str(step))
+    """The newest checkpoint that is whole. None means that nothing was ever saved."""
+    damaged: list[Path] = []
+    try:
+        for step in reversed(_steps(folder)):
+            path = folder / str(step)
+            if arrays := _decode(_read_files(path)) or _misplaced(path):
+                for other in damaged:
+                    logger.warning("%s is damaged, so it is passed over", other)
+                return Checkpoint(step, arrays)
+            damaged.append(path)
+    except OSError as error:
+        raise InputError(
+            f"cannot read {error.filename or folder}: {error.strerror}; nothing was changed, so"
+            " check its permissions and its disk, and try again"
+        ) from None
+    if damaged:
+        raise InputError(
+            f"every checkpoint in {folder} is damaged, and nothing was changed: restore that folder"
+            " from a copy, or remove it to train from the start"
+        )
     return None
 
 
-def _read(path: Path) -> Arrays | None:
-    try:
-        with _checkpointer() as checkpointer:
-            arrays = checkpointer.restore(path.resolve())
-        whole = np.array_equal(arrays.pop("checksum"), _checksum(arrays))
-    except Exception:  # Orbax and TensorStore report damage in many ways.
+def _misplaced(path: Path) -> Arrays | None:
+    """Under a name with a backslash, the first release wrote the arrays as if it were a slash."""
+    elsewhere = Path(f"{path.resolve()}{_UNFINISHED}".replace("\\", "/"))
+    if elsewhere.parent == path.resolve().parent or not elsewhere.is_dir():
         return None
-    return arrays if whole else None
+    if arrays := _decode(_read_files(elsewhere)):
+        logger.warning("The weights of %s lie in %s: move its contents there", path, elsewhere)
+    return arrays
+
+
+def _encode(arrays: Arrays) -> Files:
+    # Every host holds the whole state, so this process works alone and waits for no other.
+    process = jax.process_index()
+    alone = ocp.options.MultiprocessingOptions(primary_host=process, active_processes={process})
+    handler = ocp.StandardCheckpointHandler(multiprocessing_options=alone)
+    try:
+        with tempfile.TemporaryDirectory(prefix="vtln-") as scratch:
+            # Orbax would report a lack of room with a traceback for each write under way.
+            with tempfile.TemporaryFile(dir=scratch) as room:
+                room.write(bytes(sum(array.nbytes for array in arrays.values()) + _METADATA_BYTES))
+            path = Path(scratch, "checkpoint").resolve()
+            with ocp.Checkpointer(handler, multiprocessing_options=alone) as checkpointer:
+                checkpointer.save(path, arrays | {"checksum": _checksum(arrays)})
+            return _read_files(path)
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or "the write failed"
+        raise OSError(f"{cause} in the temporary folder, which TMPDIR names") from None
+
+
+def _decode(files: Files) -> Arrays | None:
+    """The arrays, or None if they are damaged. Orbax stores them as Zarr in an OCDBT database."""
+    context = ts.Context()
+    memory = ts.KvStore.open("memory://", context=context).result()
+    for name, content in files.items():
+        memory[name] = content
+    # Under a name with brackets, the first release left only its process's own database.
+    root = "" if "manifest.ocdbt" in files else "ocdbt.process_0/"
+    try:
+        spec = {"driver": "ocdbt", "base": f"memory://{root}"}
+        store = ts.KvStore.open(spec, context=context).result()
+        keys = [key.decode() for key in store.list().result()]
+        names = [key.removesuffix("/.zarray") for key in keys if key.endswith("/.zarray")]
+        arrays = {
+            name: ts.open({"driver": "zarr"}, kvstore=store / f"{name}/").result().read().result()
+            for name in names
+        }
+    except ValueError as error:
+        if str(error).startswith("RESOURCE_EXHAUSTED"):
+            raise MemoryError from error
+        return None
+    return arrays if np.array_equal(arrays.pop("checksum", ()), _checksum(arrays)) else None
+
+
+def _read_files(folder: Path, prefix: str = "") -> Files:
+    files: Files = {}
+    for path in folder.iterdir():  # Unlike a glob, this does not hide an error.
+        if path.is_dir():
+            files |= _read_files(path, f"{prefix}{path.name}/")
+        else:
+            files[prefix + path.name] = path.read_bytes()
+    return files
+
+
+def _write_files(folder: Path, files: Files) -> None:
+    for name, content in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        with (folder / name).open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
 
 
 def _steps(folder: Path) -> list[int]:
-    return sorted(int(path.name) for path in folder.glob("*") if path.name.isdecimal())
+    paths = folder.iterdir() if folder.exists() else ()
+    return sorted(int(path.name) for path in paths if path.name.isdecimal())
 
 
 def _flatten(trees: dict[str, Any]) -> dict[str, Any]:
@@ -86,20 +184,3 @@ def _flatten(trees: dict[str, Any]) -> dict[str, Any]:
 def _checksum(arrays: Arrays) -> np.ndarray:
     content = b"".join(key.encode() + np.asarray(arrays[key]).tobytes() for key in sorted(arrays))
     return np.frombuffer(hashlib.sha256(content).digest(), np.uint8)
-
-
-@contextlib.contextmanager
-def _checkpointer() -> Iterator[ocp.Checkpointer]:
-    # Every host holds the whole state, so this process works alone and waits for no other.
-    process = jax.process_index()
-    alone = ocp.options.MultiprocessingOptions(primary_host=process, active_processes={process})
-    handler = ocp.StandardCheckpointHandler(multiprocessing_options=alone)
-    # Orbax warns that restoring without a target may change devices. These are NumPy arrays.
-    absl = logging.getLogger("absl")
-    level = absl.level
-    absl.setLevel(logging.CRITICAL)
-    try:
-        with ocp.Checkpointer(handler, multiprocessing_options=alone) as checkpointer:
-            yield checkpointer
-    finally:
-        absl.setLevel(level)

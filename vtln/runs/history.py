@@ -5,6 +5,7 @@ import io
 from pathlib import Path
 from typing import Any
 
+from vtln.errors import InputError
 from vtln.formats.files import write_atomic
 
 Row = dict[str, Any]
@@ -29,5 +30,9 @@ def read_history(folder: Path) -> list[Row]:
                 for row in csv.DictReader(file)
                 if row.get("step")
             ]
-    except (OSError, ValueError, TypeError, csv.Error):
+    except (FileNotFoundError, ValueError, TypeError, csv.Error):
         return []
+    except OSError as error:  # Taken for an empty history, it would be overwritten.
+        raise InputError(
+            f"cannot read {error.filename}: {error.strerror}; check its permissions"
+        ) from None

@@ -5,14 +5,13 @@ import ctypes
 import math
 import os
 import platform
-from pathlib import Path
 from typing import TypeVar
 
 import jax
 import numpy as np
 from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 
-from vtln.training import hosts
+from vtln.training import compile_cache, hosts
 
 T = TypeVar("T")
 
@@ -37,13 +36,7 @@ def configure(batch_size: int, cpu_devices: int = 0) -> None:
     if cpu_devices or not chosen:
         with contextlib.suppress(RuntimeError):  # A program that has used JAX keeps its devices.
             jax.config.update("jax_num_cpu_devices", count)
-    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
-        with contextlib.suppress(OSError, RuntimeError):  # Without a home, compile every time.
-            cache = Path(os.getenv("XDG_CACHE_HOME") or Path.home() / ".cache", "vtln")
-            cache.mkdir(parents=True, exist_ok=True)
-            jax.config.update("jax_compilation_cache_dir", str(cache))
-    if "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS" not in os.environ:
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+    compile_cache.enable()
 
 
 def _keep_freed_memory() -> None:
