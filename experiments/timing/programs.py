@@ -32,10 +32,16 @@ def compiled_step(trained: Trained, dataset: Dataset) -> tuple[Program, int]:
     stage = config.spec.model.stages(config.features)[0]
     state = State(trained.params, stage.optimizer_states(trained.params))
     state, windows = devices.replicate((state, training_windows(config, dataset)), mesh)
-    arguments = state, windows, np.zeros(2, np.uint32), np.int32(stage.steps - 1)
+    arguments = windows, np.zeros(2, np.uint32), np.int32(stage.steps - 1)
     step: Any = make_step(config.spec.model, stage, mesh)
-    compiled = step.lower(*arguments).compile()
-    return lambda: compiled(*arguments), compiled.memory_analysis().temp_size_in_bytes * mesh.size
+    compiled = step.lower(state, *arguments).compile()
+
+    def program() -> object:
+        nonlocal state  # A step uses up the state that it is given.
+        state, losses = compiled(state, *arguments)
+        return state, losses
+
+    return program, compiled.memory_analysis().temp_size_in_bytes * mesh.size
 
 
 def forecast(trained: Trained, dataset: Dataset, frames: int) -> Program:

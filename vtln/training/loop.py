@@ -1,9 +1,11 @@
 """The one training loop: it resumes, saves, and stops safely, whatever the model."""
 
+import itertools
 import logging
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -20,16 +22,27 @@ from vtln.runs.history import Row, read_history, write_history
 from vtln.runs.trained import Trained, parameter_shapes
 from vtln.training import devices, hosts
 from vtln.training.signals import Interrupted, deferred_signals
-from vtln.training.step import State, make_step
+from vtln.training.step import MeanLosses, State, make_step
 
 logger = logging.getLogger(__name__)
 
 SAVE_EVERY_SECONDS = 30.0
+LOOK_EVERY_SECONDS = 0.25
 
-# Called after each step with its row of the history and the run's number of steps.
+# Called for each step, some at a time, with its row of the history and the run's number of steps.
 Progress = Callable[[Row, int], None]
 
 
+class StepResult(NamedTuple):
+    """The losses stay on the devices, which may still be computing them."""
+
+    step: int
+    stage: str
+    losses: MeanLosses
+
+
+# Training is in 32 bits whatever the caller has chosen, so that a seed always means the same run.
+@jax.enable_x64(False)
 def train(
     config: RunConfig,
     dataset: Dataset,
@@ -37,46 +50,92 @@ def train(
     progress: Progress = lambda row, steps: None,
     save_every: float = SAVE_EVERY_SECONDS,
 ) -> Trained:
-    """Train to the last step, from the newest checkpoint in `folder` if there is one."""
+    """Train to the last step, from the newest checkpoint in `folder` if there is one.
+
+    Steps run ahead on the devices. A few times a second the loop waits for them, and looks at
+    their losses and for a signal.
+    """
     stages = config.spec.model.stages(config.features)
-    total = sum(stage.steps for stage in stages)
+    ends = list(itertools.accumulate(stage.steps for stage in stages))
+    total = ends[-1]
     done, state = _resume(config, stages, folder)
     if done == total:
         logger.info("%s is already trained", folder)
         return Trained(config, jax.device_put(state.params))
     if done:
         logger.info("Resuming %s from step %d of %d", folder, done, total)
-    history = [row for row in read_history(folder) if row["step"] <= done]
-    saved_at = time.monotonic()
+    with hosts.together():
+        history = read_history(folder) if hosts.is_first() else []
+    history = [row for row in history if row["step"] <= done]
+    saved_at = looked_at = time.monotonic()
     began = saved_at - (history[-1].get("seconds", 0) if history else 0)
     model, seed, windows = config.spec.model, config.spec.seed, training_windows(config, dataset)
     if not done:
         fitted = model.fit(state.params, config.features, windows, seed)
         state = State(hosts.from_first(fitted), None)
     steps = run_stages(model, stages, windows, state, seed, done)
+    unseen: list[StepResult] = []
+    ahead = 1  # The steps from one look to the next.
     with deferred_signals() as received:
-        for state, row in steps:
-            now, step = time.monotonic(), row["step"]
-            history.append(row | {"seconds": round(now - began, 2)})
-            (stop,) = hosts.largest([received()])
-            due = stop or step == total or now - saved_at >= save_every
-            checked = [row["loss"], row["gradient_norm"], *(jax.tree.leaves(state) if due else ())]
-            if not all(np.isfinite(np.asarray(value)).all() for value in checked):
-                kept = f"the checkpoint of step {done} is kept" if done else "nothing was saved"
-                raise InputError(
-                    f"the loss became non-finite at step {step}, and {kept}:"
-                    " lower --learning_rate, with a new --out"
-                )
-            if due and hosts.is_first():
-                # The history goes first: resuming cuts it back, and could not fill it in.
-                write_history(folder, history)
-                checkpoints.save(folder / "checkpoints", step, state._asdict())
+        for state, result in steps:
+            unseen.append(result)
+            step = result.step
+            # Several hosts must look after the same steps, so there a signal waits for the next.
+            is_urgent = received() and jax.process_count() == 1
+            if len(unseen) < ahead and step not in ends and not is_urgent:
+                continue
+            jax.block_until_ready(result.losses)
+            now = time.monotonic()
+            rows = _history_rows(unseen, looked_at - began, now - began)
+            history += rows
+            fitting = len(rows) * min(LOOK_EVERY_SECONDS, save_every) / max(now - looked_at, 1e-6)
+            # The next stage's steps may be far slower, so it starts with a single one.
+            ahead = 1 if step in ends else int(np.clip(fitting, 1, 2 * len(rows)))
+            is_due = step == total or now - saved_at >= save_every
+            stop, due, ahead = hosts.largest([received(), is_due, ahead])
+            _check_finite(rows, state if stop or due else None, done)
+            if stop or due:
+                _save(folder, history, state)
                 done, saved_at = step, time.monotonic()
-            progress(history[-1], total)
+            for seen in rows:
+                progress(seen, total)
             if stop:
                 message = f"Saved step {step} of {total} in {folder}. The same command resumes."
                 raise Interrupted(message, stop)
+            unseen, looked_at = [], time.monotonic()
     return Trained(config, jax.device_put(jax.device_get(state.params)))
+
+
+def _history_rows(results: list[StepResult], start: float, end: float) -> list[Row]:
+    """The steps share the seconds from `start` to `end` evenly."""
+    all_losses = jax.device_get([result.losses for result in results])
+    times = np.linspace(start, end, len(results) + 1)[1:].round(2).tolist()
+    return [
+        {"step": result.step, "stage": result.stage}
+        | {name: float(f"{value:.6g}") for name, value in losses.items()}
+        | {"seconds": seconds}
+        for result, losses, seconds in zip(results, all_losses, times, strict=True)
+    ]
+
+
+def _check_finite(rows: list[Row], state: State | None, saved_step: int) -> None:
+    """Stops at the first of the rows whose loss is not finite, or at the last if `state` is not."""
+    failed = [row for row in rows if not np.isfinite([row["loss"], row["gradient_norm"]]).all()]
+    if failed or not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(state)):
+        step = (failed[0] if failed else rows[-1])["step"]
+        kept = f"the checkpoint of step {saved_step} is kept" if saved_step else "nothing was saved"
+        raise InputError(
+            f"the loss became non-finite at step {step}, and {kept}:"
+            " lower --learning_rate, with a new --out"
+        )
+
+
+def _save(folder: Path, history: list[Row], state: State) -> None:
+    with hosts.together():
+        if hosts.is_first():
+            # The history goes first: resuming cuts it back, and could not fill it in.
+            write_history(folder, history)
+            checkpoints.save(checkpoints.folder_of(folder), history[-1]["step"], state._asdict())
 
 
 def training_windows(config: RunConfig, dataset: Dataset) -> Windows:
@@ -94,32 +153,31 @@ def training_windows(config: RunConfig, dataset: Dataset) -> Windows:
 
 def run_stages(
     model: Model, stages: list[Stage], windows: Windows, state: State, seed: int, done: int = 0
-) -> Iterator[tuple[State, Row]]:
-    """The state and the losses after each step that follows the first `done`."""
+) -> Iterator[tuple[State, StepResult]]:
+    """Starts each step that follows the first `done`. A state lasts until the next is asked for."""
     mesh = devices.make_mesh()
     windows = devices.replicate(windows, mesh)
     first = 0
     for index, stage in enumerate(stages, 1):
-        if done < first + stage.steps:
-            if done <= first:
-                params = jax.device_get(state.params)
-                state = State(params, jax.jit(stage.optimizer_states)(params))
-            state = devices.replicate(state, mesh)
-            step = make_step(model, stage, mesh)
-            key = np.array([index, seed], np.uint32)
-            for number in range(max(done - first, 0), stage.steps):
+        step, key = make_step(model, stage, mesh), np.array([index, seed], np.uint32)
+        start = max(done - first, 0)
+        for number in range(start, stage.steps):
+            with jax.enable_x64(False):
+                if number == 0:
+                    params = jax.device_get(state.params)
+                    state = State(params, jax.jit(stage.optimizer_states)(params))
+                if number == start:
+                    state = devices.replicate(state, mesh)
                 state, losses = step(state, windows, key, np.int32(number))
-                values = {
-                    name: float(f"{value:.6g}") for name, value in jax.device_get(losses).items()
-                }
-                yield state, {"step": first + number + 1, "stage": stage.name, **values}
+            yield state, StepResult(first + number + 1, stage.name, losses)
         first += stage.steps
 
 
 def _resume(config: RunConfig, stages: list[Stage], folder: Path) -> tuple[int, State]:
     """The steps done and their state, in every process. Only the first needs to see the folder."""
     model, features = config.spec.model, config.features
-    checkpoint = checkpoints.newest(folder / "checkpoints") if hosts.is_first() else None
+    with hosts.together():
+        checkpoint = checkpoints.newest(checkpoints.folder_of(folder)) if hosts.is_first() else None
     done = hosts.gather(checkpoint.step if checkpoint else 0)[0]
     if not done:
         params = jax.jit(model.init, static_argnums=1)(jax.random.key(config.spec.seed), features)

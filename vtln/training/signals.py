@@ -6,6 +6,9 @@ import threading
 from collections.abc import Callable, Iterator
 from typing import Any
 
+# Only Windows has SIGBREAK, with which a sweep stops its runs there.
+_NAMES = ("SIGINT", "SIGTERM", "SIGBREAK")
+
 
 class Interrupted(KeyboardInterrupt):
     """Training stopped on a signal, after saving."""
@@ -24,8 +27,8 @@ def deferred_signals(on_signal: Callable[[], None] = lambda: None) -> Iterator[C
         received[0] = number
         on_signal()
 
-    in_main_thread = threading.current_thread() is threading.main_thread()
-    numbers = (signal.SIGINT, signal.SIGTERM) if in_main_thread else ()
+    names = _NAMES if threading.current_thread() is threading.main_thread() else ()
+    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
     previous = {number: signal.signal(number, note) for number in numbers}
     try:
         yield lambda: received[0]

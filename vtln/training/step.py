@@ -34,6 +34,7 @@ def make_step(model: Model, stage: Stage, mesh: Mesh) -> Step:
 
     Row i of a batch depends on the seed, the step's number and i alone, whatever the device count.
     Rows that only pad the batch to a multiple of that count have no weight.
+    The new state takes over the memory of the old, which cannot be used again.
     """
     rows_each = -(-model.batch_size // mesh.size)
     everywhere = PartitionSpec()
@@ -45,7 +46,7 @@ def make_step(model: Model, stage: Stage, mesh: Mesh) -> Step:
         rows = jax.lax.axis_index(AXIS) * rows_each + jnp.arange(rows_each)
         keys = jax.vmap(jax.random.fold_in, (None, 0))(key, rows)
         batch = cut(windows, keys, model.seed_frames + model.future_frames)
-        weights = (rows < model.batch_size) / model.batch_size
+        weights = (rows < model.batch_size).astype(jnp.float32) / model.batch_size
 
         def share(own: Params) -> tuple[Array, MeanLosses]:
             losses = update.loss(params | own, batch, progress)
@@ -54,7 +55,7 @@ def make_step(model: Model, stage: Stage, mesh: Mesh) -> Step:
 
         return jax.lax.psum(jax.grad(share, has_aux=True)(update.own(params)), AXIS)
 
-    @jax.jit
+    @partial(jax.jit, donate_argnames="state")
     def step(
         state: State, windows: Windows, seed: Array, number: Array
     ) -> tuple[State, MeanLosses]:
