@@ -18,7 +18,7 @@ from vtln.errors import InputError
 from vtln.evaluation.evaluate import Scoring, forecast_clips
 from vtln.formats.files import local_path
 from vtln.metrics.errors import squared_speed
-from vtln.runs.config import RunConfig, changed_take
+from vtln.runs.config import RunConfig, changed_take, without_copies
 from vtln.runs.trained import load_trained
 
 SECONDS, LAST_SECONDS = 60, 10
@@ -38,7 +38,7 @@ def run_dataset(folder: Path, config: RunConfig, path: str | None) -> Dataset:
     dataset = load_benchmark(path, actions[0] if len(actions) == 1 else "all", stored["split"])
     if not config.features.representation.has_angles:
         dataset = as_positions(dataset)
-    before, now = stored["files"], dataset.digests()
+    before, now = without_copies(config, dataset.copies).data["files"], dataset.digests()
     if config.features.frame_labels:  # The digests cover the labels too, so only names can match.
         before, now = dict.fromkeys(before), dict.fromkeys(now)
     if change := changed_take(before, now):

@@ -6,7 +6,10 @@ import pytest
 from vtln.data.benchmarks.loading import as_positions, load_benchmark
 from vtln.data.sample import synthetic_take
 from vtln.errors import InputError
+from vtln.models.registry import make_model
 from vtln.representations.features import fit_features
+from vtln.runs.config import RunSpec, describe, write_config
+from vtln.runs.folder import lock
 
 
 @pytest.fixture(scope="module")
@@ -43,7 +46,7 @@ def test_every_level_of_the_folder_and_the_zip_give_the_same_takes(dataset, text
     np.testing.assert_allclose(datasets[0].held_out[1].columns, expected, atol=1e-4)
 
 
-def test_validation_never_reads_the_test_subject(dataset):
+def test_validation_does_not_need_the_test_subject(dataset):
     (dataset / "S5/walking_1.txt").write_text("never parsed")
     dataset = load_benchmark(str(dataset), "walking", "validation")
     assert {take.name.split("/")[0] for take in dataset.train} == {"S1"}
@@ -58,7 +61,9 @@ def test_missing_training_takes_are_named_and_all_leaves_out_what_it_must(datase
     assert len(dataset.left_out) == 14
 
 
-@pytest.mark.parametrize(("split", "original"), [("test", "S5"), ("validation", "S11")])
+@pytest.mark.parametrize(
+    ("split", "original"), [("test", "S5"), ("validation", "S11"), ("validation", "S5")]
+)
 def test_a_held_out_take_under_another_name_is_not_trained_on(dataset, caplog, split, original):
     text = (dataset / original / "walking_2.txt").read_text()
     (dataset / "S1/walking_1.txt").write_text(text.replace("\n", "\r\n"))
@@ -66,6 +71,45 @@ def test_a_held_out_take_under_another_name_is_not_trained_on(dataset, caplog, s
     assert [take.name for take in dataset.train if "S1/" in take.name] == ["S1/walking_2.txt"]
     assert "S1/walking_1.txt" in dataset.missing
     assert f"S1/walking_1.txt is {original}/walking_2.txt" in caplog.text
+
+
+def test_a_copy_of_a_test_take_is_not_validated_on(dataset, texts):
+    (dataset / "S11/walking_2.txt").write_text(texts["S5/walking_2.txt"])
+    with pytest.raises(InputError, match=r"S11/walking_2.txt is S5/walking_2.txt.*other to score"):
+        load_benchmark(str(dataset), "walking", "validation")
+
+    for name, text in texts.items():
+        (dataset / name.replace("walking", "eating")).write_text(text.partition("\n")[2])
+    both = load_benchmark(str(dataset), "all", "validation")
+    assert both.scored_actions == ("eating",) and "walking" in both.left_out
+
+
+def test_a_test_take_of_an_action_that_cannot_be_scored_is_not_trained_on_either(dataset, texts):
+    for subject in ("S5", "S11"):
+        (dataset / subject / "eating_2.txt").write_text(
+            texts["S1/walking_1.txt"].partition("\n")[2]
+        )
+    assert load_benchmark(str(dataset), "all").copies == ("S11/eating_2.txt",)
+
+
+def test_a_run_that_trained_on_a_copy_goes_on_with_a_warning(dataset, texts, tmp_path, caplog):
+    def config():
+        spec = RunSpec("vtln", "cpu", make_model("vtln", "cpu", {}))
+        return describe(spec, load_benchmark(str(dataset), "walking", "validation"))
+
+    (dataset / "S1/walking_1.txt").write_text(texts["S5/walking_1.txt"])
+    (dataset / "S5").rename(tmp_path / "hidden")  # So the copy goes unnoticed, as it used to.
+    write_config(tmp_path / "run", config())
+    (tmp_path / "hidden").rename(dataset / "S5")
+    with lock(tmp_path / "run", config()):
+        assert "(S1/walking_1.txt). They are left out from now on" in caplog.text
+
+
+def test_a_url_is_refused_and_a_tilde_is_the_home_folder(dataset, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    assert load_benchmark("~/h3.6m", "walking").name == "h36m"
+    with pytest.raises(InputError, match="is a URL"):
+        load_benchmark("gs://bucket/h3.6m.zip", "walking")
 
 
 def test_an_action_with_only_held_out_takes_to_train_on_is_refused(dataset, texts):
@@ -83,10 +127,13 @@ def test_a_cmu_test_take_is_recognised_without_its_t_pose(tmp_path):
     assert list(load_benchmark(str(tmp_path), "soccer").digests()) == ["train/soccer/soccer_1.txt"]
 
 
-def test_no_frame_of_real_smoking_is_both_trained_on_and_scored(real_data):
-    dataset = load_benchmark(str(real_data / "data/h3.6m.zip"), "smoking")
-    scored = {frame.tobytes() for take in dataset.held_out for frame in take.columns}
-    assert not any(frame.tobytes() in scored for take in dataset.train for frame in take.columns)
+@pytest.mark.slow
+def test_no_split_uses_a_frame_of_the_real_test_subjects_smoking(real_data):
+    path = str(real_data / "data/h3.6m.zip")
+    test, validation = (load_benchmark(path, "smoking", split) for split in ("test", "validation"))
+    scored = {frame.tobytes() for take in test.held_out for frame in take.columns}
+    used = test.train + validation.train + validation.held_out
+    assert not any(frame.tobytes() in scored for take in used for frame in take.columns)
 
 
 @pytest.mark.parametrize(
@@ -133,6 +180,7 @@ def test_features_are_standardised_and_come_back_whole(walking):
         np.testing.assert_allclose(features.decode(encoded), columns, atol=2e-4)
 
 
+@pytest.mark.slow
 def test_cmu_is_recognised_and_cut_by_its_published_protocol(real_data):
     path = real_data / "data/cmu_mocap.zip"
     dataset = load_benchmark(str(path), "all")

@@ -36,7 +36,7 @@ class Experiment:
         flags.DEFINE_string("action", "walking", "An action of the data set, or all.", values)
         data = "Human3.6M or CMU, as a folder or zip. Else VTLN_DATA, else the synthetic sample."
         flags.DEFINE_string("data", None, data, values)
-        split = "validation holds out subject 11 and never reads subject 5."
+        split = "validation scores subject 11, and neither trains on nor scores subject 5."
         flags.DEFINE_enum("split", "test", SPLITS, split, values, case_sensitive=False)
         flags.DEFINE_bool("positions", False, "Train on joint positions, not angles.", values)
         training_flags.define_training_flags(values)

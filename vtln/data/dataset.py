@@ -68,8 +68,8 @@ class Dataset:
         split: "test" or "validation": what the `held_out` takes are.
         seed_frames: the protocol's seed, which the baselines see.
         max_frames: the longest future that the protocol scores.
-        missing: training takes that the data set should have, and this copy lacks, or has a
-            held-out take in place of.
+        missing: training takes that the data set should have, and that are not trained on.
+        copies: those of the `missing` whose files are there, but repeat a held-out take.
         left_out: actions that were asked for as a group, and cannot be scored on this copy.
         symbols: the names of the takes' labels of single frames, if they have any.
     """
@@ -85,6 +85,7 @@ class Dataset:
     max_frames: int = 100
     synthetic: bool = False
     missing: tuple[str, ...] = ()
+    copies: tuple[str, ...] = ()
     left_out: tuple[str, ...] = ()
     frame_labels: tuple[str, ...] = ()
 

@@ -65,6 +65,7 @@ def describe(spec: RunSpec, dataset: Dataset) -> RunConfig:
         "layout": representation_kind(dataset.representation),
         "actions": list(dataset.actions),
         "files": dataset.digests(),
+        "copies": list(dataset.copies),
     }
     features = replace(
         fit_features(dataset.representation, dataset.actions, takes),
@@ -147,6 +148,19 @@ def with_stored_settings(spec: RunSpec, given: Collection[str], stored: RunSpec)
     if kept and meant == stored:
         logger.info("Keeping the run's own settings where none is given: %s", ", ".join(kept))
     return meant
+
+
+def without_copies(config: RunConfig, copies: Collection[str]) -> RunConfig:
+    """A run from before `copies` of held-out takes were noticed may go on without them."""
+    files = config.data["files"]
+    if used := [take for take in copies if take in files]:
+        logger.warning(
+            "This run began with copies of held-out takes among its training takes"
+            f" ({', '.join(used)}). They are left out from now on, but its weights have seen them:"
+            " for clean scores, train again with another --out"
+        )
+    kept = {take: digest for take, digest in files.items() if take not in used}
+    return replace(config, data=config.data | {"files": kept})
 
 
 def difference(before: RunConfig, now: RunConfig) -> str | None:

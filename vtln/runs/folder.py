@@ -7,7 +7,14 @@ from pathlib import Path
 import filelock
 
 from vtln.errors import InputError
-from vtln.runs.config import RunConfig, difference, has_config, read_config, write_config
+from vtln.runs.config import (
+    RunConfig,
+    difference,
+    has_config,
+    read_config,
+    without_copies,
+    write_config,
+)
 
 
 @contextlib.contextmanager
@@ -31,7 +38,7 @@ def lock(folder: Path, wanted: RunConfig) -> Iterator[RunConfig]:
             ) from None
         if not has_config(folder):
             write_config(folder, wanted)
-        stored = read_config(folder)
+        stored = without_copies(read_config(folder), wanted.data["copies"])
         if change := difference(stored, wanted):
             raise InputError(
                 f"{folder} holds another run: {change}. Repeat its settings, or change --out"

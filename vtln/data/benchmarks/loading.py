@@ -1,8 +1,9 @@
 """Finding a benchmark's takes in a folder or a zip, and splitting them."""
 
+import contextlib
 import logging
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -78,7 +79,16 @@ def load_benchmark(path: str | None, action: str, split: str = "test") -> Datase
         missing=tuple(missing),
         left_out=tuple(left_out),
     )
-    return _without_leaks(dataset, path)
+    if path is None:
+        return dataset
+    # A copy of the data that was put together by hand may hold a test take under another name too.
+    unscored: list[Take] = []
+    for name in wanted:
+        for take in benchmark.takes(name, "test", readers)[1]:
+            if take in readers and (take, name) not in held_out:
+                with contextlib.suppress(InputError):  # Then no take that was read repeats it.
+                    unscored += read([(take, name)], 0)
+    return _without_copies(dataset, unscored, path)
 
 
 def as_positions(dataset: Dataset) -> Dataset:
@@ -99,18 +109,28 @@ def as_positions(dataset: Dataset) -> Dataset:
     )
 
 
-def _without_leaks(dataset: Dataset, path: str | None) -> Dataset:
-    """A copy that was put together by hand may hold a test take under another subject's name."""
-    leaked = leaks(dataset.train, dataset.held_out)
-    if not leaked:
+def _without_copies(dataset: Dataset, unscored: Sequence[Take], path: str) -> Dataset:
+    """Without the takes that repeat a held-out take, or a test take that is `unscored` here."""
+    in_training = leaks(dataset.train, [*dataset.held_out, *unscored])
+    in_held_out = leaks(dataset.held_out, unscored)
+    if not (in_training or in_held_out):
         return dataset
-    train = tuple(take for take in dataset.train if take.name not in leaked)
-    pairs = ", ".join(f"{copy} is {original}" for copy, original in leaked.items())
-    problem = f"{path} has {dataset.split} takes among its training takes ({pairs})"
-    if set(dataset.scored_actions) - {take.action for take in train}:
-        raise InputError(f"{problem}, and no other to train on: use a complete copy")
-    logger.warning("%s: they are not trained on", problem)
-    return replace(dataset, train=train, missing=(*dataset.missing, *leaked))
+    spoiled = tuple({take.action: None for take in dataset.held_out if take.name in in_held_out})
+    dataset = replace(
+        dataset,
+        train=tuple(take for take in dataset.train if take.name not in in_training),
+        held_out=tuple(take for take in dataset.held_out if take.action not in spoiled),
+        missing=(*dataset.missing, *in_training),
+        copies=tuple(in_training),
+        left_out=(*dataset.left_out, *spoiled),
+    )
+    pairs = ", ".join(f"{copy} is {take}" for copy, take in (in_training | in_held_out).items())
+    problem = f"{path} repeats held-out takes under other names ({pairs})"
+    if not dataset.held_out or set(dataset.scored_actions) - set(dataset.actions):
+        purpose = "train on" if dataset.held_out else "score"
+        raise InputError(f"{problem}, and has no other to {purpose}: use a complete copy")
+    logger.warning("%s: the copies are neither trained on nor scored", problem)
+    return dataset
 
 
 def plain_action(name: str) -> str:
