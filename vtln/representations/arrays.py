@@ -36,23 +36,14 @@ class FeatureRepresentation(Representation):
     def continued(self, past: Motion, columns: Float[np.ndarray, "frames columns"]) -> Motion:
         return self.to_motion(columns[len(past) - 1 :], 1)
 
-    def mirrored(self, columns: Columns) -> None:
-        return None
-
     def column_joints(self) -> Int[np.ndarray, " columns"]:
         return 1 + np.arange(len(self.spreads))
 
     def importance(self) -> Float[np.ndarray, " columns"]:
         return _USUAL_SWING / np.maximum(self.spreads, 1e-12)
 
-    def scored(self, columns: Columns) -> Columns:
-        return columns
-
     def scored_names(self) -> list[str]:
         return [f"feature {i}" for i in range(len(self.spreads))]
-
-    def pose_positions(self, columns: Columns) -> None:
-        return None
 
 
 @dataclass(frozen=True)
@@ -91,9 +82,6 @@ class PointRepresentation(Representation):
         points = root_motion.turned(motion.translations, heading, self.up)
         return replace(motion, translations=points - points[0] + past.translations[-1])
 
-    def mirrored(self, columns: Columns) -> None:
-        return None
-
     def column_joints(self) -> Int[np.ndarray, " columns"]:
         return np.concatenate([np.zeros(ROOT_COLUMNS, int), np.repeat(range(len(self.shape)), 3)])
 
@@ -110,9 +98,6 @@ class PointRepresentation(Representation):
 
     def scored(self, columns: Columns) -> Columns:
         return columns[..., ROOT_COLUMNS:] * self.size
-
-    def scored_names(self) -> list[str]:
-        return [f"{name} {axis}" for name in self.skeleton.names for axis in "xyz"]
 
     def pose_positions(self, columns: Columns) -> Positions:
         return self.scored(columns).reshape(*columns.shape[:-1], len(self.shape), 3)

@@ -90,6 +90,10 @@ class ExpmapRepresentation(_BenchmarkRepresentation):
         angles[..., :6] = 0
         return angles
 
+    def scored_names(self) -> list[str]:
+        names = super().scored_names()
+        return names[:3] + names  # The root's position comes before its rotation.
+
     def pose_positions(self, columns: Columns) -> Positions:
         rotations = -_triples(columns)[..., 1:, :]
         rotations[..., 0, :] = 0
@@ -125,9 +129,6 @@ class PositionRepresentation(_BenchmarkRepresentation):
 
     def importance(self) -> Float[np.ndarray, " columns"]:
         return np.full(len(self.column_joints()), 0.5 / _leg_length(self.skeleton))
-
-    def scored(self, columns: Columns) -> Columns:
-        return columns
 
     def pose_positions(self, columns: Columns) -> Positions:
         return _triples(columns)

@@ -11,7 +11,6 @@ from scipy.spatial.transform import Rotation
 
 from vtln.motion import rigs, root_motion
 from vtln.motion.anatomy import partners, up_axis
-from vtln.motion.joining import joined
 from vtln.motion.kinematics import forward_kinematics
 from vtln.motion.records import Motion, Point
 from vtln.motion.resampling import unwrap
@@ -66,10 +65,6 @@ class HeadingRepresentation(Representation):
         translations[:, self.root_joint] += path * rigs.body_size(self.skeleton)
         return Motion(self.skeleton, self.fps, rotations, translations)
 
-    def continued(self, past: Motion, columns: Float[np.ndarray, "frames columns"]) -> Motion:
-        scale = rigs.body_size(past.skeleton) / rigs.body_size(self.skeleton)
-        return joined(self.to_motion(columns[len(past) - 1 :], 1), past, scale)
-
     def mirrored(self, columns: Columns) -> Columns | None:
         if self.lateral is None:
             return None
@@ -93,9 +88,6 @@ class HeadingRepresentation(Representation):
 
     def scored(self, columns: Columns) -> Columns:
         return columns[..., ROOT_COLUMNS : ROOT_COLUMNS + 3 * len(self.skeleton.names)]
-
-    def scored_names(self) -> list[str]:
-        return [f"{name} {axis}" for name in self.skeleton.names for axis in "xyz"]
 
     def pose_positions(self, columns: Columns) -> Positions | None:
         if self.skeleton.offsets is None:

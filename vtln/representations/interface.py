@@ -10,6 +10,7 @@ from jaxtyping import Float, Int
 from vtln.errors import InputError
 from vtln.motion.joining import joined
 from vtln.motion.records import Motion, Skeleton
+from vtln.motion.rigs import body_size
 
 Columns = Float[np.ndarray, "... frames columns"]
 Positions = Float[np.ndarray, "... frames joints 3"]
@@ -35,10 +36,6 @@ class Representation(ABC):
         """A motion to draw or export. Its first `settled` frames do not depend on later ones."""
 
     @abstractmethod
-    def mirrored(self, columns: Columns) -> Columns | None:
-        """The same motion with left and right swapped, or None if they cannot be paired."""
-
-    @abstractmethod
     def column_joints(self) -> Int[np.ndarray, " columns"]:
         """The joint that each column belongs to. The root motion counts as joint 0."""
 
@@ -46,13 +43,17 @@ class Representation(ABC):
     def importance(self) -> Float[np.ndarray, " columns"]:
         """What one unit of error in each column is worth, in radians of an ordinary joint."""
 
-    @abstractmethod
     def scored(self, columns: Columns) -> Columns:
         """The channels that NPSS is taken on."""
+        return columns
 
-    @abstractmethod
     def pose_positions(self, columns: Columns) -> Positions | None:
         """Joint positions without the root motion, or None without bone lengths."""
+        return None
+
+    def mirrored(self, columns: Columns) -> Columns | None:
+        """The same motion with left and right swapped, or None if they cannot be paired."""
+        return None
 
     @property
     def true_fps(self) -> float:
@@ -70,7 +71,8 @@ class Representation(ABC):
 
         `columns` are those of `from_motion(past)`, and then the future's.
         """
-        return joined(self.to_motion(columns, len(past))[len(past) - 1 :], past)
+        scale = body_size(past.skeleton) / body_size(self.skeleton)
+        return joined(self.to_motion(columns[len(past) - 1 :], 1), past, scale)
 
     def world_positions(self, future: Columns) -> Positions | None:
         """Joint positions with the root motion since the past's end, or None if not scored."""
@@ -86,5 +88,4 @@ class Representation(ABC):
 
     def scored_names(self) -> list[str]:
         """A name for each channel of `scored`."""
-        joints = self.column_joints()
-        return [f"{self.skeleton.names[joint]} {'xyz'[i % 3]}" for i, joint in enumerate(joints)]
+        return [f"{name} {axis}" for name in self.skeleton.names for axis in "xyz"]
