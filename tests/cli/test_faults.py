@@ -66,6 +66,7 @@ def wait_for_training(process):
     assert any(line.startswith("training: step") for line in process.stderr)
 
 
+@pytest.mark.slow
 def test_a_run_stopped_every_way_ends_with_the_weights_of_an_unbroken_one(
     start, flags, unbroken, tmp_path, refusal
 ):
@@ -108,6 +109,7 @@ def two_checkpoints(tiny_flags, tmp_path, monkeypatch):
     return tmp_path / "run"
 
 
+@pytest.mark.slow
 def test_a_damaged_checkpoint_and_then_a_full_disk_lose_nothing(
     two_checkpoints, tiny_run, tiny_flags, start, capsys
 ):
@@ -126,11 +128,13 @@ def test_a_damaged_checkpoint_and_then_a_full_disk_lose_nothing(
     np.testing.assert_equal(weights(two_checkpoints), weights(tiny_run))
 
 
+@pytest.mark.slow
 def test_a_folder_in_other_use_is_left_alone(copy, tiny_flags, refusal, tmp_path):
     assert "holds files but no run" in refusal(main, *tiny_flags, f"--out={tmp_path}")
     assert "cannot write" in refusal(main, *tiny_flags, f"--out={copy / 'history.csv' / 'run'}")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -145,6 +149,7 @@ def test_a_folder_that_no_longer_fits_is_refused(copy, tiny_flags, refusal, chan
     assert message in refusal(main, *tiny_flags, f"--out={copy}")
 
 
+@pytest.mark.slow
 def test_changed_data_is_refused_and_moved_data_is_not(tiny_flags, tmp_path, refusal, capsys):
     dataset, data = load_benchmark(None, "walking"), tmp_path / "data"
     for take in dataset.train + dataset.held_out:
@@ -170,7 +175,9 @@ def test_changed_data_is_refused_and_moved_data_is_not(tiny_flags, tmp_path, ref
 def test_a_bad_zip_is_refused_before_anything_is_written(fault, message, tmp_path, refusal):
     path = tmp_path / "data.zip"
     with zipfile.ZipFile(path, "w") as packed:
-        packed.writestr("../" * (fault == "escaping") + "S1/walking_1.txt", "0,0,0\n")
+        packed.writestr(
+            "../S1/walking_1.txt" if fault == "escaping" else "S1/walking_1.txt", "0,0,0\n"
+        )
         if fault == "huge":
             packed.filelist[0].file_size = archive.MAX_UNPACKED_BYTES + 1
     if fault == "cut":
@@ -181,6 +188,7 @@ def test_a_bad_zip_is_refused_before_anything_is_written(fault, message, tmp_pat
     assert list(tmp_path.iterdir()) == [path]
 
 
+@pytest.mark.slow
 def test_every_numeric_flag_refuses_absurd_values(refusal):
     values = long_term.EXPERIMENT.make_flags()
     owners = {field.name: name for name, entry in MODELS.items() for field in fields(entry.cpu)}

@@ -3,7 +3,9 @@ import json
 import numpy as np
 import pytest
 
+import vtln
 from experiments import long_term, short_term
+from vtln.cli import train
 from vtln.cli.command import parse
 from vtln.cli.training_flags import spec_from
 from vtln.runs.history import read_history
@@ -15,6 +17,7 @@ def results(folder):
     return json.loads((folder / "results.json").read_text())
 
 
+@pytest.mark.slow
 def test_the_run_folder(tiny_run):
     forecasts = np.load(tiny_run / "forecasts/walking.npz")
     shapes = {name: array.shape for name, array in forecasts.items()}
@@ -25,6 +28,7 @@ def test_the_run_folder(tiny_run):
     assert {"npss_real/2-4s", "mpjpe/1000", "speed_ratio"} <= rows[0]["deviation"].keys()
 
 
+@pytest.mark.slow
 def test_a_finished_run_is_only_scored_again_even_when_moved(copy, tiny_run, tiny_flags, capsys):
     main([*tiny_flags, "--action=Walking", f"--out={copy}", "--details"])
     printed, notes = capsys.readouterr()
@@ -40,6 +44,7 @@ def test_a_finished_run_is_only_scored_again_even_when_moved(copy, tiny_run, tin
     assert read_history(copy) == read_history(tiny_run)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flag", "message"),
     [
@@ -53,6 +58,8 @@ def test_a_finished_run_is_only_scored_again_even_when_moved(copy, tiny_run, tin
         ("--model=nope", "vtln, vgru-d, gru-d"),
         ("--preset=gpu", "cpu, paper"),
         ("--data=/no/such/place", "/no/such/place"),
+        ("--out=gs://bucket/run", "gs://bucket/run is a URL"),
+        ("--data=https://example.org/h3.6m.zip", "is a URL"),
         ("--data=", "--data is empty"),
         ("--stpes=3", "stpes"),
         ("--steps=many", "many"),
@@ -64,6 +71,23 @@ def test_a_finished_run_is_only_scored_again_even_when_moved(copy, tiny_run, tin
 )
 def test_mistakes_end_with_one_line(copy, tiny_flags, refusal, flag, message):
     assert message in refusal(main, *tiny_flags, f"--out={copy}", flag)
+
+
+@pytest.mark.slow
+def test_a_run_under_an_odd_name_in_the_home_folder_loads(
+    tiny_flags, tiny_run, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    main([*tiny_flags, "--out=~/mocap [2024]/run"])
+    assert results(tmp_path / "mocap [2024]/run")["actions"] == results(tiny_run)["actions"]
+    assert vtln.load(tmp_path / "mocap [2024]/run").actions == ("walking",)
+
+
+def test_training_on_your_own_motion_refuses_a_url(refusal):
+    assert "is a URL" in refusal(train.main, "clips", "--out=gs://bucket/run")
+    assert "is a URL" in refusal(train.main, "s3://bucket/clips", "--out=run")
+    with pytest.raises(vtln.InputError, match="is a URL"):
+        vtln.train("clips", "gs://bucket/run")
 
 
 def test_help_shows_our_flags(capsys):
@@ -100,6 +124,7 @@ def test_flag_files_and_the_flags_of_the_released_scripts(tmp_path, encoding):
     assert spec_from(repeated).model == model
 
 
+@pytest.mark.slow
 def test_short_term_on_positions_scores_all_actions_in_a_default_folder(
     tiny_flags, tmp_path, monkeypatch, capsys
 ):

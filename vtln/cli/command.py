@@ -115,15 +115,7 @@ class _Notes(logging.Handler):
         print(prefix + record.getMessage(), file=sys.stderr, flush=True)
 
 
-def _unraisable(event: "sys.UnraisableHookArgs") -> None:
-    """Hides the tracebacks of orbax's pending reads and writes after a checkpoint has failed."""
-    if str(event.exc_value) != "Event loop is closed":
-        sys.__unraisablehook__(event)
-
-
 def _prepare_streams() -> None:
-    if sys.unraisablehook is sys.__unraisablehook__:
-        sys.unraisablehook = _unraisable
     logger = logging.getLogger("vtln")
     logger.handlers, logger.propagate = [_Notes()], False
     logger.setLevel(logging.INFO)
