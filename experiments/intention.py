@@ -7,11 +7,13 @@ The labels are clusters, unless --labels names a CSV of your own. The row marked
 given the true future's labels.
 """
 
+from experiments import long_term
 from vtln.cli.experiment import Experiment
 
 EXPERIMENT = Experiment(
     "intention",
     __doc__,
+    long_term.run,
     frames=100,
     defaults={"model": "intention", "action": "all", "positions": True, "details": True},
 )

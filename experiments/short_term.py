@@ -3,12 +3,14 @@
 python -m experiments.short_term --model vgru-r1 --data h3.6m.zip
 """
 
+from experiments import long_term
 from vtln.api.job import SHORT_TERM_FRAMES
 from vtln.cli.experiment import Experiment
 
 EXPERIMENT = Experiment(
     "short_term",
     __doc__,
+    long_term.run,
     frames=SHORT_TERM_FRAMES,
     defaults={"action": "all", "horizon": SHORT_TERM_FRAMES},
 )

@@ -6,11 +6,13 @@ python -m experiments.stochastic --action all --model hp-gan --data h3.6m.zip
 The first row is the error of a random sample. Rows marked as oracles have seen the true future.
 """
 
+from experiments import long_term
 from vtln.cli.experiment import Experiment
 
 EXPERIMENT = Experiment(
     "stochastic",
     __doc__,
+    long_term.run,
     frames=25,
     defaults={"model": "bihmp-gan", "best_of": 1000, "judge_steps": 1000},
 )

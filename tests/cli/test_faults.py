@@ -175,9 +175,8 @@ def test_changed_data_is_refused_and_moved_data_is_not(tiny_flags, tmp_path, ref
 def test_a_bad_zip_is_refused_before_anything_is_written(fault, message, tmp_path, refusal):
     path = tmp_path / "data.zip"
     with zipfile.ZipFile(path, "w") as packed:
-        packed.writestr(
-            "../S1/walking_1.txt" if fault == "escaping" else "S1/walking_1.txt", "0,0,0\n"
-        )
+        folder = "../S1" if fault == "escaping" else "S1"
+        packed.writestr(f"{folder}/walking_1.txt", "0,0,0\n")
         if fault == "huge":
             packed.filelist[0].file_size = archive.MAX_UNPACKED_BYTES + 1
     if fault == "cut":

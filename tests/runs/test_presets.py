@@ -36,7 +36,7 @@ def spec_with(settings):
 def job_of(experiment, *arguments):
     values = experiment.make_flags()
     parse(values, arguments)
-    return experiment.job(values)
+    return experiment.load(values)
 
 
 @pytest.mark.slow

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from vtln.api.forecaster import Forecaster, check_motion, load
-from vtln.api.job import Job, run_job, spec_for
+from vtln.api.job import Job, open_run, score, spec_for, train_job, write_page
 from vtln.data.custom.building import custom_dataset
 from vtln.data.custom.recordings import UNLABELLED, Recording, read_recordings
 from vtln.data.custom.splitting import distinct_clips
@@ -58,7 +58,10 @@ def train(
     scoring = Scoring(clips, trials)
     dataset = custom_dataset(_recordings(motions, fps, folder), "your motion")
     dataset = dataset if labels is None else with_labels(dataset, labels)
-    run_job(custom_job(spec, settings, dataset, folder, scoring))
+    job = custom_job(spec, settings, dataset, folder, scoring)
+    with open_run(job) as config:
+        score(job, train_job(job, config))
+        write_page(job)
     return load(folder)
 
 
@@ -69,7 +72,7 @@ def custom_job(
     lengths = sorted(len(take.columns) for take in dataset.train)
     model = spec.model
     seed_frames = min(model.seed_frames, dataset.seed_frames, max(lengths[-1] - 5, 2))
-    # Most windows then outrun their clip and are masked, but long clips teach a steady gait.
+    # This fits the longest quarter of the clips, which teach a steady gait. The rest are masked.
     horizon = min(model.horizon, lengths[3 * len(lengths) // 4] - seed_frames)
     fitted: dict[str, Any] = {"seed_frames": seed_frames, "horizon": max(horizon, 1)}
     model = replace(model, **{key: value for key, value in fitted.items() if key not in given})

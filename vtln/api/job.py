@@ -1,4 +1,4 @@
-"""The job behind every training command: train or resume, score, and fill the run folder."""
+"""The steps behind every training command: open the run, train, score, and write the page."""
 
 import contextlib
 import logging
@@ -70,15 +70,6 @@ def spec_for(out: Path, spec: RunSpec, given: Collection[str]) -> RunSpec:
     return with_stored_settings(spec, given, from_stored(stored).spec) if stored else spec
 
 
-def run_job(job: Job, progress: Progress = lambda row, steps: None) -> Results | None:
-    """The contents of results.json, or None on every host but the first."""
-    with open_run(job) as config:
-        trained = train(config, job.dataset, job.out, progress)
-        results = score(job, trained)
-        report(job)
-    return results
-
-
 @contextlib.contextmanager
 def open_run(job: Job) -> Iterator[RunConfig]:
     """Locks the job's run folder, or makes it, and gives the config that it stores."""
@@ -93,6 +84,10 @@ def open_run(job: Job) -> Iterator[RunConfig]:
         yield from_stored(hosts.gather(to_stored(config))[0])
 
 
+def train_job(job: Job, config: RunConfig, progress: Progress = lambda row, steps: None) -> Trained:
+    return train(config, job.dataset, job.out, progress)
+
+
 def score(job: Job, trained: Trained) -> Results | None:
     """Saves the forecasts and their scores. Every host but the first waits, and gets None."""
     judges, results = _judges(job, trained), None  # Every host takes part in training them.
@@ -103,7 +98,7 @@ def score(job: Job, trained: Trained) -> Results | None:
     return results
 
 
-def report(job: Job) -> None:
+def write_page(job: Job) -> None:
     """Writes the page of a run that has been scored."""
     with hosts.together():
         if hosts.is_first():
@@ -126,15 +121,10 @@ def _check_hosts_agree(job: Job, config: RunConfig) -> None:
 
 
 def _test_clips(job: Job) -> dict[str, Clips]:
-    """Their truth goes on past the scored frames, for oracles that look further."""
+    """The clips of each action. They run beyond the scored frames, since oracles look further."""
     dataset, scoring, model = job.dataset, job.scoring, job.spec.model
-    size = (
-        4
-        * scoring.trials_of(model)
-        * scoring.clips
-        * job.frames
-        * dataset.train[0].columns.shape[1]
-    )
+    columns = dataset.train[0].columns
+    size = scoring.trials_of(model) * scoring.clips * job.frames * columns[0].nbytes
     if size > _MAX_FORECAST_BYTES:
         raise InputError(
             f"an action's forecasts would take {size / 2**30:,.0f} GiB: lower --clips or --trials"
@@ -153,21 +143,23 @@ def _judges(job: Job, trained: Trained) -> Judges | None:
     return train_judges(trained, job.dataset, job.frames, steps, job.scoring.temperature)
 
 
-def _score(job: Job, trained: Trained, judges: Judges | None, action: str, longer: Clips) -> Scores:
+def _score_action(
+    job: Job, trained: Trained, judges: Judges | None, action: str, longer: Clips
+) -> Scores:
     """Forecasts an action's clips, saves the forecasts, and scores them."""
     logger.info("Scoring %s", action)
     clips = longer._replace(truth=longer.truth[:, : job.frames])
     prediction = forecast_clips(trained, clips, action, job.scoring)
     if not np.isfinite(prediction).all():
         raise InputError(f"the forecasts of {action} diverged: train with other settings")
-    own = model_insight(trained, longer, action, job.frames)
+    insight = model_insight(trained, longer, action, job.frames)
     best = best_samples(trained, clips, action, job.scoring, prediction)
-    measures = best.measures | own.measures
+    measures = best.measures | insight.measures
     if judges:
         measures |= judges.measures(clips, action, prediction)
-    saved = Forecasts(clips.past, clips.truth, prediction, own.frame_labels)
+    saved = Forecasts(clips.past, clips.truth, prediction, insight.frame_labels)
     write_forecasts(job.out, action, saved)
-    oracles = own.forecasts | best.forecasts
+    oracles = insight.forecasts | best.forecasts
     return score_clips(job.dataset, clips, job.spec.name, prediction, oracles, measures)
 
 
@@ -176,7 +168,8 @@ def _results(
 ) -> Results:
     dataset, spec = job.dataset, job.spec
     scores = {
-        action: _score(job, trained, judges, action, clips) for action, clips in test_clips.items()
+        action: _score_action(job, trained, judges, action, clips)
+        for action, clips in test_clips.items()
     }
     history = read_history(job.out)
     return {

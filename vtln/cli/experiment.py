@@ -1,7 +1,7 @@
 """An experiment on a benchmark: flags in, a run folder and its tables out."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,7 +10,7 @@ from absl import flags
 from vtln.api.job import Job, spec_for
 from vtln.cli import training_flags
 from vtln.cli.command import command_line, no_positionals, run_command
-from vtln.cli.running import join_hosts, run_and_print
+from vtln.cli.running import join_hosts
 from vtln.data.benchmarks.loading import SPLITS, as_positions, load_benchmark
 from vtln.data.frame_labels import with_labels
 from vtln.errors import InputError
@@ -21,13 +21,17 @@ from vtln.training import devices, hosts
 
 @dataclass(frozen=True)
 class Experiment:
-    """Trains a model, and scores `frames` frames.
+    """A command that trains a model and scores it.
 
-    `defaults` are those of its flags. A model's setting among them overrides the presets.
+    Attributes:
+        run: the experiment's steps, given the experiment and its parsed flags.
+        frames: the length of the scored future.
+        defaults: defaults of its flags. A model's setting among them overrides the presets.
     """
 
     name: str
     usage: str
+    run: Callable[["Experiment", Any], None]
     frames: int
     defaults: Mapping[str, Any] = field(default_factory=dict)
 
@@ -44,7 +48,8 @@ class Experiment:
             values.set_default(name, value)
         return values
 
-    def job(self, values: Any) -> Job:
+    def load(self, values: Any) -> Job:
+        """The data, the settings and the run folder that the flags name. Sets up the devices."""
         spec = training_flags.spec_from(values)
         scoring = training_flags.scoring_from(values)
         join_hosts(values)
@@ -68,7 +73,7 @@ class Experiment:
 
     def _run(self, values: Any, positionals: list[str]) -> None:
         no_positionals(positionals)
-        run_and_print(self.job(values), values.details)
+        self.run(self, values)
 
 
 def data_path(values: Any) -> str | None:

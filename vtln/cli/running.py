@@ -1,13 +1,15 @@
-"""Running a job at the terminal."""
+"""The steps of a job that show at the terminal."""
 
 from typing import Any
 
-from vtln.api.job import Job, Results, run_job
+from vtln.api.job import Job, train_job, write_page
 from vtln.cli.progress import training_progress
 from vtln.errors import InputError
 from vtln.report.tables import heading, row_groups, score_tables
 from vtln.report.terminal import print_tables
-from vtln.runs.results import REPORT
+from vtln.runs.config import RunConfig
+from vtln.runs.results import REPORT, Results
+from vtln.runs.trained import Trained
 from vtln.training import hosts
 
 
@@ -19,16 +21,18 @@ def join_hosts(values: Any) -> None:
         raise InputError("several processes need --coordinator HOST:PORT")
 
 
-def run_and_print(job: Job, details: bool) -> None:
+def train(job: Job, config: RunConfig) -> Trained:
     with training_progress() as progress:
-        results = run_job(job, progress)
-    if results is not None:
-        print_results(results, details)
-        print(f"\n{job.out / REPORT}")
+        return train_job(job, config, progress)
 
 
-def print_results(results: Results, details: bool) -> None:
+def report(job: Job, results: Results | None, details: bool) -> None:
+    """Writes the run's page and prints its tables. Only the first host has `results`."""
+    write_page(job)
+    if results is None:
+        return
     for name, rows in row_groups(results).items():
         print_tables(score_tables(heading(results, name), rows, details))
     if left_out := results["data"]["actions_left_out"]:
         print(f"\nLeft out, for lack of takes: {', '.join(left_out)}")
+    print(f"\n{job.out / REPORT}")

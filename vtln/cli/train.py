@@ -7,9 +7,10 @@ from typing import Any
 from absl import flags
 
 from vtln.api.custom import CLIPS, custom_job
+from vtln.api.job import open_run, score
 from vtln.cli import training_flags
 from vtln.cli.command import command_line, run_command
-from vtln.cli.running import join_hosts, run_and_print
+from vtln.cli.running import join_hosts, report, train
 from vtln.data.custom.building import custom_dataset
 from vtln.data.custom.recordings import read_recordings
 from vtln.data.frame_labels import with_labels
@@ -46,5 +47,7 @@ def _run(values: Any, paths: list[str]) -> None:
         dataset = dataset if values.labels is None else with_labels(dataset, values.labels)
     job = custom_job(spec, training_flags.given_settings(values), dataset, out, scoring)
     command = command_line(f"vtln train {shlex.join(paths)}", values, training_flags.HOST_FLAGS)
+    job = replace(job, command=command)
     devices.configure(job.spec.model.batch_size, values.cpu_devices)
-    run_and_print(replace(job, command=command), values.details)
+    with open_run(job) as config:
+        report(job, score(job, train(job, config)), values.details)

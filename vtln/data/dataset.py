@@ -19,12 +19,12 @@ class Origin(NamedTuple):
     stride: float = 1
 
     def then(self, first: float = 0, stride: float = 1) -> "Origin":
-        """After a further cut of every `stride`th frame from `first` on."""
+        """The origin of a take that keeps every `stride`th frame of this one, from `first` on."""
         return Origin(self.file, self.first + first * self.stride, self.stride * stride)
 
 
 class Take(NamedTuple):
-    """`symbols` are the user's own labels of single frames."""
+    """One recording. `frame_labels` are the user's labels of its single frames."""
 
     name: str
     action: str
@@ -60,18 +60,18 @@ Protocol = Callable[[Sequence[Take], int, int], list[tuple[int, int]]]
 
 @dataclass(frozen=True)
 class Dataset:
-    """Takes in one layout.
+    """Takes in one representation.
 
     Attributes:
         name: the kind of data, which published figures are filed under.
         title: how tables and pages name it.
         split: "test" or "validation": what the `held_out` takes are.
-        seed_frames: the protocol's seed, which the baselines see.
+        seed_frames: the length of the protocol's past, which the baselines see.
         max_frames: the longest future that the protocol scores.
         missing: training takes that the data set should have, and that are not trained on.
         copies: those of the `missing` whose files are there, but repeat a held-out take.
         left_out: actions that were asked for as a group, and cannot be scored on this copy.
-        symbols: the names of the takes' labels of single frames, if they have any.
+        frame_labels: the names of the takes' frame labels, if they have any.
     """
 
     name: str
@@ -91,7 +91,7 @@ class Dataset:
 
     @property
     def actions(self) -> tuple[str, ...]:
-        """The labels that a model learns."""
+        """The actions of the training takes, in the order of their labels."""
         return tuple(dict.fromkeys(take.action for take in self.train))
 
     @property
@@ -121,7 +121,7 @@ class Dataset:
         def cut(arrays: Sequence[Any]) -> np.ndarray:
             return np.stack([arrays[i].take(start + offsets, 0, mode="clip") for i, start in drawn])
 
-        seed, truth = np.split(cut([take.columns for take in takes]), [seed_frames], axis=1)
+        past, truth = np.split(cut([take.columns for take in takes]), [seed_frames], axis=1)
         indices, starts = np.array(drawn).T
         frame_labels = cut([take.frame_labels for take in takes]) if self.frame_labels else None
-        return Clips(seed, truth, indices, starts, frame_labels)
+        return Clips(past, truth, indices, starts, frame_labels)

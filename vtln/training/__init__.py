@@ -1,1 +1,1 @@
-"""The one training loop, its devices and its run folder."""
+"""The one training loop, with its step, its devices and its hosts."""

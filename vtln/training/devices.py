@@ -21,9 +21,9 @@ _FEWEST_ROWS = 4
 
 
 def cpu_devices_for(batch_size: int, cores: int) -> int:
-    """The fewest devices that give each as few rows as one device a core would."""
-    rows = max(-(-batch_size // cores), _FEWEST_ROWS)
-    return -(-batch_size // rows)
+    """At most one device for each core, and no more than are needed to share the rows evenly."""
+    rows = max(math.ceil(batch_size / cores), _FEWEST_ROWS)
+    return math.ceil(batch_size / rows)
 
 
 def configure(batch_size: int, cpu_devices: int = 0) -> None:
@@ -40,7 +40,7 @@ def configure(batch_size: int, cpu_devices: int = 0) -> None:
 
 
 def _keep_freed_memory() -> None:
-    """By default glibc unmaps a step's scratch memory, and the next step faults it all in again."""
+    """By default glibc gives a step's scratch memory back, and getting it again is slow."""
     if platform.libc_ver()[0] == "glibc":
         trim_threshold, mmap_max, arena_max = -1, -4, -8
         for option, value in ((trim_threshold, 2**31 - 1), (mmap_max, 0), (arena_max, 1)):

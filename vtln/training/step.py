@@ -1,5 +1,6 @@
 """One training step, with the batch split over the devices."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -36,7 +37,7 @@ def make_step(model: Model, stage: Stage, mesh: Mesh) -> Step:
     Rows that only pad the batch to a multiple of that count have no weight.
     The new state takes over the memory of the old, which cannot be used again.
     """
-    rows_each = -(-model.batch_size // mesh.size)
+    rows_each = math.ceil(model.batch_size / mesh.size)
     everywhere = PartitionSpec()
     batches_each_step = sum(update.repeats for update in stage.updates)
 
@@ -48,12 +49,12 @@ def make_step(model: Model, stage: Stage, mesh: Mesh) -> Step:
         batch = cut(windows, keys, model.seed_frames + model.future_frames)
         weights = (rows < model.batch_size).astype(jnp.float32) / model.batch_size
 
-        def share(own: Params) -> tuple[Array, MeanLosses]:
-            losses = update.loss(params | own, batch, progress)
+        def weighted_losses(trained: Params) -> tuple[Array, MeanLosses]:
+            losses = update.loss(params | trained, batch, progress)
             shares = {name: (values * weights).sum() for name, values in losses.items()}
             return shares["loss"], shares
 
-        return jax.lax.psum(jax.grad(share, has_aux=True)(update.own(params)), AXIS)
+        return jax.lax.psum(jax.grad(weighted_losses, has_aux=True)(update.own(params)), AXIS)
 
     @partial(jax.jit, donate_argnames="state")
     def step(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from vtln.data.dataset import Protocol
 from vtln.motion.records import Skeleton
 
-# The seed of the test clips, which Jain et al. chose and every later paper keeps.
+# The random seed of the test clips, which Jain et al. chose and every later paper keeps.
 CLIP_SEED = 1234567890
 
 
@@ -17,7 +17,7 @@ class Benchmark:
     Attributes:
         recognise: the standard name of the take at a path, or None for any other file.
         takes: from an action, a split and the takes present, the training and held-out takes.
-        first_training_row: rows before it are no motion.
+        first_training_row: training skips the rows before it, such as a T-pose.
     """
 
     name: str

@@ -144,9 +144,10 @@ def _wanted(benchmark: Benchmark, action: str, path: str | None) -> tuple[str, .
         return benchmark.actions
     if found := tuple(name for name in benchmark.actions if plain_action(name) == typed):
         return found
+    advice = ", or give --data" if path is None else ""
     raise InputError(
         f"{benchmark.title} has no action {action!r}: choose from {', '.join(benchmark.actions)}"
-        f" or all{', or give --data' if path is None else ''}"
+        f" or all{advice}"
     )
 
 
