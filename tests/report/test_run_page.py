@@ -54,6 +54,11 @@ def test_the_clips_are_the_stored_forecasts(tiny_run):
         {"model": run}, "walking", {"model": read_forecasts(tiny_run, "walking", 3, 2)}
     )
     assert [clip.name for clip in clips] == ["walking 1", "walking 2", "walking 3"]
+    unnamed = read_forecasts(tiny_run, "walking", 1, 1)._replace(
+        labels={"true": np.ones((1, 9), int)}
+    )
+    with pytest.raises(InputError, match="damaged labels"):
+        as_clips({"model": run}, "walking", {"model": unnamed})
     shown = {"truth": clips[2].truth, "prediction": clips[2].forecasts["model"][1]}
     for name, future in {
         "truth": stored["truth"][2],

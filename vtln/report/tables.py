@@ -8,9 +8,9 @@ MEANINGS = {
     "NPSS": "Distance between the true and forecast spectra; lower is better. 'power' is the"
     " paper's definition, and 'real' is what published tables use.",
     "Angle error": "L2 distance of the joint angles in radians, at that time; lower is better.",
-    "MPJPE": "Mean distance of the joints without the root's motion and turn, at that time, in the"
+    "MPJPE": "Mean distance of the joints without the root's path and turn, at that time, in the"
     " data's unit (millimetres for Human3.6M); lower is better.",
-    "World MPJPE": "Mean distance of the joints with the root's motion; lower is better.",
+    "World MPJPE": "Mean distance of the joints with the root's path; lower is better.",
     "Speed": "Frame-to-frame change over the second half, forecast over truth: 0 is a frozen pose,"
     " and 1 is as lively as the truth.",
     "Spread": "MPJPE between two samples of one clip: how much the noise matters.",

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from vtln.errors import InputError
 from vtln.motion.records import Motion
 from vtln.runs.finished import Run
 from vtln.runs.forecasts import Forecasts, read_forecasts
@@ -58,6 +59,8 @@ def as_clips(runs: Mapping[str, Run], title: str, forecasts: Mapping[str, Foreca
             palette = list(label_colours(runs[name].results.get("labels", ())).items())
             frames = past_frames + each.truth.shape[1]
             for whose, labels in each.labels.items():
+                if labels.max() >= len(palette):
+                    raise InputError(f"{runs[name].folder} has damaged labels: repeat its command")
                 shown = [palette[label] for label in labels[clip, -frames:]]
                 # A model with a shorter past or future than the clip's leaves blanks.
                 before = [_NO_LABEL] * (frames - len(shown))

@@ -109,13 +109,11 @@ def summary_csv(summary: Summary) -> str:
     keys = list(dict.fromkeys(key for entry in summary.entries for key in entry.mean))
     scores = [column for key in keys for column in (key, f"{key} deviation")]
     header = ["name", "kind", "forecaster", *flags, "seeds", *scores]
-    rows = [
-        [entry.name, entry.kind, entry.forecaster]
-        + [entry.varied.get(name, "") for name in flags]
-        + [entry.seeds]
-        + [values.get(key, "") for key in keys for values in (entry.mean, entry.deviation)]
-        for entry in summary.entries
-    ]
+    rows = []
+    for entry in summary.entries:
+        varied = [entry.varied.get(name, "") for name in flags]
+        figures = [each.get(key, "") for key in keys for each in (entry.mean, entry.deviation)]
+        rows.append([entry.name, entry.kind, entry.forecaster, *varied, entry.seeds, *figures])
     return csv_text([header, *rows])
 
 
