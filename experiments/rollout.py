@@ -40,7 +40,7 @@ def run_dataset(folder: Path, config: RunConfig, path: str | None) -> Dataset:
         dataset = as_positions(dataset)
     before, now = without_copies(config, dataset.copies).data["files"], dataset.digests()
     if config.features.frame_labels:  # The digests cover the labels too, so only names can match.
-        before, now = dict.fromkeys(before), dict.fromkeys(now)
+        before, now = dict.fromkeys(before, ""), dict.fromkeys(now, "")
     if change := changed_take(before, now):
         raise InputError(f"{folder} was trained on other data ({change}): {cure}")
     return dataset
