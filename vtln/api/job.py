@@ -90,10 +90,13 @@ def train_job(job: Job, config: RunConfig, progress: Progress = lambda row, step
 
 def score(job: Job, trained: Trained) -> Results | None:
     """Saves the forecasts and their scores. Every host but the first waits, and gets None."""
-    judges, results = _judges(job, trained), None  # Every host takes part in training them.
+    judges, results = None, None
+    if steps := job.scoring.judge_steps:  # Every host takes part in this.
+        logger.info("Training the judges")
+        judges = train_judges(trained, job.dataset, job.frames, steps, job.scoring.temperature)
     with hosts.together():
         if hosts.is_first():
-            results = _results(job, trained, judges, _test_clips(job))
+            results = _results(job, trained, judges)
             write_results(job.out, results)
     return results
 
@@ -136,13 +139,6 @@ def _test_clips(job: Job) -> dict[str, Clips]:
     }
 
 
-def _judges(job: Job, trained: Trained) -> Judges | None:
-    if not (steps := job.scoring.judge_steps):
-        return None
-    logger.info("Training the judges")
-    return train_judges(trained, job.dataset, job.frames, steps, job.scoring.temperature)
-
-
 def _score_action(
     job: Job, trained: Trained, judges: Judges | None, action: str, longer: Clips
 ) -> Scores:
@@ -163,10 +159,8 @@ def _score_action(
     return score_clips(job.dataset, clips, job.spec.name, prediction, oracles, measures)
 
 
-def _results(
-    job: Job, trained: Trained, judges: Judges | None, test_clips: dict[str, Clips]
-) -> Results:
-    dataset, spec = job.dataset, job.spec
+def _results(job: Job, trained: Trained, judges: Judges | None) -> Results:
+    dataset, spec, test_clips = job.dataset, job.spec, _test_clips(job)
     scores = {
         action: _score_action(job, trained, judges, action, clips)
         for action, clips in test_clips.items()

@@ -93,20 +93,16 @@ def load_benchmark(path: str | None, action: str, split: str = "test") -> Datase
 
 def as_positions(dataset: Dataset) -> Dataset:
     """The same takes as joint positions."""
+    angles = dataset.representation
 
     def convert(take: Take) -> Take:
         # Rounding from float64 keeps the digest the same on every machine.
-        positions = np.asarray(dataset.representation.pose_positions(take.columns.astype(float)))
+        positions = np.asarray(angles.pose_positions(take.columns.astype(float)))
         return take._replace(columns=positions.reshape(len(positions), -1).astype(np.float32))
 
-    return replace(
-        dataset,
-        representation=PositionRepresentation(
-            dataset.representation.skeleton, dataset.representation.fps
-        ),
-        train=tuple(map(convert, dataset.train)),
-        held_out=tuple(map(convert, dataset.held_out)),
-    )
+    train, held_out = tuple(map(convert, dataset.train)), tuple(map(convert, dataset.held_out))
+    representation = PositionRepresentation(angles.skeleton, angles.fps)
+    return replace(dataset, representation=representation, train=train, held_out=held_out)
 
 
 def _without_copies(dataset: Dataset, unscored: Sequence[Take], path: str) -> Dataset:
