@@ -6,7 +6,6 @@ PyTorch comes with the `bench` extra. Times are medians, with the quartiles in b
 """
 
 import importlib.util
-import resource
 import sys
 import time
 import tracemalloc
@@ -149,10 +148,12 @@ def main(values: Any, positionals: list[str]) -> None:
     dataset = load_benchmark(None, "walking")
     for part in values.part:
         PARTS[part](dataset, values.rounds)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
-    print(f"\nPeak memory of the whole benchmark: {peak / 2**20:.0f} MiB")
+    if sys.platform != "win32":  # Windows has no `resource`.
+        import resource
+
+        unit = 1 if sys.platform == "darwin" else 1024
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+        print(f"\nPeak memory of the whole benchmark: {peak / 2**20:.0f} MiB")
 
 
 if __name__ == "__main__":

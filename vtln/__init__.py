@@ -12,9 +12,11 @@ if TYPE_CHECKING:
     from vtln.errors import InputError
     from vtln.formats.motions import read_motion, write_motion
     from vtln.metrics.npss import npss, npss_per_clip
+    from vtln.models.vtln_rnn.module import VTLNRNN
     from vtln.motion.records import Motion, Skeleton
 
 __all__ = [
+    "VTLNRNN",
     "Forecaster",
     "InputError",
     "Motion",
@@ -30,6 +32,7 @@ __all__ = [
 _MODULES = {
     "Forecaster": "api.forecaster",
     "InputError": "errors",
+    "VTLNRNN": "models.vtln_rnn.module",
     "Motion": "motion.records",
     "Skeleton": "motion.records",
     "load": "api.forecaster",
@@ -42,6 +45,8 @@ _MODULES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("vtln")
     if name not in _MODULES:
         raise AttributeError(f"module 'vtln' has no attribute {name!r}")
     return getattr(import_module(f"vtln.{_MODULES[name]}"), name)

@@ -45,9 +45,9 @@ def compiled_step(trained: Trained, dataset: Dataset) -> tuple[Program, int]:
 
 
 def forecast(trained: Trained, dataset: Dataset, frames: int) -> Program:
-    seed, label = dataset.train[0].columns[None, :50], np.zeros(1, int)
+    past, label = dataset.train[0].columns[None, :50], np.zeros(1, int)
     keys = jax.random.split(jax.random.key(0), 1)
-    return lambda: trained.forecast(seed, label, keys, frames)
+    return lambda: trained.forecast(past, label, keys, frames)
 
 
 def step_operations(model: VtlnRnn, features: int) -> int:

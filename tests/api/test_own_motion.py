@@ -18,6 +18,8 @@ from vtln.api.forecaster import _eased
 from vtln.cli.main import main
 from vtln.motion.resampling import resample
 
+pytestmark = pytest.mark.slow
+
 DOCS = Path(__file__).parents[2] / "docs"
 TINY = ["--steps=3", "--width=8", "--clips=8", "--trials=2"]
 
@@ -76,8 +78,14 @@ def test_the_python_examples_work(folder):
 def test_the_python_examples_of_the_other_pages_work(walk, tmp_path):
     pages = [*DOCS.glob("*.md"), DOCS / "../README.md"]
     with_examples = {page.name for page in pages if examples(page, "python")}
-    # That of architecture.md is trained in test_adding_a_model.py.
-    assert with_examples == {"python.md", "architecture.md", "formats.md", "README.md"}
+    # Those of architecture.md and network.md are trained in tests/models.
+    assert with_examples == {
+        "python.md",
+        "network.md",
+        "architecture.md",
+        "formats.md",
+        "README.md",
+    }
     names = {"truth": np.ones((2, 10, 3)), "prediction": np.ones((2, 10, 3))}
     with contextlib.chdir(tmp_path):
         vtln.write_motion(walk[:100], "walk.bvh")

@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import vtln
+from vtln.metrics.npss import _scores
 
 both_spectra = pytest.mark.parametrize("spectrum", ["power", "real"])
 
@@ -83,6 +84,40 @@ def test_takes_any_real_array(convert):
     )
 
 
+@pytest.mark.parametrize("dtype", [np.int64, np.uint64, ">f4", ">f8", ">i8", object, np.longdouble])
+def test_large_values_are_read_right_in_any_type_and_byte_order(dtype):
+    truth, prediction = np.round(abs(10 * pair())) * 2**31
+    score = vtln.npss(truth.astype(np.int64).astype(dtype), prediction.astype(dtype))
+    assert score == pytest.approx(slow_npss(truth, prediction), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("values", "message"),
+    [
+        ([np.ones((3, 2)), np.ones((4, 2))], "ragged"),
+        (np.array([np.ones((3, 2)), np.ones((4, 2))], object), "ragged"),
+        ([[1.0, None]], "real numbers"),
+        ([["1", "2"]], "real numbers"),
+        (np.ones((3, 2), complex), "real numbers"),
+        (None, "real numbers"),
+    ],
+)
+def test_what_is_no_array_of_real_numbers_is_named(values, message):
+    with pytest.raises(vtln.InputError, match=f"prediction .*{message}"):
+        vtln.npss(np.ones((3, 2)), values)
+
+
+@both_spectra
+@pytest.mark.parametrize(("frames", "offset"), [(1, 0), (25, 0), (100, 5000)])
+def test_the_form_for_accelerators_is_as_precise(monkeypatch, spectrum, frames, offset):
+    monkeypatch.setattr(jax.lax, "platform_dependent", lambda *x, cpu, default: default(*x))
+    truth, prediction = (offset + pair(frames)).astype(np.float32)
+    prediction[1, :, 1] *= bool(offset)  # A channel with no power.
+    score = jax.jit(lambda *pair: _scores.__wrapped__(*pair, spectrum, None).value)
+    expected = slow_npss(truth, prediction, spectrum)
+    assert score(truth, prediction) == pytest.approx(expected, rel=1e-3)
+
+
 def test_clips_values_and_weights_give_the_whole():
     truth, prediction = pair()
     value, weight = vtln.npss_per_clip(truth, prediction)
@@ -140,11 +175,13 @@ def test_mistakes_are_named(shapes, spectrum, message):
         vtln.npss(*map(np.ones, shapes), spectrum)
 
 
+@pytest.mark.slow
 def test_loads_nothing_heavy_and_changes_no_setting(start):
     program = """
 import os, sys, jax, numpy
 before = dict(jax.config.values), dict(os.environ)
 import vtln
+from vtln.metrics.npss import _scores
 assert before == (dict(jax.config.values), dict(os.environ))
 vtln.npss(numpy.ones((4, 2)), numpy.ones((4, 2)))
 assert before[0] == dict(jax.config.values)

@@ -4,6 +4,8 @@ import sys
 from pathlib import Path
 from types import ModuleType
 
+import pytest
+
 import vtln
 from experiments import short_term
 from vtln.models.registry import MODELS
@@ -11,6 +13,7 @@ from vtln.models.registry import MODELS
 PAGE = Path(__file__).parents[2] / "docs/architecture.md"
 
 
+@pytest.mark.slow
 def test_the_model_of_the_docs_trains_loads_and_beats_a_frozen_pose(monkeypatch, tmp_path):
     module = ModuleType("linear")
     monkeypatch.setitem(sys.modules, "linear", module)

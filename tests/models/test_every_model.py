@@ -13,15 +13,18 @@ from vtln.models.baselines.srnn import body_parts
 from vtln.models.registry import MODELS, make_model
 from vtln.runs.config import RunSpec, describe, write_config
 from vtln.runs.history import read_history
-from vtln.runs.trained import Trained, load_trained
-from vtln.training.loop import train
+from vtln.runs.trained import Trained, load_trained, parameter_shapes
+from vtln.training import devices
+from vtln.training.loop import train, training_windows
 from vtln.training.signals import Interrupted
+from vtln.training.step import State, make_step
 
 SMALL = {"width": 16, "seed_frames": 8, "horizon": 12, "batch_size": 8, "learning_rate": 0.02}
 SMALL |= {"steps": 150, "tempo": 0.0, "pose_width": 16, "critic_width": 8, "warm_up": 0}
 SMALL |= {"predictor_width": 4, "label_width": 4}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
 def test_trains_resumes_saves_loads_forecasts_and_learns(name, walking, tmp_path):
     dataset, _ = walking
@@ -54,6 +57,7 @@ def test_trains_resumes_saves_loads_forecasts_and_learns(name, walking, tmp_path
     assert error(loaded.params) < 0.85 * error(early.params)
 
 
+@pytest.mark.slow
 def test_the_list_gives_the_published_parameter_counts(capsys):
     models.main([])
     lines = {line.split()[0]: line.split() for line in capsys.readouterr().out.splitlines() if line}
@@ -86,26 +90,28 @@ def test_srnn_says_when_a_skeleton_has_no_such_parts(walking):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["erd", "srnn"])
 def test_the_closed_loop_continues_the_open_one(name, walking):
     dataset, features = walking
     model = make_model(name, "cpu", {"width": 6})
-    seed = features.encode(dataset.clips("walking", 2, 5, 1).past).swapaxes(0, 1)
+    past = features.encode(dataset.clips("walking", 2, 5, 1).past).swapaxes(0, 1)
 
     @jax.jit
     def both():
         params = model.init(jax.random.key(0), features)
-        future = model.forecast(params, features, seed, None, None, 4, 1.0)
-        return future, model.network(params, features, {}, jax.numpy.vstack([seed, future]))[1]
+        future = model.forecast(params, features, past, None, None, 4, 1.0)
+        return future, model.network(params, features, {}, jax.numpy.vstack([past, future]))[1]
 
     future, one_step = both()
     np.testing.assert_allclose(future, one_step[4:-1], atol=1e-5)
 
 
+@pytest.mark.slow
 def test_teacher_forcing_on_its_own_forecast_has_no_loss(walking):
     dataset, features = walking
     model = make_model("seq2seq-untied", "cpu", {"width": 6, "seed_frames": 5, "horizon": 4})
-    seed, labels = (
+    past, labels = (
         features.encode(dataset.clips("walking", 2, 5, 1).past).swapaxes(0, 1),
         np.zeros(2, int),
     )
@@ -113,8 +119,29 @@ def test_teacher_forcing_on_its_own_forecast_has_no_loss(walking):
     @jax.jit
     def loss(shift):
         params = model.init(jax.random.key(0), features)
-        future = model.forecast(params, features, seed, labels, None, 4, 1.0).at[-1].add(shift)
-        batch = Batch(jax.numpy.vstack([seed, future]), np.ones((9, 2), bool), labels, None)
+        future = model.forecast(params, features, past, labels, None, 4, 1.0).at[-1].add(shift)
+        batch = Batch(jax.numpy.vstack([past, future]), np.ones((9, 2), bool), labels, None)
         return replace(model, teacher_forcing=True).loss(features, params, batch, 0)["loss"]
 
     np.testing.assert_allclose([loss(0.0), loss(2.0)], [[0, 0], [1, 1]], atol=1e-5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "name", ["vgru-ac", "seq2seq-zero-noise", "srnn", "bihmp-gan", "intention"]
+)
+def test_in_x64_mode_a_training_step_stays_in_float32(name, walking):
+    model = make_model(name, "paper", {})
+    config = describe(RunSpec(name, "paper", model), walking[0])
+    with jax.enable_x64():
+        params, windows = (
+            parameter_shapes(model, config.features),
+            training_windows(config, walking[0]),
+        )
+        for stage in model.stages(config.features):
+            state = State(params, jax.eval_shape(stage.optimizer_states, params))
+            step = make_step(model, stage, devices.make_mesh())
+            after, losses = jax.eval_shape(step, state, windows, np.zeros(2, "u4"), np.int32(0))
+            assert {leaf.dtype.name for leaf in jax.tree.leaves((after.params, losses))} == {
+                "float32"
+            }

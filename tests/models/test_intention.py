@@ -13,9 +13,11 @@ from vtln.runs.config import RunSpec, describe
 from vtln.runs.trained import parameter_shapes
 from vtln.training.loop import train
 
-SEED, HORIZON, CLIPS = 10, 10, 32
+pytestmark = pytest.mark.slow
+
+PAST, HORIZON, CLIPS = 10, 10, 32
 SIZES = {"width": 16, "label_width": 4, "predictor_width": 8, "clusters": 2, "warm_up": 3}
-SIZES |= {"seed_frames": SEED, "horizon": HORIZON, "steps": 300, "learning_rate": 0.02}
+SIZES |= {"seed_frames": PAST, "horizon": HORIZON, "steps": 300, "learning_rate": 0.02}
 MODEL = make_model("intention", "cpu", SIZES | {"tempo": 0.0, "mirror": False, "sgd_share": 0.0})
 
 
@@ -42,7 +44,7 @@ def trained(dataset, tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def clips(dataset, trained):
-    cut = dataset.clips("walking", CLIPS, SEED, 2 * HORIZON, MODEL.future_frames)
+    cut = dataset.clips("walking", CLIPS, PAST, 2 * HORIZON, MODEL.future_frames)
     frames = trained.config.features.encode(np.hstack([cut.past, cut.truth])).swapaxes(0, 1)
     return Batch(frames, None, None, None)
 
@@ -73,25 +75,45 @@ def test_the_predictor_sees_31_frames_each_way(trained):
 
 
 def test_only_the_oracle_changes_when_the_true_future_does(trained, clips):
-    other = np.concatenate([clips.frames[:SEED], clips.frames[SEED:, ::-1]])
+    other = np.concatenate([clips.frames[:PAST], clips.frames[PAST:, ::-1]])
     before, after = (trained.insight(Batch(x, *clips[1:]), HORIZON) for x in (clips.frames, other))
-    # The seed's own true labels look ahead, so a forecast that used them would leak.
-    assert (before.frame_labels["true"][:SEED] != after.frame_labels["true"][:SEED]).any()
+    # The past's own true labels look ahead, so a forecast that used them would leak.
+    assert (before.frame_labels["true"][:PAST] != after.frame_labels["true"][:PAST]).any()
     assert not np.allclose(*(each.oracles["with true labels"] for each in (before, after)))
     np.testing.assert_array_equal(before.frame_labels["model"], after.frame_labels["model"])
     assert before.measures["label_accuracy/observed"].mean() > 0.8
     assert before.measures["label_accuracy/forecast"].mean() > 0.65
 
 
+def test_the_forecaster_beats_repeating_the_label_where_labels_keep_a_rhythm(walking, tmp_path):
+    """The body bends and straightens every 8 frames, so the last label is soon the wrong one."""
+    dataset, features = walking
+
+    def bending(take):
+        is_bent = np.arange(len(take.columns)) // 8 % 2
+        poses = features.encode(take.columns) + 4 * is_bent[:, None].astype(np.float32)
+        return take._replace(columns=features.decode(poses), frame_labels=is_bent.astype(np.int32))
+
+    train_takes, held_out = (tuple(map(bending, x)) for x in (dataset.train, dataset.held_out))
+    dataset = replace(dataset, train=train_takes, held_out=held_out, frame_labels=("up", "bent"))
+    config = describe(RunSpec("intention", "cpu", MODEL), dataset)
+    cut = dataset.clips("walking", CLIPS, PAST, HORIZON, MODEL.future_frames)
+    frames = config.features.encode(np.hstack([cut.past, cut.truth])).swapaxes(0, 1)
+    batch = Batch(frames, None, None, None, cut.frame_labels.T)
+    measures = train(config, dataset, tmp_path).insight(batch, HORIZON).measures
+    assert measures["label_accuracy/repeated"].mean() < 0.55
+    assert measures["label_accuracy/forecast"].mean() > 0.9
+
+
 def test_other_future_labels_give_other_motion_which_the_predictor_recognises(trained, clips):
-    features, params, seed = trained.config.features, trained.params, clips.frames[:SEED]
+    features, params, past = trained.config.features, trained.params, clips.frames[:PAST]
 
     @jax.jit
     def recognised(plan):
-        future = MODEL.steered(params, features, seed, plan)
+        future = MODEL.steered(params, features, past, plan)
         return labelling.predict(params["predictor"], future[-HORIZON:]).argmax(-1)
 
-    for label in (0, 1):  # From the same seeds, whichever label they end in.
+    for label in (0, 1):  # From the same pasts, whichever label they end in.
         assert (recognised(np.full((3 * HORIZON, CLIPS), label)) == label).mean() > 0.9
 
 
@@ -100,7 +122,7 @@ def test_the_paper_preset_has_the_papers_sizes_and_optimisers(walking):
     shapes = jax.tree.map(lambda leaf: leaf.shape, parameter_shapes(paper, walking[1]))
     assert shapes["predictor"]["block4"]["dilated"]["kernel"] == (3 * 256, 256)
     assert shapes["forecaster"]["decoder"]["recurrent"]["candidate"] == (512, 512)
-    assert shapes["generator"]["cell"]["drive"]["kernel"] == (54 + 11, 3 * 768)
+    assert shapes["generator"]["cell"]["input_projection"]["kernel"] == (54 + 11, 3 * 768)
     gradient = {"x": np.array([0.5, -2.0], np.float32)}
     moves = []
     for stage in replace(paper, steps=2).stages(walking[1]):

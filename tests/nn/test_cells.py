@@ -1,42 +1,42 @@
-from math import comb
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy.special import expit
 
-from vtln.nn import noise
-from vtln.nn.cells import dense, run_gru, run_lstm
-from vtln.nn.derivatives import advance, with_derivatives
+from vtln.nn import layers, noise
+from vtln.nn.cells import run_gru, run_lstm
 from vtln.nn.scan import plain_autodiff, scan
 
 RANDOM = np.random.default_rng(0)
-INPUTS = RANDOM.normal(size=(7, 2, 3))
+INPUTS = jnp.asarray(RANDOM.normal(size=(7, 2, 3)))
 
 
 def cell(blocks, **recurrent):
-    shapes = {"drive": {"kernel": (3, 5 * blocks), "bias": (5 * blocks,)}, "recurrent": recurrent}
+    shapes = {
+        "input_projection": {"kernel": (3, 5 * blocks), "bias": (5 * blocks,)},
+        "recurrent": recurrent,
+    }
     return jax.tree.map(
-        lambda s: RANDOM.normal(0, 0.5, s), shapes, is_leaf=lambda x: type(x) is tuple
+        lambda s: jnp.asarray(RANDOM.normal(0, 0.5, s)), shapes, is_leaf=lambda x: type(x) is tuple
     )
 
 
 GRU, LSTM = cell(3, gates=(5, 10), candidate=(5, 5)), cell(4, kernel=(5, 20))
-START = RANDOM.normal(size=(2, 5))
+START = jnp.asarray(RANDOM.normal(size=(2, 5)))
 
 
 def gru_outputs(params, start, inputs):
-    return run_gru(params["recurrent"], start, dense(params["drive"], inputs))
+    return run_gru(params, inputs, start)
 
 
 def lstm_outputs(params, start, inputs):
-    return run_lstm(params["recurrent"], (start, start), dense(params["drive"], inputs))[1]
+    return run_lstm(params, inputs, (start, start))[1]
 
 
-def test_gru_follows_equations_1_to_4():
-    w_r, w_z, w = np.split(GRU["drive"]["kernel"], 3, axis=1)
-    b_r, b_z, b = np.split(GRU["drive"]["bias"], 3)
+def test_gru_matches_a_loop():
+    w_r, w_z, w = np.split(GRU["input_projection"]["kernel"], 3, axis=1)
+    b_r, b_z, b = np.split(GRU["input_projection"]["bias"], 3)
     u_r, u_z = np.split(GRU["recurrent"]["gates"], 2, axis=1)
     h, expected = START, []
     for x in INPUTS:
@@ -50,7 +50,9 @@ def test_lstm_matches_a_loop():
     h, c, expected = START, START, []
     for x in INPUTS:
         total = (
-            x @ LSTM["drive"]["kernel"] + h @ LSTM["recurrent"]["kernel"] + LSTM["drive"]["bias"]
+            x @ LSTM["input_projection"]["kernel"]
+            + h @ LSTM["recurrent"]["kernel"]
+            + LSTM["input_projection"]["bias"]
         )
         i, f, o, g = np.split(total, 4, axis=1)
         c = expit(f) * c + expit(i) * np.tanh(g)
@@ -83,16 +85,46 @@ def test_a_matrix_used_twice_in_a_step_is_refused_not_misdifferentiated():
         jax.grad(loss)(jnp.eye(2))
 
 
-def test_derivatives_follow_equation_5_and_advance_one_frame_at_a_time():
-    padded = np.concatenate([INPUTS[:1]] * 3 + [INPUTS])
-    orders = with_derivatives(jnp.asarray(INPUTS), 3)
-    for n, order in enumerate(orders):
-        expected = sum((-1) ** i * comb(n, i) * padded[3 - i : 10 - i] for i in range(n + 1))
-        np.testing.assert_allclose(order, expected, atol=1e-5)
-    running = [order[0] for order in orders]
-    for frame in range(1, len(INPUTS)):
-        running = advance(running, INPUTS[frame])
-        np.testing.assert_allclose(running, [order[frame] for order in orders], atol=1e-5)
+@pytest.mark.slow
+def test_the_tuned_scan_has_the_plain_ones_forward_and_second_derivatives():
+    def derivatives():
+        def loss(params):
+            return jnp.sin(gru_outputs(params, START, INPUTS)).sum()
+
+        def along(function):
+            return lambda params: jax.jvp(function, (params,), (GRU,))[1]
+
+        def steepness(params):
+            return sum((leaf**2).sum() for leaf in jax.tree.leaves(jax.grad(loss)(params)))
+
+        ways = along(loss), along(along(loss)), along(jax.grad(loss)), jax.grad(steepness)
+        return jax.jit(lambda params: [way(params) for way in ways])(GRU)
+
+    tuned = derivatives()
+    with plain_autodiff():
+        plain = derivatives()
+    jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, rtol=1e-3, atol=1e-3), tuned, plain)
+
+
+@pytest.mark.parametrize(
+    ("module", "function"),
+    [
+        (layers.Linear(3, 5), lambda weights, x: x @ weights["kernel"]),
+        (layers.Dense(3, 5, bias=(0.5,)), lambda weights, x: x @ weights["kernel"] + 0.5),
+        (layers.GRU(3, 5), lambda weights, x: gru_outputs(weights, 0 * START, x)),
+        (layers.LSTM(3, 5), lambda weights, x: lstm_outputs(weights, 0 * START, x)),
+    ],
+)
+def test_a_module_computes_with_the_weights_that_it_gives_out(module, function):
+    @jax.jit
+    def both(key):
+        variables = module.init(key, INPUTS)
+        weights = module.apply(variables, method="weights")
+        return module.apply(variables, INPUTS), function(weights, INPUTS)
+
+    applied, expected = both(jax.random.key(0))
+    assert applied.shape == (7, 2, 5)
+    np.testing.assert_allclose(applied, expected, atol=1e-6)
 
 
 def test_dropout_masks_have_the_rate_and_no_pattern():

@@ -1,6 +1,7 @@
 """What a release offers must go on working. Add to these lists, and never take from them."""
 
 import inspect
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
@@ -20,8 +21,17 @@ def signature(function):
     return str(full.replace(parameters=bare, return_annotation=full.empty))
 
 
+def module_names(name):
+    """Flax adds members and arguments of its own, which are not ours to promise."""
+    module = getattr(vtln, name)
+    yield name + signature(module).partition(", parent=")[0] + ")"
+    for method in ("__call__", "loss"):
+        yield f"{name}.{method}{signature(getattr(module, method))}"
+
+
 def public_names():
-    for name in vtln.__all__:
+    yield from module_names("VTLNRNN")
+    for name in set(vtln.__all__) - {"VTLNRNN"}:
         value = getattr(vtln, name)
         is_opaque = name in ("Forecaster", "InputError")
         yield name + ("" if is_opaque else signature(value))
@@ -33,6 +43,7 @@ def public_names():
 def test_the_python_names_and_signatures():
     assert sorted(public_names()) == (PINNED / "python.txt").read_text().splitlines()
     assert issubclass(vtln.InputError, ValueError)
+    assert vtln.__version__ == version("vtln")
 
 
 def pinned_words(heading):

@@ -33,6 +33,7 @@ def test_the_current_format_has_stored_runs():
     assert f"unfinished{FORMAT}" in {run.parent.name for run in UNFINISHED}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("run", RUNS, ids=name)
 def test_a_stored_run_gives_its_recorded_forecast(run, tmp_path):
     recorded, model = np.load(run / "recorded.npz"), vtln.load(shutil.copytree(run, tmp_path / "r"))
@@ -45,6 +46,7 @@ def test_a_stored_run_gives_its_recorded_forecast(run, tmp_path):
         np.testing.assert_allclose(future, expected, rtol=1e-4, atol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("run", UNFINISHED, ids=name)
 def test_an_unfinished_run_ends_as_its_own_release_ended_it(run, tmp_path):
     recorded, folder = np.load(run / "recorded.npz"), shutil.copytree(run, tmp_path / "r")

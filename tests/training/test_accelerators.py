@@ -27,6 +27,7 @@ def lowered(function, *arguments):
     return exported
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["vtln", "vgru-d", "bihmp-gan", "intention"])
 def test_the_training_step_and_the_forecast_lower(walking, name):
     model = make_model(name, "paper", {})
@@ -42,6 +43,13 @@ def test_the_training_step_and_the_forecast_lower(walking, name):
         return Trained(config, params).forecast(seeds, np.zeros(2, int), keys, 100)
 
     assert lowered(forecast, params, CLIPS).out_avals[0].shape == (2, 100, 99)
+
+
+@pytest.mark.parametrize("platform", PLATFORMS)
+def test_npss_has_no_loop_on_an_accelerator(platform):
+    program = jax.export.export(jax.jit(vtln.npss), platforms=[platform])(CLIPS, CLIPS)
+    assert "stablehlo.fft" in program.mlir_module()
+    assert "stablehlo.while" not in program.mlir_module()
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,6 @@ import math
 import numbers
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import jax
@@ -17,18 +16,22 @@ from vtln.api.plans import Plan, planned_frames
 from vtln.errors import InputError
 from vtln.evaluation.evaluate import Scoring
 from vtln.formats.arrays import finite
-from vtln.formats.files import PathLike
+from vtln.formats.files import PathLike, local_path
+from vtln.metrics.arrays import on_each_shard, real_array
 from vtln.motion.records import Motion
 from vtln.motion.resampling import sample_at
 from vtln.motion.rigs import motion_difference
 from vtln.motion.t_pose import t_pose_frames
+from vtln.nn.cells import Params
+from vtln.nn.noise import Keys, row_keys
 from vtln.representations.features import Features
 from vtln.representations.interface import Representation
+from vtln.runs.config import RunConfig
 from vtln.runs.trained import Trained, load_trained
 
 logger = logging.getLogger(__name__)
 
-Seeds = Float[Array, "batch seed_frames columns"]
+Pasts = Float[Array, "batch seed_frames columns"]
 Futures = Float[Array, "batch frames columns"]
 
 MAX_VALUES = 200_000_000
@@ -39,7 +42,7 @@ _EASING_SECONDS = 0.4
 
 def load(run: PathLike) -> "Forecaster":
     """The model in a run folder of `vtln train` or of an experiment. It needs no training data."""
-    return Forecaster(load_trained(Path(run).expanduser()))
+    return Forecaster(load_trained(local_path(run)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -113,15 +116,20 @@ class Forecaster:
             cause = "the temperature is 0" if spec.model.stochastic else "the model has no noise"
             logger.warning("the samples are all the same, since %s", cause)
         frames = math.ceil(count * self.fps / motion.fps - 1e-9)
-        seeds = np.broadcast_to(columns, (samples, *columns.shape))
+        pasts = np.broadcast_to(columns, (samples, *columns.shape))
         futures = self.forecast_columns(
-            seeds, jax.random.key(seed), frames, action=action, temperature=temperature, plan=plan
+            pasts,
+            jax.random.key(spec.seed),
+            frames,
+            action=action,
+            temperature=temperature,
+            plan=plan,
         )
         return [self.to_motion(future, motion, count) for future in np.asarray(futures)]
 
     def to_columns(self, motion: Motion) -> Float[np.ndarray, "seed_frames columns"]:
         """The end of a motion as the model reads it."""
-        return self._seed(motion)[1][-self.seed_frames :].astype(np.float32)
+        return self._past(motion)[1][-self.seed_frames :].astype(np.float32)
 
     def forecast_columns(
         self,
@@ -133,8 +141,9 @@ class Forecaster:
         temperature: Float[ArrayLike, ""] = 1.0,
         plan: Plan | None = None,
     ) -> Float[Array, "*batch frames columns"]:
-        """The next `frames` rows of each seed. Jittable, with `frames`, `action`, `plan` static."""
-        features, seeds = self._trained.config.features, jnp.asarray(seeds, jnp.float32)
+        """The next `frames` rows of each past. Jittable, with `frames`, `action`, `plan` static."""
+        features = self._trained.config.features
+        seeds = jnp.asarray(real_array(seeds, "seeds"), jnp.float32)
         needed = self.seed_frames, len(features.mean)
         if seeds.ndim not in (2, 3) or seeds.shape[-1] != needed[1] or seeds.shape[-2] < needed[0]:
             raise InputError(
@@ -144,23 +153,17 @@ class Forecaster:
         if not (isinstance(frames, numbers.Integral) and frames > 0):
             raise InputError(f"frames must be a whole number from 1, static under jit: {frames}")
         batch = seeds.reshape(-1, *seeds.shape[-2:])[:, -self.seed_frames :]
-        keys = jax.vmap(jax.random.fold_in, (None, 0))(key, jnp.arange(len(batch)))
-        labels = np.full(len(batch), self._label(action))
-        strange = _unfamiliar(features, batch)
-        planned = None
-        if plan is not None:
-            planned = np.tile(planned_frames(plan, self.labels, frames, self.fps), (len(batch), 1))
-        futures = self._trained.forecast(
-            batch - strange, labels, keys, frames, temperature, planned
-        )
-        eased = _eased(self.fps, batch, futures + strange)
-        return eased if seeds.ndim == 3 else eased[0]
+        planned = None if plan is None else planned_frames(plan, self.labels, frames, self.fps)
+        forecast = partial(_forecast, self._trained.config, int(frames), self._label(action))
+        shared = self._trained.params, temperature, planned
+        futures = on_each_shard(forecast, (batch, row_keys(key, len(batch))), shared)
+        return futures if seeds.ndim == 3 else futures[0]
 
     def to_motion(
         self, future: Float[ArrayLike, "frames columns"], after: Motion, frames: int | None = None
     ) -> Motion:
         """Forecast rows as the motion that follows `after`, at its rate and `frames` long."""
-        seed, columns = self._seed(after)
+        past, columns = self._past(after)
         rows = np.asarray(future, float)
         if rows.ndim != 2 or rows.shape[1] != columns.shape[1]:
             raise InputError(f"a future is [frames, {columns.shape[1]}], not {list(rows.shape)}")
@@ -170,7 +173,7 @@ class Forecaster:
                 f"the forecast diverged after {is_sane.argmin() / self.fps:.1f} s:"
                 " ask for fewer seconds, or train for longer"
             )
-        motion = self._representation.continued(seed, np.vstack([columns[-len(seed) :], rows]))
+        motion = self._representation.continued(past, np.vstack([columns[-len(past) :], rows]))
         frames = int(len(rows) * after.fps / self.fps + 1e-6) if frames is None else frames
         seconds = np.arange(1, frames + 1) / after.fps
         return sample_at(replace(motion, fps=self.fps), seconds, after.fps)
@@ -179,31 +182,31 @@ class Forecaster:
     def _representation(self) -> Representation:
         return self._trained.config.features.representation
 
-    def _seed(self, motion: Motion) -> tuple[Motion, Float[np.ndarray, "frames columns"]]:
+    def _past(self, motion: Motion) -> tuple[Motion, Float[np.ndarray, "frames columns"]]:
         """The motion's last frames at the model's rate, and at least `seed_frames` columns."""
         representation, mean = self._representation, self._trained.config.features.mean
-        check_motion(motion, "the seed")
+        check_motion(motion, "the past")
         known = representation.to_motion(mean[None], 0)
         if difference := motion_difference(
             replace(known, skeleton=representation.skeleton), motion
         ):
             raise InputError(
-                f"the model and the seed have different skeletons: {difference}."
-                " Use a seed like the training files"
+                f"the model and the past have different skeletons: {difference}."
+                " Use a motion like the training files"
             )
         needed = math.ceil((self.seed_frames - 1) * motion.fps / self.fps - 0.01) + 1
         if len(motion) < needed:
             raise InputError(
-                f"the seed is too short: it has {len(motion)} frames, and the model needs {needed}"
+                f"the past is too short: it has {len(motion)} frames, and the model needs {needed}"
                 f" ({needed / motion.fps:.2f} s). Lengthen it, or train with lower --seed_frames"
             )
         motion = motion[t_pose_frames(motion) :]
         end = (len(motion) - 1) / motion.fps
         # One frame more than the model reads gives the first of them its true step.
         count = min(self.seed_frames + 1, int(end * self.fps + 0.01) + 1)
-        seed = sample_at(motion, end - np.arange(count)[::-1] / self.fps, representation.fps)
+        past = sample_at(motion, end - np.arange(count)[::-1] / self.fps, representation.fps)
         missing = max(self.seed_frames - count, 0)
-        return seed, np.pad(representation.from_motion(seed), ((missing, 0), (0, 0)), "edge")
+        return past, np.pad(representation.from_motion(past), ((missing, 0), (0, 0)), "edge")
 
     def _frame_count(self, motion: Motion, seconds: float, samples: int, columns: int) -> int:
         if not (isinstance(seconds, numbers.Real) and 0 < seconds < math.inf):
@@ -238,24 +241,43 @@ def check_motion(motion: Any, name: str) -> Motion:
     return motion
 
 
+def _forecast(
+    config: RunConfig,
+    frames: int,
+    label: int,
+    pasts: Pasts,
+    keys: Keys,
+    params: Params,
+    temperature: ArrayLike,
+    plan: ArrayLike | None,
+) -> Futures:
+    labels = np.full(len(pasts), label)
+    plans = None if plan is None else jnp.tile(plan, (len(pasts), 1))
+    strange = _unfamiliar(config.features, pasts)
+    futures = Trained(config, params).forecast(
+        pasts - strange, labels, keys, frames, temperature, plans
+    )
+    return _eased(config.features.representation.true_fps, pasts, futures + strange)
+
+
 @partial(jax.jit, static_argnums=0)
-def _unfamiliar(features: Features, seeds: Seeds) -> Float[Array, "batch 1 columns"]:
+def _unfamiliar(features: Features, pasts: Pasts) -> Float[Array, "batch 1 columns"]:
     """The part of the last pose that training never saw, which the forecast keeps as it is.
 
     That is all of a channel that the model does not predict, and any offset far out of range.
     """
-    last = seeds[:, -1:]
+    last = pasts[:, -1:]
     return last - features.decode(jnp.clip(features.encode(last), -_FAMILIAR, _FAMILIAR))
 
 
 @partial(jax.jit, static_argnums=0)
-def _eased(fps: float, seeds: Seeds, futures: Futures) -> Futures:
+def _eased(fps: float, pasts: Pasts, futures: Futures) -> Futures:
     """Models that predict poses, not steps, open with a jump. It is spread over the first frames.
 
-    A first step no larger than the seed's own is left alone.
+    A first step no larger than the past's own is left alone.
     """
-    largest = jnp.abs(jnp.diff(seeds, axis=1)).max(axis=1, keepdims=True)
-    step = futures[:, :1] - seeds[:, -1:]
+    largest = jnp.abs(jnp.diff(pasts, axis=1)).max(axis=1, keepdims=True)
+    step = futures[:, :1] - pasts[:, -1:]
     gone = np.minimum(np.arange(futures.shape[1]) / (_EASING_SECONDS * fps), 1)
     left = (1 + np.cos(np.pi * gone, dtype=np.float32)[None, :, None]) / 2
     return futures - left * (step - jnp.clip(step, -largest, largest))

@@ -8,6 +8,7 @@ from absl import flags
 
 from vtln.evaluation.evaluate import Scoring
 from vtln.models.registry import MODELS, make_model, model_name
+from vtln.models.settings import flag_fields
 from vtln.runs.config import RunSpec
 
 # The names that the scripts of Martinez et al., and their many forks, use.
@@ -78,7 +79,7 @@ def model_fields() -> dict[str, Field]:
     """The settings of all models, by name."""
     declared: dict[str, Field] = {}
     for entry in MODELS.values():
-        for field in fields(entry.cpu):
+        for field in flag_fields(entry.cpu):
             declared.setdefault(field.name, field)
     return declared
 

@@ -1,7 +1,6 @@
 """The help of the commands that train, which follows the chosen model and preset."""
 
 from collections import defaultdict
-from dataclasses import fields
 from itertools import product
 
 from absl import flags
@@ -9,6 +8,7 @@ from absl import flags
 from vtln.cli.help import flag_line, help_line
 from vtln.cli.training_flags import HOST_FLAGS, model_fields, setting_help
 from vtln.models.registry import MODELS, make_model, model_name
+from vtln.models.settings import flag_fields
 
 _RARE = {
     "More scoring": ("temperature", "best_of", "judge_steps"),
@@ -40,7 +40,7 @@ def _chosen(flag: flags.Flag) -> list[str]:
 
 def _settings(values: flags.FlagValues, name: str, preset: str) -> list[str]:
     model, lines = make_model(name, preset, {}), []
-    for field in fields(model):
+    for field in flag_fields(model):
         flag = values[field.name]
         # An experiment's own default overrides the preset.
         value = getattr(model, field.name) if flag.default is None else flag.default
@@ -52,7 +52,7 @@ def _other_settings(values: flags.FlagValues, chosen: list[str]) -> dict[str, li
     """The settings that no chosen model has in that sense, by the models that do have them."""
     owners = defaultdict(list)
     for model, presets in MODELS.items():
-        for field in fields(presets.cpu):
+        for field in flag_fields(presets.cpu):
             line = help_line(field.name, setting_help(field), None, values[field.name].boolean)
             owners[line].append(model)
     sections = defaultdict(list)

@@ -10,9 +10,10 @@ from jaxtyping import Array, Bool, Float, Int, Key
 
 from vtln.errors import InputError
 
-Poses = Float[Array, "frames batch features"]
+# An axis whose name starts with `_` may differ between two arguments, as past and future do.
+Poses = Float[Array, "_frames batch features"]
 # The label of each single frame, as against the action of a whole take.
-FrameLabels = Int[Array, "frames batch"]
+FrameLabels = Int[Array, "_frames batch"]
 
 
 class Batch(NamedTuple):
@@ -53,7 +54,7 @@ def index_windows(
     if not table.size:
         raise InputError(
             f"the longest training take has {max(map(len, takes))} frames, which leaves no future "
-            f"after a seed of {seed_frames}: lower --seed_frames"
+            f"after a past of {seed_frames}: lower --seed_frames"
         )
     return Windows(np.concatenate(takes, dtype=np.float32), *table)  # type: ignore[arg-type]
 
@@ -61,7 +62,9 @@ def index_windows(
 def cut(windows: Windows, keys: Key[Array, " batch"], length: int) -> Batch:
     """One random window for each key."""
     choosing, rest = jax.vmap(jax.random.split, out_axes=1)(keys)
-    chosen = jax.vmap(lambda key: jax.random.randint(key, (), 0, len(windows.starts)))(choosing)
+    chosen = jax.vmap(lambda key: jax.random.randint(key, (), 0, len(windows.starts), jnp.int32))(
+        choosing
+    )
     rows = windows.starts[chosen][None] + jnp.arange(length)[:, None]
     lasts = windows.lasts[chosen][None]
     held = jnp.minimum(rows, lasts)

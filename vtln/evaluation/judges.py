@@ -1,6 +1,6 @@
 """A critic and an action classifier that judge a model's motion (Table 3 of Kundu et al.).
 
-Both have the shape of BiHMP-GAN's discriminator, read a seed with its future, and learn from the
+Both have the shape of BiHMP-GAN's discriminator, read a past with its future, and learn from the
 training takes after the model is trained.
 """
 
@@ -39,11 +39,11 @@ class Judges:
     def measures(self, clips: Clips, action: str, predictions: Trials) -> Measures:
         """How often each is right on each clip. A critic that guesses scores 0.5."""
         features, model = self.trained.config.features, self.trained.config.spec.model
-        seed = features.encode(clips.past[:, -model.seed_frames :]).swapaxes(0, 1)
+        past = features.encode(clips.past[:, -model.seed_frames :]).swapaxes(0, 1)
 
         def share(judge: str, answer: int, futures: Trials) -> np.ndarray:
             encoded = (features.encode(each[:, : self.frames]).swapaxes(0, 1) for each in futures)
-            answers = [_judge(self.params[judge], seed, each).argmax(-1) for each in encoded]
+            answers = [_judge(self.params[judge], past, each).argmax(-1) for each in encoded]
             return (np.array(answers) == answer).mean(0)
 
         truth, label = clips.truth[None], features.actions.index(action)
@@ -60,7 +60,7 @@ def train_judges(
 ) -> Judges:
     spec, features = trained.config.spec, trained.config.features
     model = replace(spec.model, batch_size=_BATCH, mirror=False, tempo=0.0)
-    past, frames = model.seed_frames, min(frames, model.horizon)
+    past_frames, frames = model.seed_frames, min(frames, model.horizon)
     classes = {"critic": 2, "classifier": len(features.actions)}
     modules = {
         name: discriminator.declare(features.size, _WIDTH, count)
@@ -69,15 +69,17 @@ def train_judges(
     }
 
     def loss(params: Params, batch: Batch, progress: Array) -> Losses:
-        seed, truth = batch.frames[:past], batch.frames[past : past + frames]
+        past, truth = batch.frames[:past_frames], batch.frames[past_frames : past_frames + frames]
         made = model.forecast(
-            params["model"], features, seed, batch.labels, batch.keys, frames, temperature
+            params["model"], features, past, batch.labels, batch.keys, frames, temperature
         )
-        made = jnp.where(batch.mask[past : past + frames, :, None], made, truth)
-        lessons = [("critic", truth, 0 * batch.labels + 1), ("critic", made, 0 * batch.labels)]
-        lessons += [("classifier", truth, batch.labels)] * ("classifier" in params)
+        made = jnp.where(batch.mask[past_frames : past_frames + frames, :, None], made, truth)
+        real, fake = jnp.ones_like(batch.labels), jnp.zeros_like(batch.labels)
+        lessons = [("critic", truth, real), ("critic", made, fake)]
+        if "classifier" in params:
+            lessons.append(("classifier", truth, batch.labels))
         entropy = optax.softmax_cross_entropy_with_integer_labels
-        losses = [entropy(discriminator.judge(params[n], seed, x), y) for n, x, y in lessons]
+        losses = [entropy(discriminator.judge(params[n], past, x), y) for n, x, y in lessons]
         return {"loss": jnp.stack(losses).sum(0)}
 
     adam = optax.adam(optax.cosine_decay_schedule(_RATE, steps))
@@ -87,4 +89,4 @@ def train_judges(
     start = State(params | {"model": trained.params}, None)
     run = run_stages(model, [Stage("judges", steps, [update])], windows, start, spec.seed)
     ((state, _),) = deque(run, maxlen=1)
-    return Judges(trained, jax.device_get(update.own(state.params)), frames)
+    return Judges(trained, jax.device_get(update.trained(state.params)), frames)

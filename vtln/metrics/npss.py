@@ -1,17 +1,32 @@
-"""Normalised power spectrum similarity (Gopalakrishnan et al. 2019, section 3.5)."""
+"""Normalised power spectrum similarity (Gopalakrishnan et al. 2019, section 3.5).
+
+For clip i and feature j, let X[f] and Y[f] be the power spectra of the truth and the prediction,
+two-sided and with the zero frequency.
+
+    (7)  X_norm[f] = X[f] / sum_f X[f],  and the same for Y
+    (8)  emd_ij    = sum_f | cumsum(X_norm)[f] - cumsum(Y_norm)[f] |
+    (9)  NPSS      = sum_ij p_ij emd_ij / sum_ij p_ij,  where p_ij = sum_f X[f]
+
+The paper prints equation 8 without the cumulative sums, and p_ij as a sum of X_norm. Its text and
+its code are as above. One function below computes each equation, in a form that holds up in
+float32 whatever the data's unit.
+"""
 
 from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, Float
 
 from vtln.errors import InputError
+from vtln.metrics.arrays import on_each_shard, real_array
 
 Spectrum = Literal["power", "real"]
 SPECTRA: tuple[Spectrum, ...] = ("power", "real")
+
+Signal = Float[Array, "frames features"]
+PerFeature = Float[Array, " features"]
 
 
 class WeightedScores(NamedTuple):
@@ -21,39 +36,111 @@ class WeightedScores(NamedTuple):
     weight: Float[Array, "..."]
 
 
-def npss(
-    truth: Float[ArrayLike, "*clips frames features"],
-    prediction: Float[ArrayLike, "*clips frames features"],
-    spectrum: Spectrum = "power",
-) -> Float[Array, ""]:
+class Normalised(NamedTuple):
+    """A spectrum's share at each positive frequency. Its total power is `power * size ** 2`."""
+
+    shares: Float[Array, "frequencies features"]
+    power: PerFeature
+    size: PerFeature
+
+
+def normalised_spectrum(x: Signal, spectrum: Spectrum) -> Normalised:
+    """Equation 7."""
+    # Dividing by the largest value keeps the squares from overflowing or vanishing.
+    size = jax.lax.stop_gradient(abs(x).max(0))
+    # The FFT would round away a small motion far from zero. So the first frame is taken out, and
+    # put back into the zero frequency, which is the only one that it changes.
+    first, change = _ratio(x[0], size), _ratio(x - x[:1], size[None])
+    # A real signal's spectrum is symmetric, so half of it is enough.
+    waves = jnp.fft.rfft(change, axis=0)
+    X = waves[1:].real ** 2 + (waves[1:].imag ** 2 if spectrum == "power" else 0)
+    power = (waves[0].real + len(x) * first) ** 2 + _two_sided_sum(X, len(x))
+    return Normalised(_ratio(X, power[None]), power, size)
+
+
+def earth_movers_distance(X: Normalised, Y: Normalised, frames: int) -> PerFeature:
+    """Equation 8.
+
+    A cumulative sum is the total less the tail that is still to come. Tails keep their precision
+    when the zero frequency holds nearly all the power, as it does in millimetre data.
+    """
+    # Each total is 1, or 0 for a channel with no power.
+    totals = (X.power != 0).astype(X.power.dtype) - (Y.power != 0).astype(X.power.dtype)
+    excess = X.shares - Y.shares
+    tail = _two_sided_sum(excess, frames)
+
+    def gaps(below: Array, tail: Array, totals: Array) -> Array:
+        """At a frequency and at its mirror image, from the excess at the positive ones below it."""
+        return abs(totals - below) + abs(totals - tail + below)
+
+    def at_once(excess: Array) -> Array:
+        below = jnp.cumsum(jnp.pad(excess, ((1, 0), (0, 0))), axis=0)[:-1]
+        return gaps(below, tail[None], totals[None]).sum(0)
+
+    def in_a_loop(excess: Array) -> Array:
+        def add(sums: tuple[Array, Array], share: Array) -> tuple[tuple[Array, Array], None]:
+            below, distance = sums
+            return (below + share, distance + gaps(below, tail, totals)), None
+
+        return jax.lax.scan(add, (jnp.zeros_like(tail),) * 2, excess)[0][1]
+
+    # XLA's cumulative sum is slow on a CPU, and a loop is slow everywhere else.
+    distance = jax.lax.platform_dependent(excess, cpu=in_a_loop, default=at_once)
+    # An odd length has a middle frequency, which is its own mirror image.
+    return distance + abs(totals - excess.sum(0)) if frames % 2 else distance
+
+
+def power_weighted_mean(emd: Array, power: Array, size: Array, axis: int | None) -> WeightedScores:
+    """Equation 9, and its denominator."""
+    # Powers are taken relative to the largest channel, so that they cannot overflow.
+    unit = size.max(axis, keepdims=True)
+    p = power * _ratio(size, unit) ** 2
+    total = p.sum(axis)
+    return WeightedScores(_ratio((p * emd).sum(axis), total), total * unit.squeeze(axis) ** 2)
+
+
+def npss(truth: Any, prediction: Any, spectrum: str = "power") -> Float[Array, ""]:
     """How far the prediction's spectra are from the truth's. Lower is better, and 0 is equal.
 
-    For each clip and feature, the earth mover's distance between the two normalised two-sided
-    spectra; then the mean of these, weighted by the truth's power. Works under `jit`, `vmap` and
-    `grad`.
+    Works under `jit`, `vmap` and `grad`, and on clips that are sharded over devices.
 
     Args:
-        truth: `[clips, frames, features]`, or `[frames, features]` for one clip.
+        truth: real numbers, as `[clips, frames, features]`, or `[frames, features]` for one clip.
         prediction: the same shape.
         spectrum: `"power"`, the squared magnitude, is the paper's definition. `"real"`, the
             squared real part, is what every published table uses.
     """
-    return _npss(*_checked(truth, prediction, spectrum), spectrum)
+    return _scores(*_checked(truth, prediction, spectrum), spectrum, None).value
 
 
-def npss_per_clip(
-    truth: Float[ArrayLike, "*clips frames features"],
-    prediction: Float[ArrayLike, "*clips frames features"],
-    spectrum: Spectrum = "power",
-) -> WeightedScores:
+def npss_per_clip(truth: Any, prediction: Any, spectrum: str = "power") -> WeightedScores:
     """Each clip's own NPSS, and its weight (its truth's total power) in the NPSS of any set."""
-    return _per_clip(*_checked(truth, prediction, spectrum), spectrum)
+    return _scores(*_checked(truth, prediction, spectrum), spectrum, -1)
 
 
-def _checked(truth: Any, prediction: Any, spectrum: str) -> tuple[Array, Array]:
+@partial(jax.jit, static_argnums=(2, 3))
+def _scores(truth: Array, prediction: Array, spectrum: Spectrum, axis: int | None) -> Any:
+    def one_clip(x: Signal, y: Signal) -> tuple[Array, Array, Array]:
+        X, Y = normalised_spectrum(x, spectrum), normalised_spectrum(y, spectrum)
+        return earth_movers_distance(X, Y, len(x)), X.power, X.size
+
+    def all_clips(*pair: Array) -> tuple[Array, Array, Array]:
+        # On a CPU one clip at a time is faster, since it stays in the cache.
+        return jax.lax.platform_dependent(
+            *pair,
+            cpu=lambda *pair: jax.lax.map(lambda clip: one_clip(*clip), pair),
+            default=jax.vmap(one_clip),
+        )
+
+    pair = [x.astype(jnp.promote_types(truth.dtype, prediction.dtype)) for x in (truth, prediction)]
+    emd, power, size = one_clip(*pair) if truth.ndim == 2 else on_each_shard(all_clips, pair)
+    return power_weighted_mean(emd, power, size, axis)
+
+
+def _checked(truth: Any, prediction: Any, spectrum: str) -> tuple[Any, Any]:
     if spectrum not in SPECTRA:
         raise InputError(f"spectrum must be 'power' or 'real', not {spectrum!r}")
-    truth, prediction = (x if isinstance(x, Array) else np.asarray(x) for x in (truth, prediction))
+    truth, prediction = real_array(truth, "truth"), real_array(prediction, "prediction")
     if truth.shape != prediction.shape:
         raise InputError(
             f"truth has shape {truth.shape} and prediction {prediction.shape}: they must be equal"
@@ -63,81 +150,7 @@ def _checked(truth: Any, prediction: Any, spectrum: str) -> tuple[Array, Array]:
             "expected [clips, frames, features] or [frames, features] with no empty axis, "
             f"got shape {truth.shape}"
         )
-    if jnp.iscomplexobj(truth) or jnp.iscomplexobj(prediction):
-        raise InputError("truth and prediction must be real, not complex")
     return truth, prediction
-
-
-@partial(jax.jit, static_argnums=2)
-def _npss(truth: Array, prediction: Array, spectrum: Spectrum) -> Array:
-    return _weighted_mean(*_channel_scores(truth, prediction, spectrum), None).value
-
-
-@partial(jax.jit, static_argnums=2)
-def _per_clip(truth: Array, prediction: Array, spectrum: Spectrum) -> WeightedScores:
-    return _weighted_mean(*_channel_scores(truth, prediction, spectrum), -1)
-
-
-def _weighted_mean(distance: Array, power: Array, size: Array, axis: int | None) -> WeightedScores:
-    """Weighs by `power * size**2`, in a unit that cannot overflow."""
-    unit = size.max(axis, keepdims=True)
-    weights = power * _ratio(size, unit) ** 2
-    total = weights.sum(axis)
-    return WeightedScores(
-        _ratio((distance * weights).sum(axis), total), total * unit.squeeze(axis) ** 2
-    )
-
-
-def _channel_scores(
-    truth: Array, prediction: Array, spectrum: Spectrum
-) -> tuple[Array, Array, Array]:
-    """Each channel's distance, its true power, and the size that this power is measured in."""
-    dtype = jnp.promote_types(jnp.result_type(truth.dtype, prediction.dtype), jnp.float32)
-    score = partial(_sequence_scores, spectrum=spectrum)
-    pair = truth.astype(dtype), prediction.astype(dtype)
-    if truth.ndim == 2:
-        return score(*pair)
-    # On a CPU one clip at a time is faster, since it stays in the cache.
-    return jax.lax.platform_dependent(
-        *pair,
-        cpu=lambda *pair: jax.lax.map(lambda clip: score(*clip), pair),
-        default=jax.vmap(score),
-    )
-
-
-def _sequence_scores(
-    truth: Float[Array, "frames features"],
-    prediction: Float[Array, "frames features"],
-    spectrum: Spectrum,
-) -> tuple[Array, Array, Array]:
-    frames = len(truth)
-    true_shares, power, size = _spectrum(truth, spectrum)
-    predicted_shares, predicted_power, _ = _spectrum(prediction, spectrum)
-    # The two cumulative spectra differ by `gap` less the difference of their tails. Tails keep
-    # their precision when the zero frequency holds nearly all the power, as in millimetre data.
-    gap = (power != 0).astype(power.dtype) - (predicted_power != 0).astype(power.dtype)
-    excess = true_shares - predicted_shares
-    tail = _two_sided_sum(excess, frames)
-
-    def add(sums: tuple[Array, Array], share: Array) -> tuple[tuple[Array, Array], None]:
-        # A real signal's spectrum is symmetric, so each step serves a frequency and its mirror.
-        below, distance = sums
-        return (below + share, distance + abs(gap - below) + abs(gap - tail + below)), None
-
-    (below, distance), _ = jax.lax.scan(add, (jnp.zeros_like(tail),) * 2, excess)
-    return distance + (frames % 2) * abs(gap - below), power, size
-
-
-def _spectrum(signal: Float[Array, "frames features"], spectrum: Spectrum) -> tuple[Array, ...]:
-    """The share of each positive frequency, the total power of `signal / size`, and `size`."""
-    frames = len(signal)
-    size = jax.lax.stop_gradient(abs(signal).max(0))
-    # Dividing keeps the squares in range, and a small motion far from zero survives the FFT.
-    first, change = _ratio(signal[0], size), _ratio(signal - signal[:1], size[None])
-    waves = jnp.fft.rfft(change, axis=0)
-    power = waves[1:].real ** 2 + (waves[1:].imag ** 2 if spectrum == "power" else 0)
-    total = (waves[0].real + frames * first) ** 2 + _two_sided_sum(power, frames)
-    return _ratio(power, total[None]), total, size
 
 
 def _two_sided_sum(positive: Float[Array, "frequencies features"], frames: int) -> Array:

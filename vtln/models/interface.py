@@ -19,15 +19,17 @@ from vtln.nn.noise import Keys
 from vtln.representations.features import Features
 
 MAX_WIDTH = 8192
+# For the papers that name Adam and no more: its usual second moment, and no clipping in effect.
+PLAIN_ADAM: dict[str, Any] = {"schedule": "steps", "adam_beta2": 0.999, "clip_norm": 1e6}
 
 
 class Insight(NamedTuple):
-    """What a model can tell of test clips when it may see their future. All are by name.
+    """What a model can tell of test clips when it may see their future, each under its name.
 
     Attributes:
         oracles: forecasts that used the true future.
         measures: scores of the model's own parts, for each clip.
-        symbols: a label for each frame of the seed and the future.
+        frame_labels: a label for each frame of the past and the future.
     """
 
     oracles: Mapping[str, Poses] = {}
@@ -46,29 +48,37 @@ class Model(ABC):
     These settings are common to all models.
     """
 
-    seed_frames: int = setting(50, "Frames that a forecast starts from.", 2, 2000)
+    seed_frames: int = setting(50, "Frames of the past that a forecast starts from.", 2, 2000)
     horizon: int = setting(100, "Frames that training predicts.", 1, 5000)
     steps: int = setting(1000, "Training steps.", 1, 10**8)
     batch_size: int = setting(32, "Windows in a step.", 1, 65536)
     mirror: bool = setting(False, "Also train on the takes with left and right swapped.")
     tempo: float = setting(
-        0.0, "Also train on the takes played up to this share faster and slower.", 0, 1
+        0.0, "Also train on faster and slower takes, by up to this share of their speed.", 0, 1
     )
-    optimizer: str = setting("adamw", "The optimiser.", choices=("adamw", "rmsprop", "sgd"))
+    optimizer: str = setting(
+        "adamw", "The optimiser.", choices=("adamw", "rmsprop", "centred_rmsprop", "sgd")
+    )
     learning_rate: float = setting(1e-3, "The highest learning rate.", 1e-12, 10)
     schedule: str = setting(
         "cosine",
-        "cosine warms up and falls to zero; steps follows decay_at.",
+        "The learning rate warms up and falls along a cosine, or drops in steps at decay_at.",
         choices=("cosine", "steps"),
     )
     decay_at: tuple[float, ...] = setting((), "Shares of the run at which the rate drops.", 0, 1)
     decay: float = setting(1.0, "What each drop multiplies the rate by.", 0, 1)
     momentum: float = setting(0.0, "Momentum of rmsprop and sgd.", 0, 0.9999)
     weight_decay: float = setting(0.0, "Weight decay of adamw.", 0, 10)
-    clip_norm: float = setting(1.0, "The gradient's largest norm.", 1e-6)
+    adam_beta2: float = setting(0.99, "The decay of adamw's second moment.", 0, 0.999999)
+    clip_norm: float = setting(1.0, "Larger gradients are scaled down to this norm.", 1e-6)
 
     def __post_init__(self) -> None:
         check_settings(self)
+
+    @classmethod
+    def upgraded(cls, stored: Mapping[str, Any]) -> dict[str, Any]:
+        """A stored run's settings, with any newer ones whose default would change that run."""
+        return dict(stored)
 
     @property
     def stochastic(self) -> bool:
@@ -77,7 +87,7 @@ class Model(ABC):
 
     @property
     def future_frames(self) -> int:
-        """The frames of a training window that follow its seed."""
+        """The frames of a training window that follow its past."""
         return self.horizon
 
     @abstractmethod
@@ -93,21 +103,19 @@ class Model(ABC):
         self,
         params: Params,
         features: Features,
-        seed: Poses,
+        past: Poses,
         labels: Int[Array, " batch"],
         keys: Keys,
         frames: int,
         temperature: Float[ArrayLike, ""],
     ) -> Poses:
-        """The frames after `seed`. `temperature` scales the model's noise, if it has any."""
+        """The frames after `past`. `temperature` scales the model's noise, if it has any."""
 
     def loss(self, features: Features, params: Params, batch: Batch, progress: Array) -> Losses:
         """By default, the squared error of the forecast."""
-        seed, truth = jnp.split(batch.frames, [self.seed_frames])
-        future = self.forecast(params, features, seed, batch.labels, batch.keys, len(truth), 1.0)
-        return {
-            "loss": masked_mean(squared_error(features, future, truth), batch.mask[len(seed) :])
-        }
+        past, truth = jnp.split(batch.frames, [self.seed_frames])
+        future = self.forecast(params, features, past, batch.labels, batch.keys, len(truth), 1.0)
+        return {"loss": masked_mean(squared_error(future, truth), batch.mask[len(past) :])}
 
     def stages(self, features: Features) -> list[Stage]:
         """The stages of training, in order. By default, one that minimises `loss`."""
@@ -118,12 +126,12 @@ class Model(ABC):
         """The names of the labels of single frames, for a model that has such labels."""
         return ()
 
-    def steered(self, params: Params, features: Features, seed: Poses, plan: FrameLabels) -> Poses:
-        """The future that follows `plan`, for a model with `symbols`. -1 leaves a frame to it."""
+    def steered(self, params: Params, features: Features, past: Poses, plan: FrameLabels) -> Poses:
+        """The future that follows `plan`, for a model with frame labels. -1 lets it choose."""
         raise NotImplementedError
 
     def insight(self, params: Params, features: Features, clips: Batch, frames: int) -> Insight:
-        """`clips` hold the seed, the `frames` that are scored, and `future_frames` more."""
+        """`clips` hold the past, the `frames` that are scored, and `future_frames` more."""
         return Insight()
 
     def portraits(self, params: Params, features: Features, poses: Array) -> Portraits:
@@ -133,16 +141,24 @@ class Model(ABC):
     def for_cpu(self, steps: int, learning_rate: float, **sizes: Any) -> Self:
         """The same structure and loss, smaller, and with an optimiser that needs fewer steps."""
         fast: dict[str, Any] = {"optimizer": "adamw", "schedule": "cosine", "momentum": 0.0}
-        fast |= {"decay": 1.0, "decay_at": (), "steps": steps, "learning_rate": learning_rate}
+        fast |= {
+            "adam_beta2": 0.99,
+            "decay": 1.0,
+            "decay_at": (),
+            "steps": steps,
+            "learning_rate": learning_rate,
+        }
         return replace(self, **fast, **sizes)
 
     def make_optimizer(self, steps: int, pace: float = 1.0) -> optax.GradientTransformation:
         """The optimiser of the settings for a stage of `steps`, at `pace` times their rate."""
         rate = self._rate(max(steps, 1), pace * self.learning_rate)
+        # TensorFlow 1's form. With optax's defaults the first steps are far larger.
+        rmsprop = partial(optax.rmsprop, rate, 0.9, 1e-10, 1.0, momentum=self.momentum)
         optimizer = {
-            "adamw": optax.adamw(rate, b2=0.99, weight_decay=self.weight_decay),
-            # TensorFlow 1's form. With optax's defaults the first steps are far larger.
-            "rmsprop": optax.rmsprop(rate, 0.9, 1e-10, 1.0, momentum=self.momentum),
+            "adamw": optax.adamw(rate, b2=self.adam_beta2, weight_decay=self.weight_decay),
+            "rmsprop": rmsprop(),
+            "centred_rmsprop": rmsprop(centered=True),
             "sgd": optax.sgd(rate, self.momentum or None),
         }[self.optimizer]
         return optax.chain(optax.clip_by_global_norm(self.clip_norm), optimizer)
@@ -151,7 +167,7 @@ class Model(ABC):
         if self.schedule == "cosine":
             return optax.warmup_cosine_decay_schedule(peak / 100, peak, steps // 20, steps)
         drops = jnp.array([round(share * steps) for share in self.decay_at])
-        return lambda step: peak * self.decay ** (step >= drops).sum()
+        return lambda step: peak * jnp.float32(self.decay) ** (step >= drops).sum()
 
 
 class Presets(NamedTuple):

@@ -16,18 +16,16 @@ def masked_mean(
     return (values * weights).sum(0) / jnp.sum(weights, axis=0)
 
 
+def squared_error(prediction: Poses, truth: Poses) -> Float[Array, "frames batch"]:
+    """The mean over the standardised features."""
+    return ((prediction - truth) ** 2).mean(-1)
+
+
 def absolute_error(
     features: Features, prediction: Poses, truth: Poses
 ) -> Float[Array, "frames batch"]:
     """The mean L1 error in standardised units, with each channel weighed by its size in radians."""
     return (abs(prediction - truth) * features.radians).sum(-1) / features.radians.sum()
-
-
-def squared_error(
-    features: Features, prediction: Poses, truth: Poses
-) -> Float[Array, "frames batch"]:
-    """The mean over the standardised features."""
-    return ((prediction - truth) ** 2).mean(-1)
 
 
 def norm_error(features: Features, prediction: Poses, truth: Poses) -> Float[Array, "frames batch"]:
@@ -57,9 +55,8 @@ def npss_error(features: Features, prediction: Poses, truth: Poses) -> Float[Arr
     is_pose = np.isin(features.kept, features.representation.pose_columns())
 
     def columns(poses: Poses) -> Array:
-        return ((poses * features.deviation + features.mean[features.kept]) * is_pose).swapaxes(
-            0, 1
-        )
+        in_own_units = poses * features.deviation + features.mean[features.kept]
+        return jnp.where(is_pose, in_own_units, 0).swapaxes(0, 1)
 
     scores = [npss_per_clip(columns(truth), columns(prediction), s).value for s in SPECTRA]
     return scores[0] + scores[1]
@@ -67,8 +64,8 @@ def npss_error(features: Features, prediction: Poses, truth: Poses) -> Float[Arr
 
 def _joint_norms(features: Features, squares: Float[Array, "... features"]) -> Float[Array, "..."]:
     norms = _root(project(squares, jnp.asarray(features.joints)))
-    # The scale of one norm over all joints, whatever their number.
-    return norms.sum(-1) / np.sqrt(norms.shape[-1])
+    # Dividing by the root gives the scale of one norm over all joints, whatever their number.
+    return norms.sum(-1) / norms.shape[-1] ** 0.5
 
 
 def _root(squares: Array) -> Array:

@@ -10,20 +10,34 @@ T = TypeVar("T")
 
 
 def setting(
-    default: T, help: str, low: float = 0, high: float = 1e6, choices: tuple[str, ...] = ()
+    default: T, help: str | None, low: float = 0, high: float = 1e6, choices: tuple[str, ...] = ()
 ) -> T:
-    """A dataclass field that is also a flag. Numbers, alone or in a tuple, lie in [low, high]."""
+    """A dataclass field that is also a flag, unless it has no help.
+
+    Numbers, alone or in a tuple, lie in [low, high].
+    """
     return field(
         default=default, metadata={"help": help, "low": low, "high": high, "choices": choices}
     )
 
 
+def flag_fields(config: Any) -> list[Field]:
+    return [declared for declared in fields(config) if declared.metadata["help"]]
+
+
 def check_settings(config: Any) -> None:
-    """Refuse a dataclass of `setting` fields if one has the wrong type or is out of range."""
+    """Make a dataclass's `setting` fields plain values, and refuse a wrong type or range."""
     for declared in fields(config):
-        value = getattr(config, declared.name)
+        value = plain_value(getattr(config, declared.name))
         if expected := _unmet(declared, value):
             raise InputError(f"{declared.name} must be {expected}, not {value!r}")
+        object.__setattr__(config, declared.name, value)
+
+
+def plain_value(value: Any) -> Any:
+    """NumPy's numbers as Python's and lists as tuples, which can be hashed and stored."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    return tuple(map(plain_value, value)) if isinstance(value, list | tuple) else value
 
 
 def _unmet(declared: Field, value: Any) -> str | None:

@@ -19,7 +19,7 @@ Loss = Callable[[Params, Batch, Float[Array, ""]], Losses]
 class Update(NamedTuple):
     """A loss with its own optimiser. It changes the entries of the parameters that it `trains`.
 
-    By default that is all of them. A step makes it `repeats` times, each on a new batch.
+    By default it trains all of them. A step makes the update `repeats` times, each on a new batch.
     """
 
     loss: Loss
@@ -27,7 +27,7 @@ class Update(NamedTuple):
     trains: Sequence[str] | None = None
     repeats: int = 1
 
-    def own(self, params: Params) -> Params:
+    def trained(self, params: Params) -> Params:
         return {name: params[name] for name in self.trains or params}
 
 
@@ -39,7 +39,7 @@ class Stage(NamedTuple):
     updates: Sequence[Update]
 
     def optimizer_states(self, params: Params) -> list[optax.OptState]:
-        return [update.optimizer.init(update.own(params)) for update in self.updates]
+        return [update.optimizer.init(update.trained(params)) for update in self.updates]
 
 
 def divided(steps: int, share: float) -> tuple[int, int]:
@@ -49,6 +49,6 @@ def divided(steps: int, share: float) -> tuple[int, int]:
 
 
 def stepwise(progress: Float[Array, ""], levels: dict[float, float]) -> Float[Array, ""]:
-    """0 at first, then each level from its share of the run on."""
+    """A step function of progress: 0 at first, and `levels[share]` from each share on."""
     reached = (progress >= jnp.array(list(levels))).sum()
-    return jnp.array([0.0, *levels.values()])[reached]
+    return jnp.array([0.0, *levels.values()], jnp.float32)[reached]

@@ -1,7 +1,7 @@
-"""GRU and LSTM cells as pure functions.
+"""Dense, GRU and LSTM layers as pure functions.
 
-A cell takes its `drive`: the sum of its bias and of every input's product with its weights. The
-part of that sum which does not depend on the cell's own output is computed before the scan.
+A cell takes its input already projected: `x @ W + b`, for all its gates side by side. Where the
+input does not depend on the cell's own output, that is one large product before the scan.
 """
 
 from typing import Any
@@ -14,19 +14,14 @@ from vtln.nn.scan import project, scan
 
 Params = dict[str, Any]
 State = Float[Array, "batch width"]
+States = Float[Array, "frames batch width"]
 
 
-def dense(params: Params, x: Float[Array, "... m"]) -> Float[Array, "... n"]:
-    """An affine layer over all frames at once. Also a cell's drive, from the cell's parameters."""
+def dense(params: Params, x: Float[Array, "*rows inputs"]) -> Float[Array, "*rows outputs"]:
     return project(x, params["kernel"]) + params["bias"]
 
 
-def dense_step(params: Params, x: Float[Array, "batch m"]) -> Float[Array, "batch n"]:
-    """`dense` inside a scan."""
-    return x @ params["kernel"] + params["bias"]
-
-
-def mlp(params: Params, name: str, x: Float[Array, "... m"]) -> Float[Array, "... n"]:
+def mlp(params: Params, name: str, x: Float[Array, "*rows inputs"]) -> Float[Array, "*rows n"]:
     """The layers of `declare_mlp`, with ReLU between them."""
     depth = 0
     while (layer := params.get(f"{name}{depth}")) is not None:
@@ -34,56 +29,53 @@ def mlp(params: Params, name: str, x: Float[Array, "... m"]) -> Float[Array, "..
     return x
 
 
-def gru(weights: Params, state: State, drive: Float[Array, "batch 3*width"]) -> State:
-    """Equations 1-4 of Gopalakrishnan et al.: the reset gate acts before the recurrent matrix."""
+def empty_state(x: Float[Array, "frames batch inputs"], width: int) -> State:
+    """Zeros with the batch, the type and the sharding of `x`, as a scan's carry must have them."""
+    return jnp.tile(jnp.zeros_like(x[0, :, :1]), (1, width))
+
+
+def gru(weights: Params, state: State, projected: Float[Array, "batch 3*width"]) -> State:
+    """The GRU of Cho et al. Unlike in Flax's, the reset gate acts before the recurrent matrix."""
     width = state.shape[-1]
-    gates = jax.nn.sigmoid(drive[..., : 2 * width] + state @ weights["gates"])
-    reset, keep = gates[..., :width], gates[..., width:]
-    candidate = jnp.tanh(drive[..., 2 * width :] + (reset * state) @ weights["candidate"])
-    return keep * state + (1 - keep) * candidate
+    gates = jax.nn.sigmoid(projected[:, : 2 * width] + state @ weights["gates"])
+    reset, update = gates[:, :width], gates[:, width:]
+    candidate = jnp.tanh(projected[:, 2 * width :] + (reset * state) @ weights["candidate"])
+    return update * state + (1 - update) * candidate
 
 
-def run_gru(
-    weights: Params, state: State, drives: Float[Array, "frames batch 3*width"]
-) -> Float[Array, "frames batch width"]:
-    """The state after each frame."""
+def run_gru(layer: Params, x: Float[Array, "frames batch n"], state: State | None = None) -> States:
+    """The state after each frame. It starts from zero unless it is given."""
 
-    def step(weights: Params, state: State, drive: Array) -> tuple[State, State]:
-        state = gru(weights, state, drive)
+    def step(weights: Params, state: State, projected: Array) -> tuple[State, State]:
+        state = gru(weights, state, projected)
         return state, state
 
-    return scan(step, weights, state, drives)[1]
+    projected = dense(layer["input_projection"], x)
+    if state is None:
+        state = empty_state(projected, projected.shape[-1] // 3)
+    return scan(step, layer["recurrent"], state, projected)[1]
 
 
 def lstm(
-    weights: Params, state: tuple[State, State], drive: Float[Array, "batch 4*width"]
+    weights: Params, state: tuple[State, State], projected: Float[Array, "batch gates"]
 ) -> tuple[State, State]:
     """The state is the output and the memory. There are no peepholes."""
     output, memory = state
-    write, keep, show, candidate = jnp.split(drive + output @ weights["kernel"], 4, axis=-1)
-    memory = jax.nn.sigmoid(keep) * memory + jax.nn.sigmoid(write) * jnp.tanh(candidate)
-    return jax.nn.sigmoid(show) * jnp.tanh(memory), memory
+    *gates, candidate = jnp.split(projected + output @ weights["kernel"], 4, axis=-1)
+    input_gate, forget_gate, output_gate = map(jax.nn.sigmoid, gates)
+    memory = forget_gate * memory + input_gate * jnp.tanh(candidate)
+    return output_gate * jnp.tanh(memory), memory
 
 
 def run_lstm(
-    weights: Params, state: tuple[State, State], drives: Float[Array, "frames batch 4*width"]
-) -> tuple[tuple[State, State], Float[Array, "frames batch width"]]:
-    """The last state, and the output after each frame."""
+    layer: Params, x: Float[Array, "frames batch n"], state: tuple[State, State] | None = None
+) -> tuple[tuple[State, State], States]:
+    """The last state, and the output after each frame. It starts from zero unless it is given."""
 
-    def step(weights: Params, state: tuple[State, State], drive: Array) -> tuple[Any, State]:
-        state = lstm(weights, state, drive)
+    def step(weights: Params, state: tuple[State, State], projected: Array) -> tuple[Any, State]:
+        state = lstm(weights, state, projected)
         return state, state[0]
 
-    return scan(step, weights, state, drives)
-
-
-def read_gru(cell: Params, x: Float[Array, "frames batch m"]) -> Float[Array, "frames batch width"]:
-    """The state after each frame of `x`, from a state of zero."""
-    empty = jnp.zeros((x.shape[1], len(cell["recurrent"]["candidate"])))
-    return run_gru(cell["recurrent"], empty, dense(cell["drive"], x))
-
-
-def read_lstm(cell: Params, x: Float[Array, "frames batch m"]) -> Float[Array, "frames batch n"]:
-    """The output after each frame of `x`, from a state of zero."""
-    empty = jnp.zeros((x.shape[1], len(cell["recurrent"]["kernel"])))
-    return run_lstm(cell["recurrent"], (empty, empty), dense(cell["drive"], x))[1]
+    projected = dense(layer["input_projection"], x)
+    empty = empty_state(projected, projected.shape[-1] // 4)
+    return scan(step, layer["recurrent"], state or (empty, empty), projected)

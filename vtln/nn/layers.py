@@ -1,4 +1,8 @@
-"""Flax modules that declare the parameters of the pure functions in `cells`."""
+"""Flax modules over the pure functions of `cells`.
+
+Each owns its parameters and computes when called. `weights` gives the parameters as those functions
+read them, for the scans that fuse several layers into one step.
+"""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -7,11 +11,12 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from flax import linen as nn
-from jaxtyping import Array, PRNGKeyArray
+from jaxtyping import Array, Float, PRNGKeyArray
 
-from vtln.nn.cells import Params
+from vtln.nn.cells import Params, States, dense, run_gru, run_lstm
+from vtln.nn.scan import project
 
-# Modules, or further such dictionaries, by name.
+# By name: modules, further such dictionaries, or arrays that start as they are.
 Modules = dict[str, Any]
 
 _orthogonal = nn.initializers.orthogonal()
@@ -21,21 +26,27 @@ class Linear(nn.Module):
     inputs: int
     outputs: int
 
+    def __call__(self, x: Float[Array, "*rows inputs"]) -> Float[Array, "*rows outputs"]:
+        return project(x, self.weights()["kernel"])
+
     @nn.compact
-    def __call__(self) -> dict[str, Array]:
+    def weights(self) -> Params:
         return {"kernel": self.param("kernel", _orthogonal, (self.inputs, self.outputs))}
 
 
 class Dense(nn.Module):
-    """`bias` holds the starting value of each of the equal blocks that the outputs fall into."""
+    """The outputs fall into equal blocks, and `bias` holds the starting bias of each block."""
 
     inputs: int
     outputs: int
     gain: float = 1.0
     bias: tuple[float, ...] = (0.0,)
 
+    def __call__(self, x: Float[Array, "*rows inputs"]) -> Float[Array, "*rows outputs"]:
+        return dense(self.weights(), x)
+
     @nn.compact
-    def __call__(self) -> dict[str, Array]:
+    def weights(self) -> Params:
         kernel = nn.initializers.orthogonal(self.gain)
         bias = jnp.repeat(jnp.array(self.bias, jnp.float32), self.outputs // len(self.bias))
         return {
@@ -45,16 +56,19 @@ class Dense(nn.Module):
 
 
 class GRU(nn.Module):
-    """`drive` and `bias` are for the reset gate, the update gate and the candidate, in order."""
+    """`bias` holds the starting biases of the reset gate, the update gate and the candidate."""
 
     inputs: int
     width: int
     bias: tuple[float, ...] = (0.0, 0.0, 0.0)
 
+    def __call__(self, x: Float[Array, "frames batch inputs"]) -> States:
+        return run_gru(self.weights(), x)
+
     @nn.compact
-    def __call__(self) -> Params:
+    def weights(self) -> Params:
         return {
-            "drive": Dense(self.inputs, 3 * self.width, bias=self.bias)(),
+            "input_projection": Dense(self.inputs, 3 * self.width, bias=self.bias).weights(),
             "recurrent": {
                 "gates": self.param("gates", _orthogonal, (self.width, 2 * self.width)),
                 "candidate": self.param("candidate", _orthogonal, (self.width, self.width)),
@@ -63,31 +77,21 @@ class GRU(nn.Module):
 
 
 class LSTM(nn.Module):
-    """`drive` is for the input, forget and output gates and the candidate, in order."""
+    """The forget gate's bias starts at 1."""
 
     inputs: int
     width: int
 
+    def __call__(self, x: Float[Array, "frames batch inputs"]) -> States:
+        return run_lstm(self.weights(), x)[1]
+
     @nn.compact
-    def __call__(self) -> Params:
+    def weights(self) -> Params:
+        projection = Dense(self.inputs, 4 * self.width, bias=(0.0, 1.0, 0.0, 0.0))
         return {
-            "drive": Dense(self.inputs, 4 * self.width, bias=(0.0, 1.0, 0.0, 0.0))(),
-            "recurrent": Linear(self.width, 4 * self.width)(),
+            "input_projection": projection.weights(),
+            "recurrent": Linear(self.width, 4 * self.width).weights(),
         }
-
-
-class Vectors(nn.Module):
-    """One learned vector for each starting value."""
-
-    width: int
-    starts: tuple[float, ...]
-
-    @nn.compact
-    def __call__(self) -> list[Array]:
-        fill = nn.initializers.constant
-        return [
-            self.param(str(i), fill(start), (self.width,)) for i, start in enumerate(self.starts)
-        ]
 
 
 def declare_mlp(name: str, sizes: Sequence[int]) -> Modules:
@@ -95,9 +99,12 @@ def declare_mlp(name: str, sizes: Sequence[int]) -> Modules:
 
 
 def initialise(key: PRNGKeyArray, modules: Modules) -> Params:
-    """Fresh parameters for each named module, nested as the modules are."""
+    """Fresh weights for each named module, nested as the modules are."""
+
+    def fresh(key: PRNGKeyArray, entry: Any) -> Any:
+        if isinstance(entry, nn.Module):
+            return entry.init_with_output(key, method="weights")[0]
+        return initialise(key, entry) if isinstance(entry, dict) else entry
+
     keys = jax.random.split(key, len(modules))
-    return {
-        name: initialise(key, each) if isinstance(each, dict) else each.init_with_output(key)[0]
-        for (name, each), key in zip(modules.items(), keys, strict=True)
-    }
+    return {name: fresh(key, modules[name]) for name, key in zip(modules, keys, strict=True)}

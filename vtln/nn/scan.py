@@ -1,8 +1,11 @@
-"""A scan over time whose backward pass forms each weight gradient as one matrix product.
+"""`lax.scan` and `@`, with the same values and derivatives, but a faster backward pass.
 
 Differentiating `lax.scan` adds a thin outer product to every weight matrix's gradient at every
-step, and memory traffic bounds that. `scan` records what goes into each `x @ weights` and the
-cotangent of what comes out, and multiplies the two once, after the loop. Cells need not know.
+step, and memory traffic bounds that. `scan` records what goes into each `x @ matrix`, and takes the
+derivative with respect to the matrix for all steps at once, outside the loop. Cells need not know.
+
+The rules are written for forward mode, and JAX transposes them for reverse mode. So every mode and
+order of differentiation works.
 """
 
 from collections.abc import Callable, Iterator
@@ -14,7 +17,8 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jax.custom_derivatives import SymbolicZero
+from jaxtyping import Array
 
 Step = Callable[[Any, Any, Any], tuple[Any, Any]]
 
@@ -31,118 +35,112 @@ def plain_autodiff() -> Iterator[None]:
         _plain.reset(token)
 
 
-def scan(step: Step, weights: Any, carry: Any, xs: Any) -> tuple[Any, Any]:
+def scan(step: Step, weights: Any, carry: Any, xs: Any, reverse: bool = False) -> tuple[Any, Any]:
     """Loop `step(weights, carry, x) -> (carry, y)` over the leading axis of `xs`.
 
     The step uses each matrix in `weights` exactly once, as `x @ matrix`, and closes over nothing
     that needs a gradient.
     """
-    return (_plain_scan if _plain.get() else _tuned_scan)(step, weights, carry, xs)
+    return (_plain_scan if _plain.get() else _tuned_scan)(step, reverse, weights, carry, xs)
 
 
-def project(x: Float[Array, "... m"], matrix: Float[Array, "m n"]) -> Float[Array, "... n"]:
-    """`x @ matrix` for all frames at once, outside a scan."""
-    return x @ matrix if _plain.get() else _tuned_product(x, matrix)
+def project(x: Any, matrix: Any) -> Array:
+    """`x @ matrix`, over any leading axes of `x`."""
+    if _plain.get() or isinstance(matrix, _Recorder):
+        return x @ matrix
+    rows = _product(_rows(x), matrix, _transposed(matrix), None)
+    return rows.reshape(*x.shape[:-1], -1)
 
 
-def _plain_scan(step: Step, weights: Any, carry: Any, xs: Any) -> tuple[Any, Any]:
-    return jax.lax.scan(partial(step, weights), carry, xs)
+def _plain_scan(step: Step, reverse: bool, weights: Any, carry: Any, xs: Any) -> tuple[Any, Any]:
+    return jax.lax.scan(partial(step, weights), carry, xs, reverse=reverse)
 
 
-def _transposed(matrix: Float[Array, "m n"]) -> Float[Array, "n m"]:
+def _rows(x: Array) -> Array:
+    return x.reshape(-1, x.shape[-1])
+
+
+def _transposed(matrix: Array) -> Array:
     # XLA would fold the transpose into the product, whose transposed CPU kernels are far slower.
     return jax.lax.optimization_barrier(matrix.T)
 
 
-def _rows(x: Float[Array, "... n"]) -> Float[Array, "rows n"]:
-    return x.reshape(-1, x.shape[-1])
+def _matrix_tangent(x: Array, matrix_dot: Array) -> Array:
+    """`x @ matrix_dot`, written so that reverse mode transposes only the narrower factor."""
+    if matrix_dot.shape[0] <= matrix_dot.shape[1]:
+        product = jnp.einsum("mr,mn->rn", _transposed(_rows(x)), matrix_dot)
+    else:
+        product = _transposed(jnp.einsum("nm,rm->nr", _transposed(matrix_dot), _rows(x)))
+    return product.reshape(*x.shape[:-1], -1)
 
 
-def _matrix_gradient(
-    x: Float[Array, "... m"], cotangent: Float[Array, "... n"]
-) -> Float[Array, "m n"]:
-    x, cotangent = _rows(x), _rows(cotangent)
-    if x.shape[1] <= cotangent.shape[1]:  # Transpose the narrower of the two.
-        return _transposed(x) @ cotangent
-    return _transposed(_transposed(cotangent) @ x)
-
-
-@jax.custom_vjp
-def _tuned_product(x: Array, matrix: Array) -> Array:
-    return (_rows(x) @ matrix).reshape(*x.shape[:-1], -1)
-
-
-_tuned_product.defvjp(
-    lambda x, matrix: (_tuned_product(x, matrix), (x, matrix)),
-    lambda saved, g: (_tuned_product(g, _transposed(saved[1])), _matrix_gradient(saved[0], g)),
-)
-
-
-@jax.custom_vjp
-def _probed_product(x: Array, matrix: Array, transpose: Array, probe: Array) -> Array:
-    """`x @ matrix`, which hands its cotangent to `probe` in place of a gradient to `matrix`."""
+@jax.custom_jvp
+def _product(x: Array, matrix: Array, transpose: Array, probe: Array | None) -> Array:
+    """`x @ matrix`. `probe` is all zeros, and only its tangent is added."""
     return x @ matrix
 
 
-_probed_product.defvjp(
-    lambda x, matrix, transpose, probe: (x @ matrix, transpose),
-    lambda transpose, g: (g @ transpose, None, None, g),
-)
+@partial(_product.defjvp, symbolic_zeros=True)
+def _product_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
+    (x, _, transpose, _), (x_dot, matrix_dot, _, probe_dot) = primals, tangents
+    y, terms = _product(*primals), []
+    if _is_nonzero(x_dot):  # Reverse mode turns this into `cotangent @ transpose`.
+        terms.append(jnp.einsum("...m,nm->...n", x_dot, transpose))
+    if _is_nonzero(matrix_dot):
+        terms.append(_matrix_tangent(x, matrix_dot))
+    if _is_nonzero(probe_dot):
+        terms.append(probe_dot)
+    return y, sum(terms[1:], terms[0]) if terms else jnp.zeros_like(y)
+
+
+def _is_nonzero(tangent: Any) -> bool:
+    return tangent is not None and not isinstance(tangent, SymbolicZero)
 
 
 @dataclass
-class _Tap:
+class _Recorder:
     """Stands in for a weight matrix during one step, and remembers what it multiplied."""
 
-    multiply: Callable[[Array], Array]
+    matrix: Array
+    transpose: Array
+    probe: Array | None
     seen: Array | None = None
 
     def __rmatmul__(self, x: Array) -> Array:
         if self.seen is not None:
             raise TypeError("a step of `scan` used one weight matrix twice: stack its inputs")
         self.seen = x
-        return self.multiply(x)
+        return _product(x, self.matrix, self.transpose, self.probe)
 
 
-def _forward(step: Step, weights: Any, carry: Any, xs: Any) -> tuple[Any, Any]:
-    leaves, tree = jax.tree.flatten(weights)
+_tuned_scan = jax.custom_jvp(_plain_scan, nondiff_argnums=(0, 1))
+
+
+@_tuned_scan.defjvp
+def _scan_jvp(step: Step, reverse: bool, primals: Any, tangents: Any) -> tuple[Any, Any]:
+    """A change of a matrix acts as `x @ change` added to each step's product, through a probe."""
+    leaves, tree = jax.tree.flatten(primals[0])
+    leaf_dots = jax.tree.leaves(tangents[0])
     matrices = {i: leaf for i, leaf in enumerate(leaves) if leaf.ndim == 2}
     others = {i: leaf for i, leaf in enumerate(leaves) if leaf.ndim != 2}
     transposes = jax.tree.map(_transposed, matrices)
 
-    def tapped_step(others: dict, carry: Any, inputs: tuple[Any, dict | None]) -> tuple[Any, Any]:
+    def recorded_step(others: dict, carry: Any, inputs: tuple[Any, dict]) -> tuple[Any, Any]:
         x, probes = inputs
-        taps = {
-            i: _Tap(
-                partial(_probed_product, matrix=w, transpose=transposes[i], probe=probes[i])
-                if probes
-                else w.__rmatmul__
-            )
-            for i, w in matrices.items()
-        }
-        stand_ins = jax.tree.unflatten(tree, [leaf for _, leaf in sorted((taps | others).items())])
-        carry, y = step(stand_ins, carry, x)
-        return carry, (y, {i: tap.seen for i, tap in taps.items()})
+        recorders = {i: _Recorder(w, transposes[i], probes.get(i)) for i, w in matrices.items()}
+        weights = jax.tree.unflatten(tree, [x for _, x in sorted((recorders | others).items())])
+        carry, y = step(weights, carry, x)
+        return carry, (y, {i: recorder.seen for i, recorder in recorders.items()})
 
-    def run(others: dict, carry: Any, xs: Any, probes: dict | None) -> tuple[Any, Any]:
-        carry, (ys, seen) = _plain_scan(tapped_step, others, carry, (xs, probes))
+    def run(others: dict, carry: Any, xs: Any, probes: dict) -> tuple[Any, Any]:
+        carry, (ys, seen) = _plain_scan(recorded_step, reverse, others, carry, (xs, probes))
         return (carry, ys), seen
 
-    _, shapes = jax.eval_shape(run, others, carry, xs, None)
+    _, shapes = jax.eval_shape(run, others, *primals[1:], {})
     probes = {
-        i: jnp.zeros((*shapes[i].shape[:-1], w.shape[1]), w.dtype) for i, w in matrices.items()
+        i: jnp.zeros_like(shapes[i], shape=(*shapes[i].shape[:-1], w.shape[1]))
+        for i, w in matrices.items()
     }
-    outputs, pullback, seen = jax.vjp(run, others, carry, xs, probes, has_aux=True)
-    return outputs, (weights, pullback, seen)
-
-
-def _backward(step: Step, saved: Any, cotangents: Any) -> tuple[Any, Any, Any]:
-    weights, pullback, seen = saved
-    others, carry, xs, probes = pullback(cotangents)
-    gradients = others | jax.tree.map(_matrix_gradient, seen, probes)
-    leaves = [leaf for _, leaf in sorted(gradients.items())]
-    return jax.tree.unflatten(jax.tree.structure(weights), leaves), carry, xs
-
-
-_tuned_scan = jax.custom_vjp(_plain_scan, nondiff_argnums=(0,))
-_tuned_scan.defvjp(_forward, _backward)
+    outputs, linear, seen = jax.linearize(run, others, *primals[1:], probes, has_aux=True)
+    probe_dots = {i: _matrix_tangent(seen[i], leaf_dots[i]) for i in matrices}
+    return outputs, linear({i: leaf_dots[i] for i in others}, *tangents[1:], probe_dots)

@@ -25,7 +25,7 @@ class Features:
         source: the feature that each column is written from, or -1 for a constant column.
         deviation: each feature's standard deviation, in its column's unit.
         changes: the usual size of each standardised feature's differences of order 1 to 3.
-        symbols: the names of the user's own labels of single frames.
+        frame_labels: the names of the user's own labels of single frames.
     """
 
     representation: Representation

@@ -29,6 +29,12 @@ Files = dict[str, bytes]
 
 _UNFINISHED = ".orbax-checkpoint-tmp"
 _METADATA_BYTES = 2**20
+# Format 1 has its own names for these parameters.
+_STORED_NAMES = {
+    "input_projection": "drive",
+    "guide_projection": "hint",
+    "posterior_encoder": "hindsight",
+}
 
 
 class Checkpoint(NamedTuple):
@@ -177,8 +183,11 @@ def _steps(folder: Path) -> list[int]:
 
 
 def _flatten(trees: dict[str, Any]) -> dict[str, Any]:
-    leaves = jax.tree.leaves_with_path(trees)
-    return {jax.tree_util.keystr(path, simple=True, separator="."): leaf for path, leaf in leaves}
+    def stored_key(path: Any) -> str:
+        names = jax.tree_util.keystr(path, simple=True, separator=".").split(".")
+        return ".".join(_STORED_NAMES.get(name, name) for name in names)
+
+    return {stored_key(path): leaf for path, leaf in jax.tree.leaves_with_path(trees)}
 
 
 def _checksum(arrays: Arrays) -> np.ndarray:

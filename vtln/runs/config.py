@@ -16,12 +16,12 @@ from vtln.errors import InputError
 from vtln.formats.files import read_bytes, write_atomic
 from vtln.models.interface import Model
 from vtln.models.registry import make_model
+from vtln.models.settings import flag_fields
 from vtln.representations.features import Features, fit_features
 from vtln.representations.storage import (
     features_from_json,
     features_to_json,
     representation_kind,
-    with_tuples,
 )
 
 logger = logging.getLogger(__name__)
@@ -93,8 +93,8 @@ def to_stored(config: RunConfig) -> dict[str, Any]:
 def from_stored(stored: dict[str, Any]) -> RunConfig:
     name, preset = stored["model"], stored["preset"]
     # A setting newer than the run takes its field's default: the behaviour before it.
-    defaults = asdict(type(make_model(name, preset, {}))())
-    model = make_model(name, preset, defaults | with_tuples(stored["settings"]))
+    defaults = type(make_model(name, preset, {}))()
+    model = make_model(name, preset, asdict(defaults) | defaults.upgraded(stored["settings"]))
     spec = RunSpec(name, preset, model, stored["seed"])
     return RunConfig(spec, features_from_json(stored["features"]), dict(stored["data"]))
 
@@ -140,10 +140,11 @@ def with_stored_settings(spec: RunSpec, given: Collection[str], stored: RunSpec)
         return spec
     today = asdict(spec.model)
     meant = replace(spec, model=replace(stored.model, **{name: today[name] for name in given}))
+    flags = {field.name for field in flag_fields(stored.model)}
     kept = [
         f"{name}={value} (not {today[name]})"
         for name, value in asdict(stored.model).items()
-        if value != today[name]
+        if value != today[name] and name in flags
     ]
     if kept and meant == stored:
         logger.info("Keeping the run's own settings where none is given: %s", ", ".join(kept))

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 
 import jax
+import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from vtln.data.windows import Batch
@@ -31,7 +32,7 @@ class Trained:
 
     def forecast(
         self,
-        seeds: Float[ArrayLike, "batch seed_frames columns"],
+        pasts: Float[ArrayLike, "batch seed_frames columns"],
         labels: Int[ArrayLike, " batch"],
         keys: Keys,
         frames: int,
@@ -40,10 +41,10 @@ class Trained:
     ) -> Float[Array, "batch frames columns"]:
         """Jitted, and jittable with `frames` static. Uses the model's last `seed_frames` frames.
 
-        `plan` steers a model that has symbols.
+        `plan` steers a model that has frame labels.
         """
         static = self.config.spec.model, self.config.features, frames
-        return _forecast(*static, self.params, seeds, labels, keys, temperature, plan)
+        return _forecast(*static, self.params, pasts, labels, keys, temperature, plan)
 
     def insight(self, clips: Batch, frames: int) -> Insight:
         return _insight(self.config.spec.model, self.config.features, frames, self.params, clips)
@@ -55,17 +56,19 @@ def _forecast(
     features: Features,
     frames: int,
     params: Params,
-    seeds: Array,
+    pasts: Array,
     labels: Array,
     keys: Keys,
     temperature: Array,
     plan: Array | None,
 ) -> Array:
-    seed = features.encode(seeds[:, -model.seed_frames :]).swapaxes(0, 1)
+    # Models work in float32, also when JAX's x64 mode is on.
+    pasts, temperature = pasts.astype(jnp.float32), jnp.asarray(temperature, jnp.float32)
+    past = features.encode(pasts[:, -model.seed_frames :]).swapaxes(0, 1)
     if plan is None:
-        future = model.forecast(params, features, seed, labels, keys, frames, temperature)
+        future = model.forecast(params, features, past, labels, keys, frames, temperature)
     else:
-        future = model.steered(params, features, seed, plan.T)
+        future = model.steered(params, features, past, plan.T)
     return features.decode(future.swapaxes(0, 1))
 
 
@@ -83,7 +86,7 @@ def parameter_shapes(model: Model, features: Features) -> Params:
 def load_trained(folder: Path) -> Trained:
     """The newest weights of a run folder. Needs no training data, and unpickles nothing."""
     config = read_config(folder)
-    checkpoint = checkpoints.newest(folder / "checkpoints")
+    checkpoint = checkpoints.newest(checkpoints.folder_of(folder))
     if checkpoint is None:
         raise InputError(f"{folder} has no whole checkpoint: run its training command again")
     model, features = config.spec.model, config.features

@@ -54,7 +54,7 @@ def make_step(model: Model, stage: Stage, mesh: Mesh) -> Step:
             shares = {name: (values * weights).sum() for name, values in losses.items()}
             return shares["loss"], shares
 
-        return jax.lax.psum(jax.grad(weighted_losses, has_aux=True)(update.own(params)), AXIS)
+        return jax.lax.psum(jax.grad(weighted_losses, has_aux=True)(update.trained(params)), AXIS)
 
     @partial(jax.jit, donate_argnames="state")
     def step(
@@ -75,7 +75,7 @@ def make_step(model: Model, stage: Stage, mesh: Mesh) -> Step:
             for _ in range(update.repeats):
                 key = jax.random.fold_in(root, number * batches_each_step + len(norms))
                 gradients, own_losses = summed(params, windows, key, number / stage.steps)
-                own = update.own(params)
+                own = update.trained(params)
                 changes, optimizers[i] = update.optimizer.update(gradients, optimizers[i], own)
                 params = params | optax.apply_updates(own, changes)
                 losses |= own_losses

@@ -1,5 +1,6 @@
 """ERD and LSTM-3LR (Fragkiadaki et al. 2015), at the sizes of Jain et al.'s released code."""
 
+import math
 from dataclasses import dataclass, replace
 
 from jaxtyping import PRNGKeyArray
@@ -24,7 +25,7 @@ class Erd(NoiseScheduled):
     dense_layers: bool = setting(True, "Encode and decode with dense layers of half the width.")
 
     def init(self, key: PRNGKeyArray, features: Features) -> Params:
-        half = -(-self.width // 2)
+        half = math.ceil(self.width / 2)
         before, after = ([half, half], [half, 100]) if self.dense_layers else ([], [])
         encoder = [features.size, *before]
         inputs = [encoder[-1], *[self.width] * (self.layers - 1)]

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from vtln.data.windows import Batch, Poses
@@ -14,7 +13,7 @@ from vtln.models.losses import masked_mean
 from vtln.models.settings import setting
 from vtln.models.stages import Losses, stepwise
 from vtln.nn import noise
-from vtln.nn.cells import Params, dense, run_lstm
+from vtln.nn.cells import Params, run_lstm
 from vtln.representations.features import Features
 
 # What a network carries from one call to the next, by name. It starts empty.
@@ -39,7 +38,9 @@ PAPER_TRAINING: dict[str, Any] = {
 @dataclass(frozen=True)
 class NoiseScheduled(Model):
     width: int = setting(1000, "Units of each recurrent layer.", 1, MAX_WIDTH)
-    input_noise: float = setting(1.0, "Scales the noise schedule; 0 turns it off.", 0, 10)
+    input_noise: float = setting(
+        1.0, "Scales the growing noise on the training inputs; 0 turns it off.", 0, 10
+    )
 
     @abstractmethod
     def network(
@@ -51,7 +52,7 @@ class NoiseScheduled(Model):
         self,
         params: Params,
         features: Features,
-        seed: Poses,
+        past: Poses,
         labels: Int[Array, " batch"],
         keys: noise.Keys,
         frames: int,
@@ -61,8 +62,8 @@ class NoiseScheduled(Model):
             memory, pose = self.network(params, features, *carry)
             return (memory, pose), pose[0]
 
-        memory, _ = self.network(params, features, {}, seed[:-1])
-        return jax.lax.scan(step, (memory, seed[-1:]), length=frames)[1]
+        memory, _ = self.network(params, features, {}, past[:-1])
+        return jax.lax.scan(step, (memory, past[-1:]), length=frames)[1]
 
     def loss(self, features: Features, params: Params, batch: Batch, progress: Array) -> Losses:
         size = stepwise(progress, {step / _STEPS: level for step, level in _NOISE.items()})
@@ -75,8 +76,6 @@ class NoiseScheduled(Model):
 def lstm_layer(
     params: Params, name: str, memory: Memory, x: Float[Array, "frames batch inputs"]
 ) -> tuple[Memory, Float[Array, "frames batch width"]]:
-    cell = params[name]
-    empty = jnp.zeros((x.shape[1], len(cell["recurrent"]["kernel"])))
-    state = memory.get(name, (empty, empty))
-    state, outputs = run_lstm(cell["recurrent"], state, dense(cell["drive"], x))
+    """Runs the LSTM called `name` on from its state in `memory`."""
+    state, outputs = run_lstm(params[name], x, memory.get(name))
     return memory | {name: state}, outputs

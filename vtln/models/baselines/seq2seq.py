@@ -13,7 +13,7 @@ from vtln.models.losses import masked_mean, squared_error
 from vtln.models.settings import setting
 from vtln.models.stages import Losses
 from vtln.nn import layers
-from vtln.nn.cells import Params, State, dense, dense_step, gru, run_gru
+from vtln.nn.cells import Params, State, dense, gru, run_gru
 from vtln.nn.noise import Keys
 from vtln.nn.scan import scan
 from vtln.representations.features import Features
@@ -28,18 +28,17 @@ class Seq2Seq(Model):
     teacher_forcing: bool = setting(False, "Train the decoder on true poses, not on its own.")
 
     def init(self, key: PRNGKeyArray, features: Features) -> Params:
-        inputs = features.size + len(features.actions) * (not self.omit_one_hot)
+        inputs = features.size + self._label_size(features)
         cell = layers.GRU(inputs, self.width, bias=(1.0, 1.0, 0.0))
         output = layers.Dense(self.width, features.size, gain=0.1 if self.residual else 1.0)
-        return layers.initialise(
-            key, {"decoder": cell, "output": output, **({} if self.tied else {"encoder": cell})}
-        )
+        encoder = {} if self.tied else {"encoder": cell}
+        return layers.initialise(key, {"decoder": cell, "output": output, **encoder})
 
     def forecast(
         self,
         params: Params,
         features: Features,
-        seed: Poses,
+        past: Poses,
         labels: Int[Array, " batch"],
         keys: Keys,
         frames: int,
@@ -47,42 +46,46 @@ class Seq2Seq(Model):
     ) -> Poses:
         def step(params: Params, carry: tuple[State, Array], label: Array) -> tuple[Any, Array]:
             state, pose = carry
-            drive = dense_step(params["decoder"]["drive"], jnp.concatenate([pose, label], axis=-1))
-            state = gru(params["decoder"]["recurrent"], state, drive)
-            pose = dense_step(params["output"], state) + self.residual * pose
+            projected = dense(
+                params["decoder"]["input_projection"], jnp.concatenate([pose, label], axis=-1)
+            )
+            state = gru(params["decoder"]["recurrent"], state, projected)
+            pose = self._next_pose(params, state, pose)
             return (state, pose), pose
 
         decoding = {name: params[name] for name in ("decoder", "output")}
-        start = self._encode(params, features, seed, labels), seed[-1]
+        start = self._encode(params, features, past, labels), past[-1]
         return scan(step, decoding, start, self._one_hot(features, labels, frames))[1]
 
     def loss(self, features: Features, params: Params, batch: Batch, progress: Array) -> Losses:
         if not self.teacher_forcing:
             return super().loss(features, params, batch, progress)
-        seed, truth = jnp.split(batch.frames, [self.seed_frames])
+        past, truth = jnp.split(batch.frames, [self.seed_frames])
         poses = batch.frames[self.seed_frames - 1 : -1]
-        state = self._encode(params, features, seed, batch.labels)
-        states = self._read(params["decoder"], features, state, poses, batch.labels)
-        future = dense(params["output"], states) + self.residual * poses
-        errors = squared_error(features, future, truth)
-        return {"loss": masked_mean(errors, batch.mask[len(seed) :])}
+        state = self._encode(params, features, past, batch.labels)
+        states = run_gru(params["decoder"], self._labelled(features, poses, batch.labels), state)
+        future = self._next_pose(params, states, poses)
+        errors = squared_error(future, truth)
+        return {"loss": masked_mean(errors, batch.mask[len(past) :])}
 
-    def _encode(self, params: Params, features: Features, seed: Poses, labels: Array) -> State:
-        """The encoder reads all of the seed but its last pose, which starts the decoder."""
+    def _encode(self, params: Params, features: Features, past: Poses, labels: Array) -> State:
+        """The encoder reads all of the past but its last pose, which starts the decoder."""
         cell = params["decoder" if self.tied else "encoder"]
-        return self._read(cell, features, jnp.zeros((len(labels), self.width)), seed[:-1], labels)[
-            -1
-        ]
+        return run_gru(cell, self._labelled(features, past[:-1], labels))[-1]
 
-    def _read(
-        self, cell: Params, features: Features, state: State, poses: Poses, labels: Array
-    ) -> Float[Array, "frames batch width"]:
-        inputs = jnp.concatenate([poses, self._one_hot(features, labels, len(poses))], axis=-1)
-        return run_gru(cell["recurrent"], state, dense(cell["drive"], inputs))
+    def _next_pose(self, params: Params, state: Array, pose: Array) -> Array:
+        output = dense(params["output"], state)
+        return pose + output if self.residual else output
+
+    def _labelled(self, features: Features, poses: Poses, labels: Array) -> Array:
+        return jnp.concatenate([poses, self._one_hot(features, labels, len(poses))], axis=-1)
 
     def _one_hot(self, features: Features, labels: Array, frames: int) -> Array:
-        one_hot = jax.nn.one_hot(labels, 0 if self.omit_one_hot else len(features.actions))
+        one_hot = jax.nn.one_hot(labels, self._label_size(features), dtype=jnp.float32)
         return jnp.broadcast_to(one_hot, (frames, *one_hot.shape))
+
+    def _label_size(self, features: Features) -> int:
+        return 0 if self.omit_one_hot else len(features.actions)
 
 
 _SAMPLING = Seq2Seq(

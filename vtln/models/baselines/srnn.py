@@ -3,6 +3,7 @@
 Left and right share weights by passing through them as two halves of the batch.
 """
 
+import math
 from dataclasses import dataclass
 
 import jax.numpy as jnp
@@ -60,7 +61,7 @@ class Srnn(NoiseScheduled):
         links = {f"{part}_past": 2 * size[part] for part in size}
         links |= {f"{limb}_{limb}": 2 * size[limb] for limb in _LIMBS}
         links |= {f"torso_{limb}": size["torso"] + size[limb] for limb in _LIMBS}
-        half = -(-self.width // 2)
+        half = math.ceil(self.width / 2)
         modules: dict[str, nn.Module] = {}
         for link, inputs in links.items():
             modules |= declare_mlp(link, [inputs, half, half]) | {link: LSTM(half, self.width)}
@@ -83,26 +84,34 @@ class Srnn(NoiseScheduled):
 
         def by_part(x: Poses) -> dict[str, Array]:
             return {
-                part: jnp.concatenate([x[..., side] * (side >= 0) for side in slots], axis=1)
+                part: jnp.concatenate(
+                    [jnp.where(side >= 0, x[..., side], 0) for side in slots], axis=1
+                )
                 for part, slots in parts.items()
             }
 
         now = by_part(poses)
         steps = by_part(jnp.diff(poses, axis=0, prepend=memory.get("pose", poses[:1])))
         memory["pose"] = poses[-1:]
-        heard = {part: [now[part], link(f"{part}_past", now[part], steps[part])] for part in parts}
+        inputs_of = {
+            part: [now[part], link(f"{part}_past", now[part], steps[part])] for part in parts
+        }
         for limb in _LIMBS:
             left, right = jnp.split(now[limb], 2, axis=1)
-            heard[limb].append(link(f"{limb}_{limb}", now[limb], jnp.concatenate([right, left], 1)))
-            # Each limb hears its own link to the torso, and the torso hears the sum of the two.
+            inputs_of[limb].append(
+                link(f"{limb}_{limb}", now[limb], jnp.concatenate([right, left], 1))
+            )
+            # Each limb reads its own link to the torso, and the torso reads the sum of the two.
             ends = jnp.concatenate([left, right, left + right], axis=1)
             shared = link(f"torso_{limb}", jnp.tile(now["torso"], (1, 3, 1)), ends)
-            heard[limb].append(shared[:, : 2 * batch])
-            heard["torso"].append(shared[:, 2 * batch :])
+            inputs_of[limb].append(shared[:, : 2 * batch])
+            inputs_of["torso"].append(shared[:, 2 * batch :])
 
         sides = []
         for part, slots in parts.items():
-            memory, states = lstm_layer(params, part, memory, jnp.concatenate(heard[part], axis=-1))
+            memory, states = lstm_layer(
+                params, part, memory, jnp.concatenate(inputs_of[part], axis=-1)
+            )
             sides += jnp.split(mlp(params, part, states), len(slots), axis=1)
         slots = np.concatenate([slots.ravel() for slots in parts.values()])
         return memory, jnp.concatenate(sides, axis=-1)[..., np.argsort(slots)[-features.size :]]

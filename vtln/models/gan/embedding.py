@@ -1,5 +1,7 @@
 """The adversarial pose autoencoder. Without one, a pose is its own embedding."""
 
+import math
+
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
@@ -40,7 +42,7 @@ def unembed(params: Params, z: Float[Array, "... embedding"]) -> Float[Array, ".
 def critic_loss(config: Config, params: Params, batch: Batch, progress: Array) -> Losses:
     """The cross-entropy of telling true poses from those decoded from the prior."""
     poses, z = _draw(config, batch)
-    real, fake = (_verdict(params, each) for each in (poses, unembed(params, z)))
+    real, fake = (_realism_logit(params, each) for each in (poses, unembed(params, z)))
     loss = (jax.nn.softplus(-real) + jax.nn.softplus(fake)).mean(0)
     return {"loss": loss, "discriminator": loss}
 
@@ -48,12 +50,15 @@ def critic_loss(config: Config, params: Params, batch: Batch, progress: Array) -
 def autoencoder_loss(
     config: Config, features: Features, params: Params, batch: Batch, progress: Array
 ) -> Losses:
-    """Both cycles, and the discriminator's verdict, which reaches the decoder alone."""
+    """The errors of pose to embedding and back, and of embedding to pose and back.
+
+    The decoder also gets an adversarial loss on the poses that it makes from the prior.
+    """
     poses, z = _draw(config, batch)
     decoded = unembed(params, z)
     pose_cycle = absolute_error(features, unembed(params, embed(params, poses)), poses).mean(0)
     embedding_cycle = abs(embed(params, decoded) - z).mean((0, 2))
-    realism = jax.nn.softplus(-_verdict(params, decoded)).mean(0)
+    realism = jax.nn.softplus(-_realism_logit(params, decoded)).mean(0)
     return {
         "loss": pose_cycle + embedding_cycle + config.pose_realism * realism,
         "pose_cycle": pose_cycle,
@@ -74,11 +79,11 @@ def _network(params: Params, x: Array) -> Array:
     return dense(params["shortcut"], x) + mlp(params, "dense", x)
 
 
-def _verdict(params: Params, poses: Array) -> Array:
+def _realism_logit(params: Params, poses: Array) -> Array:
     return _network(params["pose_critic"], poses)[..., 0]
 
 
 def _draw(config: Config, batch: Batch) -> tuple[Array, Array]:
     """True poses, and as many embeddings from the prior."""
-    poses = batch.frames[:: -(-len(batch.frames) // _POSES)]
+    poses = batch.frames[:: math.ceil(len(batch.frames) / _POSES)]
     return poses, noise.normal(batch.keys, len(poses), config.embedding)

@@ -9,14 +9,14 @@ from vtln.data.windows import Poses
 from vtln.models.gan.config import Config
 from vtln.models.gan.embedding import embed, unembed
 from vtln.nn import layers
-from vtln.nn.cells import Params, State, dense, dense_step, lstm, read_lstm
+from vtln.nn.cells import Params, State, dense, lstm, run_lstm
 from vtln.nn.scan import scan
 
 Noise = Float[Array, "batch noise_width"]
 
 
-class Past(NamedTuple):
-    """The encoder's state after a seed, and the seed's last pose with its embedding."""
+class Encoded(NamedTuple):
+    """The encoder's state after a past, and the past's last pose with its embedding."""
 
     state: State
     pose: Float[Array, "batch features"]
@@ -38,30 +38,31 @@ def declare(config: Config, size: int) -> layers.Modules:
     return {"encoder": layers.LSTM(size, width), "decoder": decoder}
 
 
-def encode(params: Params, seed: Poses) -> Past:
-    z = embed(params, seed)
-    return Past(read_lstm(params["encoder"], z)[-1], seed[-1], z[-1])
+def encode(params: Params, past: Poses) -> Encoded:
+    z = embed(params, past)
+    return Encoded(run_lstm(params["encoder"], z)[1][-1], past[-1], z[-1])
 
 
-def decode(config: Config, params: Params, past: Past, r: Noise) -> Poses:
+def decode(config: Config, params: Params, encoded: Encoded, r: Noise) -> Poses:
     """One horizon. The decoder reads the encoder's state, `r`, and its own last output."""
-    decoder, factors = params["decoder"], jnp.concatenate([past.state, r], axis=-1)
+    decoder, factors = params["decoder"], jnp.concatenate([encoded.state, r], axis=-1)
     if config.add_noise:
-        memory = past.state + dense(decoder["noise"], r)
+        memory = encoded.state + dense(decoder["noise"], r)
         output = jnp.tanh(memory)
     else:
         output, memory = jnp.split(jnp.tanh(dense(decoder["start"], factors)), 2, axis=-1)
     # The same at every frame, so it is computed once.
-    chained = dense(decoder["chain"], factors) if config.chain_state else jnp.zeros((1, 1))
+    chained = dense(decoder["chain"], factors) if config.chain_state else jnp.zeros((1, 1), r.dtype)
 
     def step(weights: Params, carry: Any, chained: Array) -> tuple[Any, Array]:
         state, z = carry
-        drive = dense_step(weights["cell"]["drive"], z) + chained
-        state = lstm(weights["cell"]["recurrent"], state, drive)
-        z = dense_step(weights["output"], state[0]) + config.residual * z
+        projected = dense(weights["cell"]["input_projection"], z) + chained
+        state = lstm(weights["cell"]["recurrent"], state, projected)
+        output = dense(weights["output"], state[0])
+        z = z + output if config.residual else output
         return (state, z), z
 
     weights = {name: decoder[name] for name in ("cell", "output")}
     each_frame = jnp.broadcast_to(chained, (config.horizon, *chained.shape))
-    poses = unembed(params, scan(step, weights, ((output, memory), past.z), each_frame)[1])
-    return poses + (past.pose - unembed(params, past.z)) if config.anchor else poses
+    poses = unembed(params, scan(step, weights, ((output, memory), encoded.z), each_frame)[1])
+    return poses + (encoded.pose - unembed(params, encoded.z)) if config.anchor else poses

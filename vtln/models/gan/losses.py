@@ -19,28 +19,30 @@ from vtln.representations.features import Features
 
 
 def heads(
-    config: Config, params: Params, seed: Frames, future: Frames
+    config: Config, params: Params, past: Frames, future: Frames
 ) -> tuple[Float[Array, " batch"], Noise]:
     """The critic's score and the regressed r, from embeddings."""
     if config.relative:
-        seed, future = (jnp.concatenate([x, x - seed[-1]], -1) for x in (seed, future))
-    outputs = discriminator.judge(params["discriminator"], seed, future, config.tau)
+        past, future = (jnp.concatenate([x, x - past[-1]], -1) for x in (past, future))
+    outputs = discriminator.judge(params["discriminator"], past, future, config.tau)
     return outputs[:, 0], outputs[:, 1:]
 
 
 def discriminator_loss(config: Config, params: Params, batch: Batch, progress: Array) -> Losses:
     """The Wasserstein critic's loss with its penalty, and the error of regressing r."""
     noise_keys, mix_keys = noise.split(batch.keys, 2)
-    seed, truth, known = _first_round(config, batch)
+    past, truth, known = _first_round(config, batch)
     r = noise.normal(noise_keys, 1, config.noise_width)[0]
-    made = generator.decode(config, params, generator.encode(params, seed), r)
-    seed, real, fake = (embed(params, x) for x in (seed, truth, jnp.where(known, made, truth)))
-    scores, regressed = heads(config, params, _pair(seed, seed), _pair(real, fake))
-    mixed = real + jax.vmap(jax.random.uniform)(mix_keys)[:, None] * (fake - real)
+    made = generator.decode(config, params, generator.encode(params, past), r)
+    past, real, fake = (embed(params, x) for x in (past, truth, jnp.where(known, made, truth)))
+    scores, regressed = heads(config, params, _pair(past, past), _pair(real, fake))
+    mixed = real + jax.vmap(lambda key: jax.random.uniform(key, (), jnp.float32))(mix_keys)[
+        :, None
+    ] * (fake - real)
     terms = {
         "distance": jnp.subtract(*jnp.split(scores, 2)),
         "penalty": discriminator.gradient_penalty(
-            lambda future: heads(config, params, seed, future)[0], mixed
+            lambda future: heads(config, params, past, future)[0], mixed
         ),
     }
     loss = config.penalty_weight * terms["penalty"] - terms["distance"]
@@ -51,14 +53,14 @@ def discriminator_loss(config: Config, params: Params, batch: Batch, progress: A
 
 
 def adversarial_loss(config: Config, params: Params, batch: Batch, progress: Array) -> Losses:
-    """The critic's verdict for encoder and decoder, and regressing r for the decoder alone."""
-    seed, truth, known = _first_round(config, batch)
-    r, past = noise.normal(batch.keys, 1, config.noise_width)[0], generator.encode(params, seed)
-    count, z = len(r), embed(params, seed)
+    """The critic's score trains the encoder and the decoder. Regressing r trains the decoder."""
+    past, truth, known = _first_round(config, batch)
+    r, encoded = noise.normal(batch.keys, 1, config.noise_width)[0], generator.encode(params, past)
+    count, z = len(r), embed(params, past)
     if config.recovery_weight:  # A second copy of the batch, whose gradient spares the encoder.
-        past = jax.tree.map(lambda x: jnp.concatenate([x, jax.lax.stop_gradient(x)]), past)
+        encoded = jax.tree.map(lambda x: jnp.concatenate([x, jax.lax.stop_gradient(x)]), encoded)
         r, (z, truth, known) = jnp.tile(r, (2, 1)), (_pair(x, x) for x in (z, truth, known))
-    made = jnp.where(known, generator.decode(config, params, past, r), truth)
+    made = jnp.where(known, generator.decode(config, params, encoded, r), truth)
     scores, regressed = heads(config, params, z, embed(params, made))
     loss = -scores[:count]
     if config.recovery_weight:
@@ -70,36 +72,41 @@ def content_loss(
     config: Config, features: Features, params: Params, batch: Batch, progress: Array
 ) -> Losses:
     """The error at r', over `recursion` horizons of which each continues the last."""
-    seed = config.seed_frames
+    split = config.seed_frames
     future = at_true_noise(config, params, batch.frames, config.recursion)
-    errors = absolute_error(features, future, batch.frames[seed:])
-    content = masked_mean(errors, batch.mask[seed:])
+    errors = absolute_error(features, future, batch.frames[split:])
+    content = masked_mean(errors, batch.mask[split:])
     return {"loss": content, "content": content}
 
 
 def at_true_noise(config: Config, params: Params, frames: Poses, rounds: int) -> Poses:
-    """The forecast from the seed of `frames`, with each round's r' regressed from the truth."""
-    seed = config.seed_frames
-    windows = round_windows(embed(params, frames), seed, config.horizon, rounds)
+    """The forecast from the past of `frames`, with each round's r' regressed from the truth."""
+    split = config.seed_frames
+    windows = round_windows(embed(params, frames), split, config.horizon, rounds)
     side_by_side = jnp.concatenate(windows, axis=1)
-    r = heads(config, params, side_by_side[:seed], side_by_side[seed:])[1]
-    return continued(config, params, frames[:seed], r.reshape(rounds, -1, config.noise_width))
+    r = heads(config, params, side_by_side[:split], side_by_side[split:])[1]
+    noises = r.reshape(rounds, -1, config.noise_width)
+    return continued(config, params, frames[:split], noises, detach=True)
 
 
 def continued(
-    config: Config, params: Params, seed: Poses, noises: Float[Array, "rounds batch noise_width"]
+    config: Config,
+    params: Params,
+    past: Poses,
+    noises: Float[Array, "rounds batch noise_width"],
+    detach: bool = False,
 ) -> Poses:
-    """One horizon for each r. No gradient flows from a round into the one before."""
+    """One horizon for each r. With `detach`, no gradient flows from a round into the one before."""
 
-    def one_round(seed: Poses, r: Noise) -> tuple[Poses, None]:
-        past = generator.encode(params, jax.lax.stop_gradient(seed))
-        return generator.decode(config, params, past, r), None
+    def one_round(past: Poses, r: Noise) -> tuple[Poses, None]:
+        encoded = generator.encode(params, jax.lax.stop_gradient(past) if detach else past)
+        return generator.decode(config, params, encoded, r), None
 
-    return in_rounds(one_round, seed, noises)[0]
+    return in_rounds(one_round, past, noises)[0]
 
 
 def _first_round(config: Config, batch: Batch) -> tuple[Poses, Poses, Array]:
-    """The seed, the true future, and where that is known. The rest must tell the critic nothing."""
+    """The past, the true future, and where that is not padding, which the critic must not see."""
     future = slice(config.seed_frames, config.seed_frames + config.horizon)
     return batch.frames[: future.start], batch.frames[future], batch.mask[future, :, None]
 

@@ -1,5 +1,6 @@
 """The two GANs behind the model interface, and their presets."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -11,7 +12,7 @@ from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 from vtln.data.windows import Batch, Poses
 from vtln.models.gan import discriminator, embedding, generator, losses
 from vtln.models.gan.config import Config
-from vtln.models.interface import Insight, Portraits, Presets
+from vtln.models.interface import PLAIN_ADAM, Insight, Portraits, Presets
 from vtln.models.stages import Stage, Update, divided
 from vtln.nn import layers, noise
 from vtln.nn.cells import Params
@@ -34,9 +35,9 @@ class Gan(Config):
 
     def init(self, key: PRNGKeyArray, features: Features) -> Params:
         size = self.embedding or features.size
-        outputs = 1 + self.noise_width * bool(self.recovery_weight)
+        outputs = 1 + (self.noise_width if self.recovery_weight else 0)
         critic = discriminator.declare(
-            size * (1 + self.relative), self.critic_width, outputs, self.bidirectional
+            2 * size if self.relative else size, self.critic_width, outputs, self.bidirectional
         )
         return layers.initialise(
             key,
@@ -51,14 +52,16 @@ class Gan(Config):
         self,
         params: Params,
         features: Features,
-        seed: Poses,
+        past: Poses,
         labels: Int[Array, " batch"],
         keys: noise.Keys,
         frames: int,
         temperature: Float[ArrayLike, ""],
     ) -> Poses:
-        noises = noise.normal(keys, -(-frames // self.horizon), self.noise_width) * temperature
-        return losses.continued(self, params, seed, noises)[:frames]
+        noises = (
+            noise.normal(keys, math.ceil(frames / self.horizon), self.noise_width) * temperature
+        )
+        return losses.continued(self, params, past, noises)[:frames]
 
     def stages(self, features: Features) -> list[Stage]:
         first, second = divided(self.steps, self.pose_share if self.embedding else 0)
@@ -86,7 +89,7 @@ class Gan(Config):
     def insight(self, params: Params, features: Features, clips: Batch, frames: int) -> Insight:
         if not self.recovery_weight:
             return Insight()
-        future = losses.at_true_noise(self, params, clips.frames, -(-frames // self.horizon))
+        future = losses.at_true_noise(self, params, clips.frames, math.ceil(frames / self.horizon))
         recovered = self._recovery(params, clips.frames[: self.seed_frames], clips.keys)
         return Insight({"at r'": future[:frames]}, {"r_correlation": recovered})
 
@@ -100,12 +103,12 @@ class Gan(Config):
         title = "From one pose to another, through the embedding"
         return {title: {"true start": ends[0], **row, "true end": ends[1]}}
 
-    def _recovery(self, params: Params, seed: Poses, keys: noise.Keys) -> Float[Array, " batch"]:
-        """For each seed, the correlation of r with what is regressed from its motion."""
-        past, z = generator.encode(params, seed), embedding.embed(params, seed)
+    def _recovery(self, params: Params, past: Poses, keys: noise.Keys) -> Float[Array, " batch"]:
+        """For each past, the correlation of r with what is regressed from its motion."""
+        encoded, z = generator.encode(params, past), embedding.embed(params, past)
 
         def regressed(r: generator.Noise) -> generator.Noise:
-            made = generator.decode(self, params, past, r)
+            made = generator.decode(self, params, encoded, r)
             return losses.heads(self, params, z, embedding.embed(params, made))[1]
 
         draws = noise.normal(keys, _DRAWS, self.noise_width)
@@ -113,7 +116,7 @@ class Gan(Config):
         return jnp.nan_to_num(correlation(draws, jax.lax.map(regressed, draws)))
 
 
-_BIHMP = Gan(horizon=25, steps=100_000, learning_rate=5e-5, schedule="steps", clip_norm=100.0)
+_BIHMP = Gan(horizon=25, steps=100_000, learning_rate=5e-5, **PLAIN_ADAM)
 _HP = replace(
     _BIHMP,
     embedding=0,

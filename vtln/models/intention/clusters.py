@@ -20,7 +20,7 @@ def blank(clusters: int, features: Features) -> Params:
     """The arrays that `fit` fills."""
     size = (LOOKAHEAD + 1) * features.size
     shapes = {"mean": (size,), "basis": (size, COMPONENTS), "centres": (clusters, COMPONENTS)}
-    return {name: jnp.zeros(shape) for name, shape in shapes.items()}
+    return {name: jnp.zeros(shape, jnp.float32) for name, shape in shapes.items()}
 
 
 def fit(
@@ -63,8 +63,8 @@ def typical_poses(
 ) -> Float[Array, "labels features"]:
     """For each label, the true pose that lies nearest to the mean of its frames."""
 
-    def typical(own: np.ndarray) -> np.ndarray:
-        return own[np.linalg.norm((own - own.mean(0)) * features.radians, axis=-1).argmin()]
+    def typical(group: np.ndarray) -> np.ndarray:
+        return group[np.linalg.norm((group - group.mean(0)) * features.radians, axis=-1).argmin()]
 
     groups = (poses[frame_labels == label] for label in range(labels))
-    return jnp.array([typical(own if len(own) else poses) for own in groups])
+    return jnp.array([typical(group if len(group) else poses) for group in groups])

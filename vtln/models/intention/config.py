@@ -12,7 +12,9 @@ class Config(Model):
     predictor_width: int = setting(256, "Channels of the label predictor.", 1, MAX_WIDTH)
     width: int = setting(512, "Units of each recurrent layer.", 1, MAX_WIDTH)
     label_width: int = setting(256, "Units of the label encoder.", 1, MAX_WIDTH)
-    warm_up: int = setting(24, "Frames of the seed that the pose generator runs over.", 0, 2000)
+    warm_up: int = setting(
+        24, "The pose generator first runs over this many frames of the past.", 0, 2000
+    )
     residual: bool = setting(False, "Predict a step from the last pose, not the pose.")
     feed_steps: bool = setting(False, "Read each pose with its step, and scale steps to unit size.")
     feed_labels: bool = setting(True, "Feed the pose generator each frame's label.")

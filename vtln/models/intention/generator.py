@@ -9,7 +9,7 @@ from vtln.data.windows import Poses
 from vtln.models.intention.config import Config
 from vtln.models.intention.labelling import ByLabel
 from vtln.nn import layers
-from vtln.nn.cells import Params, State, dense, dense_step, gru, read_gru, run_gru
+from vtln.nn.cells import Params, State, dense, gru, run_gru
 from vtln.nn.scan import scan
 from vtln.representations.features import Features
 
@@ -17,9 +17,10 @@ _BIASES = (0.0, 1.0, 0.0)
 
 
 def declare(config: Config, features: Features, labels: int) -> layers.Modules:
-    width, size = config.label_width + config.width, features.size * (1 + config.feed_steps)
+    width = config.label_width + config.width
+    size = 2 * features.size if config.feed_steps else features.size
     modules = {
-        "cell": layers.GRU(size + labels * config.feed_labels, width, _BIASES),
+        "cell": layers.GRU(size + labels if config.feed_labels else size, width, _BIASES),
         "output": layers.Dense(width, features.size, gain=0.1 if config.residual else 1.0),
     }
     if config.encode_labels:
@@ -30,11 +31,11 @@ def declare(config: Config, features: Features, labels: int) -> layers.Modules:
 
 
 def generate(
-    config: Config, features: Features, params: Params, seed: Poses, labels: ByLabel
+    config: Config, features: Features, params: Params, past: Poses, labels: ByLabel
 ) -> tuple[Poses, Poses]:
     """Equations 8 and 9: the estimates of the warm-up's frames, and the future.
 
-    `labels` cover the seed and the future. The warm-up is fed the seed's true poses.
+    `labels` cover the past and the future. The warm-up is fed the past's true poses.
     """
     unit = features.changes[0]
 
@@ -46,30 +47,32 @@ def generate(
         return pose + output * (unit if config.feed_steps else 1) if config.residual else output
 
     def encoding(name: str, inputs: Array, width: int) -> State:
-        absent = jnp.zeros((seed.shape[1], width))
-        return read_gru(params[name], inputs)[-1] if name in params else absent
+        absent = jnp.zeros((past.shape[1], width), past.dtype)
+        return run_gru(params[name], inputs)[-1] if name in params else absent
 
-    seen = read(seed, jnp.concatenate([seed[:1], seed[:-1]]))
+    seen = read(past, jnp.concatenate([past[:1], past[:-1]]))
     state = jnp.hstack(
         [
             encoding("label_encoder", labels, config.label_width),
             encoding("pose_encoder", seen, config.width),
         ]
     )
-    fed, frames = labels if config.feed_labels else labels[..., :0], len(seed)
+    fed, frames = labels if config.feed_labels else labels[..., :0], len(past)
     first = max(frames - config.warm_up, 1)
-    estimates = previous = seed[first - 1 : -1]
+    estimates = previous = past[first - 1 : -1]
     if len(previous):
         inputs = jnp.concatenate([seen[first - 1 : -1], fed[first:frames]], axis=-1)
-        states = run_gru(params["cell"]["recurrent"], state, dense(params["cell"]["drive"], inputs))
+        states = run_gru(params["cell"], inputs, state)
         estimates, state = next_pose(previous, dense(params["output"], states)), states[-1]
 
     def step(weights: Params, carry: tuple[State, Array, Array], label: Array) -> tuple[Any, Array]:
         state, pose, before = carry
-        drive = dense_step(weights["cell"]["drive"], jnp.hstack([read(pose, before), label]))
-        state = gru(weights["cell"]["recurrent"], state, drive)
-        made = next_pose(pose, dense_step(weights["output"], state))
+        projected = dense(
+            weights["cell"]["input_projection"], jnp.hstack([read(pose, before), label])
+        )
+        state = gru(weights["cell"]["recurrent"], state, projected)
+        made = next_pose(pose, dense(weights["output"], state))
         return (state, made, pose), made
 
     weights = {name: params[name] for name in ("cell", "output")}
-    return estimates, scan(step, weights, (state, seed[-1], seed[-2]), fed[frames:])[1]
+    return estimates, scan(step, weights, (state, past[-1], past[-2]), fed[frames:])[1]

@@ -7,11 +7,11 @@ from jaxtyping import Array, Float
 from vtln.data.windows import Poses
 from vtln.models.intention.config import Config
 from vtln.nn import layers
-from vtln.nn.cells import Params, dense, read_gru, run_gru
+from vtln.nn.cells import Params, dense, run_gru
 from vtln.representations.features import Features
 
 # One-hot labels, or logits.
-ByLabel = Float[Array, "frames batch labels"]
+ByLabel = Float[Array, "_frames batch labels"]
 
 _BLOCKS = 5
 
@@ -49,6 +49,6 @@ def predict(params: Params, poses: Poses) -> ByLabel:
 
 def forecast(params: Params, poses: Poses, labels: ByLabel, frames: int) -> ByLabel:
     """Equations 3-6. The decoder has no input: it unfolds the encoder's last state."""
-    state = read_gru(params["encoder"], jnp.concatenate([poses, labels], axis=-1))[-1]
-    drives = dense(params["decoder"]["drive"], jnp.zeros((frames, len(state), 1)))
-    return dense(params["output"], run_gru(params["decoder"]["recurrent"], state, drives))
+    state = run_gru(params["encoder"], jnp.concatenate([poses, labels], axis=-1))[-1]
+    nothing = jnp.zeros((frames, len(state), 1), state.dtype)
+    return dense(params["output"], run_gru(params["decoder"], nothing, state))

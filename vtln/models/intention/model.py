@@ -1,5 +1,6 @@
 """The symbolic-label model behind the model interface, and its presets."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -12,7 +13,7 @@ from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 from vtln.data.windows import Batch, FrameLabels, Poses, Windows
 from vtln.models.intention import clusters, generator, labelling
 from vtln.models.intention.config import Config
-from vtln.models.interface import Insight, Portraits, Presets
+from vtln.models.interface import PLAIN_ADAM, Insight, Portraits, Presets
 from vtln.models.losses import masked_mean, norm_error
 from vtln.models.stages import Losses, Stage, Update, divided
 from vtln.nn import layers
@@ -44,7 +45,7 @@ class Intention(Config):
             "generator": generator.declare(self, features, count),
         }
         found = {} if features.frame_labels else {"clusters": clusters.blank(count, features)}
-        typical = jnp.zeros((count, features.size))
+        typical = jnp.zeros((count, features.size), jnp.float32)
         return layers.initialise(key, modules) | found | {"typical": typical}
 
     def fit(self, params: Params, features: Features, windows: Windows, seed: int) -> Params:
@@ -66,17 +67,17 @@ class Intention(Config):
         self,
         params: Params,
         features: Features,
-        seed: Poses,
+        past: Poses,
         labels: Int[Array, " batch"],
         keys: Keys,
         frames: int,
         temperature: Float[ArrayLike, ""],
     ) -> Poses:
-        return self.steered(params, features, seed, jnp.full((frames, seed.shape[1]), -1))
+        return self.steered(params, features, past, jnp.full((frames, past.shape[1]), -1))
 
-    def steered(self, params: Params, features: Features, seed: Poses, plan: FrameLabels) -> Poses:
-        given = jnp.pad(plan, ((len(seed), 0), (0, 0)), constant_values=-1)
-        return self._follow(params, features, seed, given)[0]
+    def steered(self, params: Params, features: Features, past: Poses, plan: FrameLabels) -> Poses:
+        given = jnp.pad(plan, ((len(past), 0), (0, 0)), constant_values=-1)
+        return self._follow(params, features, past, given)[0]
 
     def stages(self, features: Features) -> list[Stage]:
         loss, (second, first) = partial(self.loss, features), divided(self.steps, self.sgd_share)
@@ -91,32 +92,37 @@ class Intention(Config):
 
     def loss(self, features: Features, params: Params, batch: Batch, progress: Array) -> Losses:
         """Equations 2, 7 and 10. The forecaster and the generator are fed the true labels."""
-        frame_labels, past = self._true_labels(params, batch), self.seed_frames
+        frame_labels, past_frames = self._true_labels(params, batch), self.seed_frames
         frames, mask = batch.frames[: len(frame_labels)], batch.mask[: len(frame_labels)]
-        seed, labels = frames[:past], _one_hot(params, frame_labels)
-        observed = labelling.predict(params["predictor"], seed)
-        expected = labelling.forecast(params["forecaster"], seed, labels[:past], self.horizon)
+        past, labels = frames[:past_frames], _one_hot(params, frame_labels)
+        observed = labelling.predict(params["predictor"], past)
+        expected = labelling.forecast(
+            params["forecaster"], past, labels[:past_frames], self.horizon
+        )
         poses = jnp.concatenate(
-            generator.generate(self, features, params["generator"], seed, labels)
+            generator.generate(self, features, params["generator"], past, labels)
         )
         entropy, made = optax.softmax_cross_entropy, slice(-len(poses), None)
         terms = {
-            "predictor": entropy(observed, labels[:past]).mean(0),
-            "forecaster": masked_mean(entropy(expected, labels[past:]), mask[past:]),
+            "predictor": entropy(observed, labels[:past_frames]).mean(0),
+            "forecaster": masked_mean(entropy(expected, labels[past_frames:]), mask[past_frames:]),
             "generator": masked_mean(norm_error(features, poses, frames[made]), mask[made]),
         }
         return {"loss": terms["predictor"] + terms["forecaster"] + terms["generator"], **terms}
 
     def insight(self, params: Params, features: Features, clips: Batch, frames: int) -> Insight:
-        past = self.seed_frames
-        seed, true = clips.frames[:past], self._true_labels(params, clips)[: past + frames]
-        observed = labelling.predict(params["predictor"], seed).argmax(-1)
-        expected = self._follow(params, features, seed, jnp.full_like(true, -1))[1]
-        soon = true[past:][:_ACCURACY_FRAMES]
+        past_frames = self.seed_frames
+        past, true = (
+            clips.frames[:past_frames],
+            self._true_labels(params, clips)[: past_frames + frames],
+        )
+        observed = labelling.predict(params["predictor"], past).argmax(-1)
+        expected = self._follow(params, features, past, jnp.full_like(true, -1))[1]
+        soon = true[past_frames:][:_ACCURACY_FRAMES]
         return Insight(
-            oracles={"with true labels": self._follow(params, features, seed, true)[0]},
+            oracles={"with true labels": self._follow(params, features, past, true)[0]},
             measures={
-                "label_accuracy/observed": (observed == true[:past]).mean(0),
+                "label_accuracy/observed": (observed == true[:past_frames]).mean(0),
                 "label_accuracy/forecast": (expected[: len(soon)] == soon).mean(0),
                 "label_accuracy/repeated": (observed[-1:] == soon).mean(0),
             },
@@ -128,43 +134,40 @@ class Intention(Config):
         return {"A typical pose of each label": typical}
 
     def _true_labels(self, params: Params, batch: Batch) -> FrameLabels:
-        """Those of each frame but the last few, which a cluster looks ahead to."""
+        """The label of each frame but the last few, which finding a cluster looks ahead to."""
         if batch.frame_labels is None:
             return clusters.assign(params["clusters"], batch.frames)
         return batch.frame_labels[: -clusters.LOOKAHEAD]
 
     def _follow(
-        self, params: Params, features: Features, seed: Poses, given: FrameLabels
+        self, params: Params, features: Features, past: Poses, given: FrameLabels
     ) -> tuple[Poses, FrameLabels]:
-        """The future and its labels. `given` covers the seed too; -1 takes the model's argmax."""
-        past, frames = len(seed), len(given) - len(seed)
+        """The future and its labels. `given` covers the past too; -1 takes the model's argmax."""
+        past_frames, frames = len(past), len(given) - len(past)
 
-        def one_round(seed: Poses, given: FrameLabels) -> tuple[Poses, FrameLabels]:
-            logits = labelling.predict(params["predictor"], seed)
-            observed = jnp.where(given[:past] < 0, logits.argmax(-1), given[:past])
+        def one_round(past: Poses, given: FrameLabels) -> tuple[Poses, FrameLabels]:
+            logits = labelling.predict(params["predictor"], past)
+            observed = jnp.where(given[:past_frames] < 0, logits.argmax(-1), given[:past_frames])
             before = _one_hot(params, observed)
-            logits = labelling.forecast(params["forecaster"], seed, before, self.horizon)
-            expected = jnp.where(given[past:] < 0, logits.argmax(-1), given[past:])
+            logits = labelling.forecast(params["forecaster"], past, before, self.horizon)
+            expected = jnp.where(given[past_frames:] < 0, logits.argmax(-1), given[past_frames:])
             labels = jnp.concatenate([before, _one_hot(params, expected)])
-            return generator.generate(self, features, params["generator"], seed, labels)[
-                1
-            ], expected
+            _, future = generator.generate(self, features, params["generator"], past, labels)
+            return future, expected
 
-        rounds = -(-frames // self.horizon)
+        rounds = math.ceil(frames / self.horizon)
         padded = jnp.pad(given, ((0, rounds * self.horizon - frames), (0, 0)), "edge")
         poses, frame_labels = in_rounds(
-            one_round, seed, round_windows(padded, past, self.horizon, rounds)
+            one_round, past, round_windows(padded, past_frames, self.horizon, rounds)
         )
         return poses[:frames], frame_labels[:frames]
 
 
 def _one_hot(params: Params, frame_labels: FrameLabels) -> labelling.ByLabel:
-    return jax.nn.one_hot(frame_labels, len(params["typical"]))
+    return jax.nn.one_hot(frame_labels, len(params["typical"]), dtype=jnp.float32)
 
 
-_PAPER = Intention(
-    steps=100_000, batch_size=16, learning_rate=5e-4, schedule="steps", clip_norm=100.0
-)
+_PAPER = Intention(steps=100_000, batch_size=16, learning_rate=5e-4, **PLAIN_ADAM)
 _SMALL = dict(seed_frames=30, horizon=25, width=160, label_width=32, predictor_width=24, clusters=4)
 _QUICKER = dict(residual=True, feed_steps=True, mirror=True, tempo=0.25, weight_decay=0.1)
 

@@ -1,1 +1,1 @@
-"""VTLN-RNN (Gopalakrishnan et al. 2019): the paper's variants and our own recipe, as configs."""
+"""VTLN-RNN (Gopalakrishnan et al. 2019). The paper is in `network.py` and `loss.py`."""

@@ -1,122 +1,168 @@
-"""VTLN-RNN behind the model interface: the guide and the body, and the two-part loss."""
+"""The paper's network behind the model interface. The defaults are those of VGRU-d."""
 
+import math
 from dataclasses import dataclass
-from functools import partial
+from typing import Any
 
+import jax
 import jax.numpy as jnp
-import numpy as np
-from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
 
 from vtln.data.windows import Batch, Poses
-from vtln.models import losses
-from vtln.models.losses import masked_mean
+from vtln.errors import InputError
+from vtln.models.interface import MAX_WIDTH, Model
+from vtln.models.losses import squared_error
+from vtln.models.settings import setting
 from vtln.models.stages import Losses, stepwise
-from vtln.models.vtln_rnn import body, guide
-from vtln.models.vtln_rnn.body import Context
-from vtln.models.vtln_rnn.config import Config
-from vtln.nn import layers, noise
+from vtln.models.vtln_rnn import network, parameters
+from vtln.models.vtln_rnn.loss import LAMBDA_SCHEDULE, multi_objective_loss
+from vtln.models.vtln_rnn.network import GuideVectors, Wiring
+from vtln.nn import noise
 from vtln.nn.cells import Params
-from vtln.nn.derivatives import with_derivatives
-from vtln.nn.scan import project
-from vtln.representations.features import Features
+from vtln.nn.layers import Modules
+from vtln.representations.features import MAX_ORDER, Features
 
-# Lambda of equation 6 from each share of the run on, as in the authors' code.
-LAMBDA = {0.05: 0.2, 0.1: 0.4, 0.2: 0.6, 0.4: 0.8, 0.7: 1.0}
-ERRORS = {"squared": losses.squared_error, "norm": losses.norm_error}
-# Further terms on the closed loop. The setting `<name>_weight` weighs each.
-EXTRAS = {"speed": losses.speed_error, "npss": losses.npss_error}
+# The eps of z = mu + Sigma * eps, for each run of the guide.
+Noise = Float[Array, "runs batch guide_width"]
+Masks = tuple[Array | None, Array | None]
 
 
 @dataclass(frozen=True)
-class VtlnRnn(Config):
+class VtlnRnn(Model):
+    width: int = setting(512, "Units of each recurrent layer.", 1, MAX_WIDTH)
+    layers: int = setting(1, "Recurrent layers.", 1, 8)
+    guide_width: int = setting(512, "Units of the guide GRU; 0 leaves it out.", 0, MAX_WIDTH)
+    derivatives: int = setting(3, "The highest derivative that the body reads.", 0, MAX_ORDER)
+    residual: bool = setting(False, "Predict a step from the last pose, not the pose.")
+    dropout: float = setting(0.3, "Dropout on the body's input and output.", 0, 0.95)
+    gate_biases: tuple[float, ...] = setting(
+        parameters.BIASES, "The GRUs' starting biases, as reset:update:candidate.", -10, 10
+    )
+    open_loop: str = setting(
+        "window",
+        "Take the one-step loss over the whole window, over the past (seed), or not at all.",
+        choices=("window", "seed", "none"),
+    )
+    closed_loop: str = setting(
+        "schedule",
+        "Lambda, the weight of the closed loop's error, rises in steps to 1, is always 1, or is 0.",
+        choices=("schedule", "constant", "none"),
+    )
+    condition_length: int = setting(
+        0, "Auto-conditioning: feed back this many predicted, then true poses; 0 is off.", 0, 5000
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if len(self.gate_biases) != 3:
+            raise InputError("gate_biases must be three numbers, such as 0:1:0")
+        if self.open_loop == self.closed_loop == "none":
+            raise InputError("open_loop and closed_loop are both none: keep one of the two losses")
+
     @property
     def stochastic(self) -> bool:
         return self.guide_width > 0
 
     def init(self, key: PRNGKeyArray, features: Features) -> Params:
-        modules = body.declare(self, features)
-        params = layers.initialise(key, modules | guide.declare(self, features))
-        return {"body": {name: params.pop(name) for name in modules}, **params}
+        return parameters.initialise(key, *self.declare(features))
 
     def forecast(
         self,
         params: Params,
         features: Features,
-        seed: Poses,
+        past: Poses,
         labels: Int[Array, " batch"],
         keys: noise.Keys,
         frames: int,
         temperature: Float[ArrayLike, ""],
-    ) -> Poses:
-        eps = noise.normal(keys, -(-frames // self.horizon), self.guide_width) * temperature
-        drive = self._drive(params, labels, eps)[: len(seed) - 1 + frames]
-        return self._predict(params, features, seed, Context(drive))[1]
+    ) -> Float[Array, "future batch features"]:
+        eps = noise.normal(keys, math.ceil(frames / self.horizon), self.guide_width) * temperature
+        p = self.guide_vectors(params, features, labels, eps)[: len(past) - 1 + frames]
+        return self.predict(params, features, past, p)[1]
 
     def loss(self, features: Features, params: Params, batch: Batch, progress: Array) -> Losses:
-        """Equation 6: the open loop, plus lambda times the closed loop with its extra terms."""
-        guide_keys, mask_keys, size_keys = noise.split(batch.keys, 3)
-        frames, seed = self._resized(batch.frames, size_keys), self.seed_frames
-        eps, terms = noise.normal(guide_keys, 1, self.guide_width), {}
-        if self.noise_cost and self.guide_width:
-            eps, terms["noise"] = guide.hindsight(self, params, frames, eps)
-        masks = body.dropout_masks(self, features, mask_keys)
-        context = Context(self._drive(params, batch.labels, eps), *masks)
-        one_step, future = self._predict(params, features, frames, context)
+        eps = noise.normal(noise.split(batch.keys, 3)[0], 1, self.guide_width)
+        return self.equation_6(features, params, batch, eps, progress)[0]
 
-        error = partial(ERRORS[self.error], features)
-        opened = slice(1, len(one_step) + 1)
-        open_loop = masked_mean(error(one_step, frames[opened]), batch.mask[opened])
-        if self.closed_loop == "none":
-            return {"loss": open_loop}
+    def equation_6(
+        self, features: Features, params: Params, batch: Batch, eps: Noise, progress: Array
+    ) -> tuple[Losses, Array]:
+        """The losses of each window, and the closed loop's forecast."""
+        y, past = batch.frames, self.seed_frames
+        p = self.guide_vectors(params, features, batch.labels, eps)
+        masks = self.dropout_masks(features, noise.split(batch.keys, 3)[1])
+        teacher = None
+        if self.condition_length:
+            is_true = jnp.arange(1, self.horizon + 1) // self.condition_length % 2 == 1
+            teacher = y[past:], is_true
+        known = y if self.open_loop == "window" else y[:past]
+        y_open, y_closed = self.predict(params, features, known, p, masks, teacher)
 
-        truth, known = frames[seed:], batch.mask[seed:]
-        future = jnp.where(known[..., None], future, truth)
-        by_time = np.arange(1, self.horizon + 1, dtype=np.float32)[:, None] ** -self.time_decay
-        terms["closed_loop"] = masked_mean(error(future, truth), known * by_time)
-        weights = {"closed_loop": 1, "noise": self.noise_cost}
-        weights |= {name: getattr(self, f"{name}_weight") for name in EXTRAS}
-        terms |= {name: f(features, future, truth) for name, f in EXTRAS.items() if weights[name]}
-        closed_loop = sum(weights[name] * term for name, term in terms.items())
-        weight = stepwise(progress, LAMBDA) if self.closed_loop == "schedule" else 1.0
-        total = (self.open_loop != "none") * open_loop + weight * closed_loop
-        return {"loss": total, "open_loop": open_loop, **terms}
+        lambda_ = 0.0 if self.closed_loop == "none" else self.ramp(progress)
+        weights = batch.mask[1 : len(known)], self.frame_weights(batch.mask[past:])
+        losses = multi_objective_loss(y_open, y_closed, y, lambda_, weights, self.measure(features))
+        if self.closed_loop == "none":  # Left unread, the closed loop is never computed.
+            losses = {"loss": losses["open_loop"], "open_loop": losses["open_loop"]}
+        elif self.open_loop == "none":
+            losses["loss"] = losses["closed_loop"] * lambda_
+        return losses, y_closed
 
-    def _resized(self, frames: Poses, keys: noise.Keys) -> Poses:
-        """Each channel's motion at a random size, as another person might move."""
-        if not self.amplitude:
-            return frames
-        centre = frames[: self.seed_frames].mean(0)
-        sizes = jnp.exp(self.amplitude * noise.normal(keys, 1, frames.shape[-1]))
-        return centre + (frames - centre) * sizes
+    def ramp(self, progress: Array) -> Float[ArrayLike, ""]:
+        return stepwise(progress, LAMBDA_SCHEDULE) if self.closed_loop == "schedule" else 1.0
 
-    def _drive(
-        self, params: Params, labels: Array, eps: guide.Noise
-    ) -> Float[Array, "frames batch 3*width"]:
-        """The first layer's bias, and the V p_t of equations 1-3."""
-        bias = params["body"]["layer0"]["drive"]["bias"]
-        if not self.guide_width:
-            return jnp.tile(bias, (self.seed_frames - 1 + len(eps) * self.horizon, len(labels), 1))
-        vectors = guide.guide_vectors(self, params, labels, eps)
-        return project(vectors, params["hint"]["kernel"]) + bias
+    def guide_vectors(
+        self, params: Params, features: Features, labels: Int[Array, " batch"], eps: Noise
+    ) -> GuideVectors:
+        """p_t for the past, and for one horizon for each run of the guide.
 
-    def _predict(
-        self, params: Params, features: Features, known: Poses, context: Context
-    ) -> tuple[Poses, Poses]:
-        """One-step predictions of the known frames, and the future from the seed's state.
-
-        `known` is the seed, and in training the true future too.
+        The guide is trained at one length only. Each further horizon therefore gets a fresh run,
+        which also makes a short forecast the beginning of a longer one.
         """
-        last = self.seed_frames - 1
-        centre = known[: last + 1].mean(0) if self.centre else 0.0
-        orders = with_derivatives(known - centre, self.derivatives)
-        count = len(known) - 1 if self.open_loop == "window" else last
-        states, one_step = body.open_loop(
-            self, features, params["body"], [x[:count] for x in orders], context.cut(0, count)
+        (runs, batch, width), past = eps.shape, self.seed_frames - 1
+        if not width:
+            return jnp.zeros((past + runs * self.horizon, batch, 0), eps.dtype)
+        one_hot = jax.nn.one_hot(labels, len(features.actions), dtype=eps.dtype)
+        inputs = jnp.tile(one_hot, (past + self.horizon, runs, 1))
+        p = self.guide(params, inputs, eps.reshape(-1, width))
+        by_run = p.reshape(-1, runs, batch, width).swapaxes(0, 1)
+        return jnp.concatenate([by_run[0], by_run[1:, past:].reshape(-1, batch, width)])
+
+    # The parts that a recipe may wrap.
+
+    def declare(self, features: Features) -> tuple[Modules, Modules]:
+        size, actions, biases = features.size, len(features.actions), self.gate_biases
+        return (
+            parameters.declare_body(size, self.derivatives, self.width, self.layers, biases),
+            parameters.declare_guide(actions, self.guide_width, self.width, biases),
         )
-        forced = None
-        if self.condition_length and len(known) > self.seed_frames:
-            is_true = np.arange(1, self.horizon + 1) // self.condition_length % 2 == 1
-            forced = orders[0][last + 1 :], jnp.asarray(is_true)
-        start = [state[last - 1] for state in states], [x[last] for x in orders]
-        future = body.closed_loop(self, features, params["body"], start, context.cut(last), forced)
-        return one_step + centre, future + centre
+
+    def guide(self, params: Params, labels: Array, eps: Array) -> GuideVectors:
+        return network.guide(params, labels, eps)
+
+    def wiring(self, features: Features) -> Wiring:
+        return network.paper_wiring(self.derivatives, self.residual)
+
+    def predict(
+        self,
+        params: Params,
+        features: Features,
+        poses: Poses,
+        p: GuideVectors,
+        masks: Masks = (None, None),
+        teacher: Any = None,
+    ) -> tuple[Array, Array]:
+        wiring = self.wiring(features)
+        return network.predict(params, wiring, poses, self.seed_frames, p, masks, teacher)
+
+    def dropout_masks(self, features: Features, keys: noise.Keys) -> Masks:
+        steps = self.seed_frames + self.horizon - 1
+        widths = features.size * (self.derivatives + 1), self.width
+        return noise.dropout_masks(keys, steps, widths, self.dropout)
+
+    def measure(self, features: Features) -> Any:
+        """The error of each frame of a prediction."""
+        return squared_error
+
+    def frame_weights(self, is_real: Bool[ArrayLike, "frames batch"]) -> ArrayLike:
+        """What each frame of the closed loop weighs."""
+        return is_real

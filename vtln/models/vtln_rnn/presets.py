@@ -3,11 +3,12 @@
 from dataclasses import replace
 
 from vtln.models.interface import Presets
-from vtln.models.vtln_rnn.model import VtlnRnn
+from vtln.models.vtln_rnn.recipe import Recipe
 
 _PAPER = "Gopalakrishnan et al. 2019"
 
-_LONG_TERM = VtlnRnn(
+# With none of its ingredients, the recipe is the paper's model. Flags can add each of them.
+_LONG_TERM = Recipe(
     steps=10_000,
     optimizer="rmsprop",
     momentum=0.95,
@@ -26,10 +27,11 @@ _SHORT_TERM = replace(
     decay_at=tuple(drop / 20 for drop in range(1, 13)),
     clip_norm=5.0,
 )
-_OURS = VtlnRnn(
+_OURS = Recipe(
     width=128,
     guide_width=16,
     guide_lead=25,
+    slow_gates=True,
     derivatives=2,
     residual=True,
     dropout=0.0,
@@ -54,7 +56,7 @@ _OURS = VtlnRnn(
 )
 
 
-def _with_cpu_preset(summary: str, paper: VtlnRnn, steps: int = 600) -> Presets:
+def _with_cpu_preset(summary: str, paper: Recipe, steps: int = 600) -> Presets:
     cpu = paper.for_cpu(steps, 3e-3, width=128, guide_width=min(paper.guide_width, 32))
     return Presets(_PAPER, summary, cpu, paper)
 
@@ -69,7 +71,7 @@ PRESETS = {
     "vgru-d": _with_cpu_preset("Guide and body, derivatives, two-part loss", _LONG_TERM),
     "gru-d": _with_cpu_preset(
         "Two plain GRU layers, derivatives, two-part loss",
-        replace(_LONG_TERM, guide_width=0, layers=2),
+        replace(_LONG_TERM, guide_width=0, layers=2, optimizer="centred_rmsprop"),
     ),
     "vgru-ac": _with_cpu_preset(
         "Guide and body, trained by auto-conditioning",

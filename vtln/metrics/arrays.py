@@ -1,0 +1,68 @@
+"""Arrays as other programs hand them over: of any kind, and sharded over any devices."""
+
+import math
+import numbers
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.sharding import NamedSharding, PartitionSpec
+from jaxtyping import Array
+
+from vtln.errors import InputError
+
+
+def real_array(values: Any, name: str) -> Array | np.ndarray:
+    """The values as floats of at least 32 bits. A JAX array stays on its devices."""
+    if not isinstance(values, Array):
+        try:
+            values = np.asarray(values)
+            values = np.array(values.tolist()) if values.dtype == object else values
+        except ValueError:
+            raise InputError(f"{name} is ragged: cut all its clips to one length") from None
+        if values.dtype == object and all(isinstance(x, numbers.Real) for x in values.flat):
+            values = values.astype(float)
+        values = values.astype(values.dtype.newbyteorder("="), copy=False)
+    if not any(jnp.issubdtype(values.dtype, kind) for kind in (jnp.floating, jnp.integer, bool)):
+        raise InputError(f"{name} must hold real numbers, not values of the type {values.dtype}")
+    # NumPy converts here. JAX would first cut 64-bit integers to 32 bits, which wraps them.
+    return values.astype(np.float64 if values.dtype.itemsize > 4 else np.float32, copy=False)
+
+
+def on_each_shard(function: Callable, batches: Sequence[Any], shared: Sequence[Any] = ()) -> Any:
+    """`function(*batches, *shared)`, with each device working on its own rows of the batches.
+
+    The first axis of the batches and of the results is the batch. Left to itself, XLA gathers the
+    batch for an FFT, and explicit sharding refuses most scans.
+    """
+    shardings = [jax.typeof(batch).sharding for batch in batches]
+    meshes = [*(each.mesh for each in shardings), jax.sharding.get_abstract_mesh()]
+    mesh = next((each for each in meshes if not each.empty), None)
+    if mesh is None or mesh.are_all_axes_manual:
+        return function(*batches, *shared)
+    explicit = next((each.spec[0] for each in shardings if each.spec[0]), ())
+    explicit = (explicit,) if isinstance(explicit, str) else explicit
+    # An array's type does not tell how it lies along Auto axes, so any that divide the batch serve.
+    axes = list(explicit)
+    for axis in mesh.auto_axes:
+        if len(batches[0]) % math.prod(mesh.shape[name] for name in (*axes, axis)) == 0:
+            axes.append(axis)
+
+    def sharded(batches: Any, shared: Any) -> Any:
+        if mesh.explicit_axes:
+            batches = jax.reshard(batches, NamedSharding(mesh, PartitionSpec(explicit)))
+            shared = jax.reshard(shared, NamedSharding(mesh, PartitionSpec()))
+        if not axes:
+            return function(*batches, *shared)
+        return jax.shard_map(
+            lambda batches, shared: function(*batches, *shared),
+            mesh=mesh,
+            axis_names={*mesh.explicit_axes, *mesh.auto_axes},
+            in_specs=(PartitionSpec(axes), PartitionSpec()),
+            out_specs=PartitionSpec(axes),
+            check_vma=False,
+        )(batches, shared)
+
+    return jax.jit(sharded)(batches, shared)
