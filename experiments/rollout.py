@@ -32,6 +32,11 @@ def run_dataset(folder: Path, config: RunConfig, path: str | None) -> Dataset:
             f"{folder} was trained on your own motion, and this measures runs on the benchmarks:"
             " use `vtln forecast --seconds 60`"
         )
+    if config.features.representation.facing:
+        raise InputError(
+            f"{folder} was trained on {stored['title']}, and this counts the steps of a body that"
+            " faces one way: name a run on the exponential maps of Human3.6M or CMU"
+        )
     cure = "leave --data and VTLN_DATA out" if stored["synthetic"] else "name that copy with --data"
     if stored["synthetic"] != (path is None):
         raise InputError(f"{folder} was trained on {stored['title']}: {cure}")

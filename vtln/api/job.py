@@ -47,7 +47,8 @@ from vtln.training.loop import Progress, train
 logger = logging.getLogger(__name__)
 
 SHORT_TERM_FRAMES = 10
-_MAX_FORECAST_BYTES = 4 * 2**30
+# Room for 50 samples of every window of data_3d_h36m.npz.
+_MAX_FORECAST_BYTES = 5 * 2**30
 
 
 @dataclass(frozen=True)
@@ -175,6 +176,7 @@ def _results(job: Job, trained: Trained, judges: Judges | None) -> Results:
         "training_seconds": history[-1].get("seconds") if history else None,
         "data": {
             **{key: getattr(dataset, key) for key in ("name", "title", "synthetic", "split")},
+            "protocol": "stochastic" if dataset.on_stochastic_protocol else None,
             "representation": dataset.representation.scored_on,
             "fps": dataset.representation.fps,
             "missing_training_takes": list(dataset.missing),

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from absl import flags
@@ -12,11 +12,22 @@ from vtln.cli import training_flags
 from vtln.cli.command import command_line, no_positionals, run_command
 from vtln.cli.running import join_hosts
 from vtln.data.benchmarks.loading import SPLITS, as_positions, load_benchmark
+from vtln.data.benchmarks.stochastic import ALL, SAMPLES, is_stochastic_file
 from vtln.data.frame_labels import with_labels
 from vtln.errors import InputError
+from vtln.evaluation.evaluate import MAX_CLIPS
 from vtln.formats.files import local_path
 from vtln.runs.names import default_folder
 from vtln.training import devices, hosts
+
+# On the stochastic protocol these are every experiment's defaults, and so are the data's lengths.
+_STOCHASTIC_DEFAULTS = {
+    "action": ALL,
+    "clips": MAX_CLIPS,
+    "trials": SAMPLES,
+    "best_of": 0,
+    "judge_steps": 0,
+}
 
 
 @dataclass(frozen=True)
@@ -25,7 +36,7 @@ class Experiment:
 
     Attributes:
         run: the experiment's steps, given the experiment and its parsed flags.
-        frames: the length of the scored future.
+        frames: the length of the scored future, but on the stochastic protocol, which has its own.
         defaults: defaults of its flags. A model's setting among them overrides the presets.
     """
 
@@ -38,31 +49,41 @@ class Experiment:
     def make_flags(self) -> flags.FlagValues:
         values = flags.FlagValues()
         flags.DEFINE_string("action", "walking", "An action of the data set, or all.", values)
-        data = "Human3.6M or CMU, as a folder or zip. Else VTLN_DATA, else the synthetic sample."
+        data = (
+            "Human3.6M or CMU as a folder or zip, or data_3d_humaneva15.npz, of which all windows"
+            f" are scored with {SAMPLES} trials. Else VTLN_DATA, else the synthetic sample."
+        )
         flags.DEFINE_string("data", None, data, values)
-        split = "validation scores subject 11, and neither trains on nor scores subject 5."
+        split = "validation scores held-out training data, such as subject 11, and no test data."
         flags.DEFINE_enum("split", "test", SPLITS, split, values, case_sensitive=False)
         flags.DEFINE_bool("positions", False, "Train on joint positions, not angles.", values)
         training_flags.define_training_flags(values)
-        for name, value in self.defaults.items():
-            values.set_default(name, value)
+        _set_defaults(values, self.defaults)
         return values
 
     def load(self, values: Any) -> Job:
         """The data, the settings and the run folder that the flags name. Sets up the devices."""
+        path = data_path(values)
+        if is_stochastic_file(path):
+            _set_defaults(values, _STOCHASTIC_DEFAULTS)
         spec = training_flags.spec_from(values)
         scoring = training_flags.scoring_from(values)
         join_hosts(values)
         with hosts.together():
-            dataset = load_benchmark(data_path(values), values.action, values.split)
+            dataset = load_benchmark(path, values.action, values.split)
             dataset = as_positions(dataset) if values.positions else dataset
             dataset = dataset if values.labels is None else with_labels(dataset, values.labels)
+            frames = min(self.frames, dataset.max_frames)
+            if dataset.on_stochastic_protocol:
+                frames = dataset.max_frames
+                _set_defaults(values, {"seed_frames": dataset.seed_frames, "horizon": frames})
+                spec = training_flags.spec_from(values)
+                scoring = replace(scoring, clips=min(scoring.clips, dataset.windows))
         # The experiment's own defaults are not given: like a preset's, they may change.
         given = [name for name in training_flags.given_settings(values) if values[name].present]
         out = local_path(values.out or default_folder(self.name, dataset, spec, given))
         spec = spec_for(out, spec, given)
         devices.configure(spec.model.batch_size, values.cpu_devices)
-        frames = min(self.frames, dataset.max_frames)
         return Job(spec, dataset, out, frames, scoring, self.command(values))
 
     def command(self, values: flags.FlagValues) -> str:
@@ -74,6 +95,12 @@ class Experiment:
     def _run(self, values: Any, positionals: list[str]) -> None:
         no_positionals(positionals)
         self.run(self, values)
+
+
+def _set_defaults(values: flags.FlagValues, defaults: Mapping[str, Any]) -> None:
+    """A flag that was given keeps its value."""
+    for name, value in defaults.items():
+        values.set_default(name, value)
 
 
 def data_path(values: Any) -> str | None:

@@ -3,12 +3,14 @@
 import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from jaxtyping import Float, Int
 
 from vtln.representations.interface import Representation
+
+Item = TypeVar("Item")
 
 
 class Origin(NamedTuple):
@@ -24,13 +26,19 @@ class Origin(NamedTuple):
 
 
 class Take(NamedTuple):
-    """One recording. `frame_labels` are the user's labels of its single frames."""
+    """One recording.
+
+    Attributes:
+        frame_labels: the user's labels of its single frames.
+        activity: what it shows, where the protocol keeps that from the models.
+    """
 
     name: str
     action: str
     columns: Float[np.ndarray, "frames columns"]
     origin: Origin = Origin()
     frame_labels: Int[np.ndarray, " frames"] | None = None
+    activity: str = ""
 
 
 def leaks(train: Sequence[Take], held_out: Sequence[Take]) -> dict[str, str]:
@@ -58,6 +66,11 @@ class Clips(NamedTuple):
 Protocol = Callable[[Sequence[Take], int, int], list[tuple[int, int]]]
 
 
+def evenly(items: Sequence[Item], count: int) -> list[Item]:
+    """The middle item of each of `count` equal parts."""
+    return [items[(2 * i + 1) * len(items) // (2 * count)] for i in range(count)]
+
+
 @dataclass(frozen=True)
 class Dataset:
     """Takes in one representation.
@@ -72,6 +85,7 @@ class Dataset:
         copies: those of the `missing` whose files are there, but repeat a held-out take.
         left_out: actions that were asked for as a group, and cannot be scored on this copy.
         frame_labels: the names of the takes' frame labels, if they have any.
+        windows: how many test clips there are, on the stochastic protocol. The others draw theirs.
     """
 
     name: str
@@ -88,6 +102,11 @@ class Dataset:
     copies: tuple[str, ...] = ()
     left_out: tuple[str, ...] = ()
     frame_labels: tuple[str, ...] = ()
+    windows: int = 0
+
+    @property
+    def on_stochastic_protocol(self) -> bool:
+        return self.windows > 0
 
     @property
     def actions(self) -> tuple[str, ...]:

@@ -16,6 +16,7 @@ from vtln.models.interface import Model
 from vtln.models.settings import check_settings, setting
 from vtln.runs.trained import Trained
 
+MAX_CLIPS = 10_000
 _CHUNK = 256
 
 
@@ -35,7 +36,7 @@ class Scoring:
     """How a run is scored. These may change after training."""
 
     clips: int = setting(
-        8, "Test clips of each action. Papers use 8; 256 gives steadier scores.", 1, 10_000
+        8, "Test clips of each action. Papers use 8; 256 gives steadier scores.", 1, MAX_CLIPS
     )
     trials: int = setting(30, "How many times a stochastic model forecasts each clip.", 1, 1000)
     temperature: float = setting(1.0, "Scales the model's noise. 0 is deterministic.", 0, 10)

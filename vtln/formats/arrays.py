@@ -21,16 +21,22 @@ _HEADER_ERRORS = (
 )
 
 
-def parse_npy(data: bytes, source: str) -> np.ndarray:
-    """The finite numbers of a .npy file, as float64."""
-    file, npy = io.BytesIO(data), np.lib.format
+def npy_header(file: io.BytesIO, source: str) -> tuple[tuple[int, ...], bool, np.dtype]:
+    """Reads a .npy file's shape, whether it is in Fortran's order, and its dtype."""
+    npy = np.lib.format
     try:
         with warnings.catch_warnings(action="ignore"):
             is_first = npy.read_magic(file) == (1, 0)
             read_header = npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0
-            shape, is_fortran, dtype = read_header(file)
+            return read_header(file)
     except _HEADER_ERRORS:
         raise InputError(f"{source} is not a .npy array; save it with numpy.save") from None
+
+
+def parse_npy(data: bytes, source: str) -> np.ndarray:
+    """The finite numbers of a .npy file, as float64."""
+    file = io.BytesIO(data)
+    shape, is_fortran, dtype = npy_header(file, source)
     if dtype.kind not in "fiub":
         found = "pickled objects, which are never loaded" if dtype.hasobject else dtype.name
         raise InputError(f"{source} holds {found}; save a plain array of real numbers")
@@ -44,12 +50,16 @@ def parse_npy(data: bytes, source: str) -> np.ndarray:
     return finite(array.reshape([*map(int, shape)], order="F" if is_fortran else "C"), source)
 
 
-def parse_npz(data: bytes, source: str, names: Collection[str]) -> dict[str, np.ndarray]:
-    """Those of the arrays `names` that a .npz file has. The others are never opened."""
+def open_npz(data: bytes, source: str) -> zipfile.ZipFile:
     try:
-        archive = zipfile.ZipFile(io.BytesIO(data))
+        return zipfile.ZipFile(io.BytesIO(data))
     except ZIP_ERRORS:
         raise InputError(f"{source} is not a complete .npz file; save or copy it again") from None
+
+
+def parse_npz(data: bytes, source: str, names: Collection[str]) -> dict[str, np.ndarray]:
+    """Those of the arrays `names` that a .npz file has. The others are never opened."""
+    archive = open_npz(data, source)
     members = {member.filename.removesuffix(".npy"): member for member in archive.infolist()}
     places = {name: f"{source}, array {name!r}" for name in names if name in members}
     return {

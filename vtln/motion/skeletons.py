@@ -1,4 +1,4 @@
-"""The skeletons of the two benchmarks. Y is up, and the figure faces +Z with its left at +X."""
+"""The benchmarks' skeletons. In H36M and CMU, Y is up, and the figure faces +Z, left at +X."""
 
 from vtln.motion.records import Point, Skeleton
 
@@ -88,4 +88,50 @@ CMU = _skeleton(
     ("RightIndexEnd", 34, (-0.58887, 0.0, 0.0)),
     ("RThumb", 32, (0.0, 0.0, 0.0)),
     ("RightThumbEnd", 36, (-0.59786, 0.0, 0.59786)),
+)
+
+
+def _points(*joints: tuple[str, int, Point]) -> Skeleton:
+    """Captured points keep no fixed distances, so every joint has position channels."""
+    names, parents, offsets = zip(*joints, strict=True)
+    return Skeleton(names, parents, offsets, (_POSITION + _ROTATION,) * len(joints))
+
+
+# The stochastic protocol's, in metres with Z up. The offsets are only a nominal rest pose.
+HUMANEVA = _points(
+    ("Hips", -1, (0.0, 0.0, 0.0)),
+    ("Thorax", 0, (0.0, 0.0, 0.45)),
+    ("LeftShoulder", 1, (0.17, 0.0, 0.0)),
+    ("LeftElbow", 2, (0.0, 0.0, -0.28)),
+    ("LeftWrist", 3, (0.0, 0.0, -0.25)),
+    ("RightShoulder", 1, (-0.17, 0.0, 0.0)),
+    ("RightElbow", 5, (0.0, 0.0, -0.28)),
+    ("RightWrist", 6, (0.0, 0.0, -0.25)),
+    ("LeftHip", 0, (0.1, 0.0, 0.0)),
+    ("LeftKnee", 8, (0.0, 0.0, -0.42)),
+    ("LeftAnkle", 9, (0.0, 0.0, -0.42)),
+    ("RightHip", 0, (-0.1, 0.0, 0.0)),
+    ("RightKnee", 11, (0.0, 0.0, -0.42)),
+    ("RightAnkle", 12, (0.0, 0.0, -0.42)),
+    ("Head", 1, (0.0, 0.0, 0.28)),
+)
+
+H36M_POINTS = _points(
+    ("Hips", -1, (0.0, 0.0, 0.0)),
+    ("RightHip", 0, (-0.13, 0.0, 0.0)),
+    ("RightKnee", 1, (0.0, 0.0, -0.44)),
+    ("RightAnkle", 2, (0.0, 0.0, -0.45)),
+    ("LeftHip", 0, (0.13, 0.0, 0.0)),
+    ("LeftKnee", 4, (0.0, 0.0, -0.44)),
+    ("LeftAnkle", 5, (0.0, 0.0, -0.45)),
+    ("Spine", 0, (0.0, 0.0, 0.23)),
+    ("Thorax", 7, (0.0, 0.0, 0.26)),
+    ("Neck", 8, (0.0, 0.0, 0.12)),
+    ("Head", 9, (0.0, 0.0, 0.12)),
+    ("LeftShoulder", 8, (0.15, 0.0, 0.0)),
+    ("LeftElbow", 11, (0.0, 0.0, -0.28)),
+    ("LeftWrist", 12, (0.0, 0.0, -0.25)),
+    ("RightShoulder", 8, (-0.15, 0.0, 0.0)),
+    ("RightElbow", 14, (0.0, 0.0, -0.28)),
+    ("RightWrist", 15, (0.0, 0.0, -0.25)),
 )

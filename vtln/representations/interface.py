@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -14,6 +14,19 @@ from vtln.motion.rigs import body_size
 
 Columns = Float[np.ndarray, "... frames columns"]
 Positions = Float[np.ndarray, "... frames joints 3"]
+
+
+class Facing(NamedTuple):
+    """How to tell which way a body faces, where the columns are points, three columns to each.
+
+    Attributes:
+        up: the vertical axis. The axes are right-handed.
+        left: the points of the left hip and the left shoulder, and `right` those of the right.
+    """
+
+    up: int
+    left: tuple[int, int]
+    right: tuple[int, int]
 
 
 @dataclass(frozen=True)
@@ -53,6 +66,11 @@ class Representation(ABC):
 
     def mirrored(self, columns: Columns) -> Columns | None:
         """The same motion with left and right swapped, or None if they cannot be paired."""
+        return None
+
+    @property
+    def facing(self) -> Facing | None:
+        """None, unless the columns are points with the body's turn left in."""
         return None
 
     @property

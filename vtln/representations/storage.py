@@ -11,6 +11,7 @@ from vtln.representations.expmap import ExpmapRepresentation, PositionRepresenta
 from vtln.representations.features import Features
 from vtln.representations.heading import HeadingRepresentation
 from vtln.representations.interface import Representation
+from vtln.representations.rooted import RootedRepresentation
 
 # Stored runs name their representation by these keys.
 _REPRESENTATIONS: dict[str, type[Representation]] = {
@@ -18,6 +19,7 @@ _REPRESENTATIONS: dict[str, type[Representation]] = {
     "positions": PositionRepresentation,
     "heading": HeadingRepresentation,
     "points": PointRepresentation,
+    "rooted": RootedRepresentation,
     "features": FeatureRepresentation,
 }
 _ARRAYS = {

@@ -12,6 +12,7 @@ import numpy as np
 from vtln.data import sample
 from vtln.data.benchmarks import cmu, h36m
 from vtln.data.benchmarks.benchmark import Benchmark
+from vtln.data.benchmarks.stochastic import ALL, is_stochastic_file, load_stochastic
 from vtln.data.dataset import Dataset, Origin, Take, leaks
 from vtln.errors import InputError
 from vtln.formats.archive import Entry, list_files
@@ -33,8 +34,16 @@ Readers = dict[str, Callable[[], np.ndarray]]
 def load_benchmark(path: str | None, action: str, split: str = "test") -> Dataset:
     """One action, or "all", from the data set at `path`; without a path, the synthetic sample.
 
-    Only the takes of that action are parsed.
+    Only the takes of that action are parsed. A .npz file is on the stochastic protocol, which has
+    only "all".
     """
+    if path is not None and is_stochastic_file(path):
+        if plain_action(action) != ALL:
+            raise InputError(
+                f"the protocol of {path} takes all actions together, with no labels:"
+                " leave --action out"
+            )
+        return load_stochastic(path, split)
     benchmark, readers = _sample() if path is None else _find(path)
     wanted = _wanted(benchmark, action, path)
     train: list[tuple[str, str]] = []
@@ -94,6 +103,8 @@ def load_benchmark(path: str | None, action: str, split: str = "test") -> Datase
 def as_positions(dataset: Dataset) -> Dataset:
     """The same takes as joint positions."""
     angles = dataset.representation
+    if not angles.has_angles:
+        return dataset
 
     def convert(take: Take) -> Take:
         # Rounding from float64 keeps the digest the same on every machine.
@@ -136,7 +147,7 @@ def plain_action(name: str) -> str:
 
 def _wanted(benchmark: Benchmark, action: str, path: str | None) -> tuple[str, ...]:
     typed = plain_action(action)
-    if typed == "all":
+    if typed == ALL:
         return benchmark.actions
     if found := tuple(name for name in benchmark.actions if plain_action(name) == typed):
         return found
@@ -168,8 +179,8 @@ def _find(path: str) -> tuple[Benchmark, Readers]:
     if not found:
         raise InputError(
             f"{path} holds neither Human3.6M (S1/walking_1.txt and so on) nor the CMU benchmark"
-            " (train/walking/walking_1.txt): name the folder or zip that does, or use `vtln train`"
-            " for other motion"
+            " (train/walking/walking_1.txt): name the folder or zip that does, or"
+            " data_3d_humaneva15.npz, or use `vtln train` for other motion"
         )
     return found[0]
 

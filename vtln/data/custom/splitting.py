@@ -4,17 +4,14 @@ import logging
 import math
 from collections import Counter
 from collections.abc import Sequence
-from typing import TypeVar
 
 import numpy as np
 
 from vtln.data.custom.recordings import Recording
-from vtln.data.dataset import Dataset, Take
+from vtln.data.dataset import Dataset, Take, evenly
 from vtln.errors import InputError
 
 logger = logging.getLogger(__name__)
-
-Item = TypeVar("Item")
 
 FEWEST_FRAMES = 8
 # The benchmarks' window. It shrinks to fit shorter clips.
@@ -37,7 +34,7 @@ def even_clips(
     past_frames: int, takes: Sequence[Take], count: int, frames: int
 ) -> list[tuple[int, int]]:
     """The take and first future frame of `count` test clips, spread evenly over the takes."""
-    return _evenly(_starts(past_frames, takes, frames), count)
+    return evenly(_starts(past_frames, takes, frames), count)
 
 
 def distinct_clips(dataset: Dataset) -> int:
@@ -75,7 +72,7 @@ def _split_by_clip(
         if len(long) == 1 and len(long[0].motion) >= 0.7 * sum(len(c.motion) for c in alike):
             continue  # The only long clip would take most of the action's frames with it.
         count = min(math.ceil(len(alike) / _HOLD_OUT_ONE_IN), len(long))
-        chosen.update(clip.name for clip in _evenly(long, count))
+        chosen.update(clip.name for clip in evenly(long, count))
     return [c for c in clips if c.name not in chosen], [c for c in clips if c.name in chosen]
 
 
@@ -100,8 +97,3 @@ def _starts(past_frames: int, takes: Sequence[Take], frames: int) -> list[tuple[
         for index, take in enumerate(takes)
         for start in range(past_frames, len(take.columns) - frames + 1)
     ]
-
-
-def _evenly(items: Sequence[Item], count: int) -> list[Item]:
-    """The middle item of each of `count` equal parts."""
-    return [items[(2 * i + 1) * len(items) // (2 * count)] for i in range(count)]
