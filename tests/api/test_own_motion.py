@@ -150,6 +150,37 @@ def test_samples_with_the_seed_in_front(folder, walk, tmp_path, refusal):
     assert not (tmp_path / "f_3.bvh").exists()
 
 
+def test_representatives_are_real_draws_and_are_printed_with_their_shares(
+    folder, model, walk, tmp_path, capsys, refusal, monkeypatch
+):
+    monkeypatch.setattr("vtln.api.forecaster._CANDIDATES_AT_ONCE", 2)
+    past = folder / "clips/walking/synthetic_1.bvh"
+    draws = np.array([each.positions() for each in model.sample(walk, 5, action="walking")])
+    chosen = model.representatives(walk, 2, 5, action="walking")
+    gaps = np.array(
+        [np.linalg.norm((draws - f.positions()).reshape(5, -1), axis=1) for f, _ in chosen]
+    )
+    assert (gaps.min(axis=1) < 1e-3 * gaps.max()).all()
+    shares = [share for _, share in chosen]
+    assert shares == pytest.approx(np.bincount(gaps.argmin(axis=0)) / 5)
+    assert shares[0] > shares[1]
+
+    command = ["forecast", folder / "runs/mine", past, "--out", tmp_path / "f.bvh", "--samples=2"]
+    assert "cannot give --samples 2" in refusal(main, *command, "--candidates=1")
+    main([*map(str, command), "--candidates=5"])
+    lines = capsys.readouterr().out.splitlines()
+    for line, (future, share) in zip(lines, chosen, strict=True):
+        path, printed = line.split("\t")
+        assert printed == f"{100 * share:.1f}%"
+        np.testing.assert_allclose(vtln.read_motion(path).positions(), future.positions(), atol=0.1)
+
+
+def test_samples_that_barely_differ_are_named(model, walk, caplog):
+    model.sample(walk, 2, action="walking", temperature=1e-3)
+    (line,) = caplog.messages
+    assert re.search("barely differ.*--model vtln-diverse", line)
+
+
 def test_mistakes_are_named(model, walk, tmp_path):
     other = replace(walk, skeleton=replace(walk.skeleton, names=("X", *walk.skeleton.names[1:])))
     for message, call in {
@@ -158,6 +189,8 @@ def test_mistakes_are_named(model, walk, tmp_path):
         "no action 'flying'": lambda: model.forecast(walk, action="flying"),
         "seconds must be": lambda: model.forecast(walk, float("nan")),
         "would not fit": lambda: model.forecast(walk, 1e9),
+        "candidates must be a whole number from 5": lambda: model.representatives(walk, 5, 4),
+        "400 x 600 s would not fit": lambda: model.representatives(walk, 5, 400, 600),
         "give a Motion": lambda: model.forecast("walk.bvh"),
         "make them with to_columns": lambda: model.forecast_columns([1], jax.random.key(0), 5),
         "diverged after 0.0 s": lambda: model.to_motion(model.to_columns(walk) * np.nan, walk),

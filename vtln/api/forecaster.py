@@ -3,6 +3,7 @@
 import logging
 import math
 import numbers
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -13,7 +14,9 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
 from vtln.api.plans import Plan, planned_frames
+from vtln.api.variety import Draws, appearance, warn_if_alike
 from vtln.errors import InputError
+from vtln.evaluation.candidates import central_draws
 from vtln.evaluation.evaluate import Scoring
 from vtln.formats.arrays import finite
 from vtln.formats.files import PathLike, local_path
@@ -35,6 +38,8 @@ Pasts = Float[Array, "batch seed_frames columns"]
 Futures = Float[Array, "batch frames columns"]
 
 MAX_VALUES = 200_000_000
+MAX_DRAWS = 1000
+_CANDIDATES_AT_ONCE = 100
 # In standard deviations of the training data.
 _FAMILIAR, _DIVERGED = 6.0, 1e6
 _EASING_SECONDS = 0.4
@@ -107,25 +112,38 @@ class Forecaster:
         temperature: float = 1.0,
         plan: Plan | None = None,
     ) -> list[Motion]:
-        """Several futures. The first is that of `forecast`."""
-        columns = self.to_columns(motion)
-        count = self._frame_count(motion, seconds, samples, columns.shape[1])
-        spec = replace(self._trained.config.spec, seed=seed)  # Both check their ranges.
-        Scoring(temperature=temperature)
-        if samples > 1 and not (spec.model.stochastic and temperature):
-            cause = "the temperature is 0" if spec.model.stochastic else "the model has no noise"
-            logger.warning("the samples are all the same, since %s", cause)
-        frames = math.ceil(count * self.fps / motion.fps - 1e-9)
-        pasts = np.broadcast_to(columns, (samples, *columns.shape))
-        futures = self.forecast_columns(
-            pasts,
-            jax.random.key(spec.seed),
-            frames,
-            action=action,
-            temperature=temperature,
-            plan=plan,
-        )
-        return [self.to_motion(future, motion, count) for future in np.asarray(futures)]
+        """Several futures. The first is that of `forecast`. Warns if they barely differ."""
+        _check_count("samples", samples, 1)
+        draws = self._draws(motion, samples, samples, seconds, seed, action, temperature, plan)
+        return [self.to_motion(draw, motion, _frame_count(motion, seconds)) for draw in draws]
+
+    def representatives(
+        self,
+        motion: Motion,
+        samples: int,
+        candidates: int,
+        seconds: float = 4.0,
+        *,
+        seed: int = 0,
+        action: str | None = None,
+        temperature: float = 1.0,
+        plan: Plan | None = None,
+    ) -> list[tuple[Motion, float]]:
+        """`samples` futures that stand for `candidates` draws, with their shares, largest first.
+
+        The draws are clustered by k-means, and each cluster gives the draw nearest its centre.
+        The centre itself is a mean of motions that are out of step, so its feet would slide.
+        """
+        _check_count("samples", samples, 1)
+        _check_count("candidates", candidates, samples)
+        at_once = min(candidates, _CANDIDATES_AT_ONCE)
+        draws = self._draws(motion, candidates, at_once, seconds, seed, action, temperature, plan)
+        points = appearance(self._representation, self.to_columns(motion), draws)
+        chosen, shares = central_draws(points, samples, seed)
+        futures = [
+            self.to_motion(draw, motion, _frame_count(motion, seconds)) for draw in draws[chosen]
+        ]
+        return list(zip(futures, shares.tolist(), strict=True))
 
     def to_columns(self, motion: Motion) -> Float[np.ndarray, "seed_frames columns"]:
         """The end of a motion as the model reads it."""
@@ -153,10 +171,8 @@ class Forecaster:
         if not (isinstance(frames, numbers.Integral) and frames > 0):
             raise InputError(f"frames must be a whole number from 1, static under jit: {frames}")
         batch = seeds.reshape(-1, *seeds.shape[-2:])[:, -self.seed_frames :]
-        planned = None if plan is None else planned_frames(plan, self.labels, frames, self.fps)
-        forecast = partial(_forecast, self._trained.config, int(frames), self._label(action))
-        shared = self._trained.params, temperature, planned
-        futures = on_each_shard(forecast, (batch, row_keys(key, len(batch))), shared)
+        forecast = self._forecasting(int(frames), action, temperature, plan)
+        futures = forecast(batch, row_keys(key, len(batch)))
         return futures if seeds.ndim == 3 else futures[0]
 
     def to_motion(
@@ -167,12 +183,7 @@ class Forecaster:
         rows = np.asarray(future, float)
         if rows.ndim != 2 or rows.shape[1] != columns.shape[1]:
             raise InputError(f"a future is [frames, {columns.shape[1]}], not {list(rows.shape)}")
-        drift = self._trained.config.features.encode(rows)
-        if not (is_sane := (np.abs(drift - drift[:1]) < _DIVERGED).all(axis=1)).all():
-            raise InputError(
-                f"the forecast diverged after {is_sane.argmin() / self.fps:.1f} s:"
-                " ask for fewer seconds, or train for longer"
-            )
+        self._check_not_diverged(rows)
         motion = self._representation.continued(past, np.vstack([columns[-len(past) :], rows]))
         frames = int(len(rows) * after.fps / self.fps + 1e-6) if frames is None else frames
         seconds = np.arange(1, frames + 1) / after.fps
@@ -208,16 +219,54 @@ class Forecaster:
         missing = max(self.seed_frames - count, 0)
         return past, np.pad(representation.from_motion(past), ((missing, 0), (0, 0)), "edge")
 
-    def _frame_count(self, motion: Motion, seconds: float, samples: int, columns: int) -> int:
+    def _draws(
+        self,
+        motion: Motion,
+        count: int,
+        at_once: int,
+        seconds: float,
+        seed: int,
+        action: str | None,
+        temperature: float,
+        plan: Plan | None,
+    ) -> Draws:
+        """`count` futures as columns, made in batches of `at_once`, which bounds the memory."""
+        past = self.to_columns(motion)
         if not (isinstance(seconds, numbers.Real) and 0 < seconds < math.inf):
             raise InputError(f"seconds must be a positive number, not {seconds!r}")
-        if not (isinstance(samples, numbers.Integral) and 1 <= samples <= 1000):
-            raise InputError(f"samples must be a whole number from 1 to 1,000, not {samples!r}")
-        if samples * seconds * max(motion.fps, self.fps) * max(columns, 100) > MAX_VALUES:
+        if count * seconds * max(motion.fps, self.fps) * max(past.shape[1], 100) > MAX_VALUES:
             raise InputError(
-                f"{samples} x {seconds:g} s would not fit in memory: ask for fewer or shorter"
+                f"{count} x {seconds:g} s would not fit in memory: ask for fewer or shorter"
             )
-        return max(round(seconds * motion.fps), 1)
+        spec = replace(self._trained.config.spec, seed=seed)  # Both check their ranges.
+        Scoring(temperature=temperature)
+        frames = math.ceil(_frame_count(motion, seconds) * self.fps / motion.fps - 1e-9)
+        forecast = self._forecasting(frames, action, temperature, plan)
+        pasts = jnp.broadcast_to(past, (at_once, *past.shape))
+        # The last batch is filled up, so that only one shape is compiled.
+        keys = row_keys(jax.random.key(spec.seed), math.ceil(count / at_once) * at_once)
+        batches = [np.asarray(forecast(pasts, each)) for each in keys.reshape(-1, at_once)]
+        draws = np.concatenate(batches)[:count]
+        for draw in draws:
+            self._check_not_diverged(draw)
+        warn_if_alike(spec, self._representation, past, draws, temperature)
+        return draws
+
+    def _forecasting(
+        self, frames: int, action: str | None, temperature: ArrayLike, plan: Plan | None
+    ) -> Callable[[Pasts, Keys], Futures]:
+        planned = None if plan is None else planned_frames(plan, self.labels, frames, self.fps)
+        forecast = partial(_forecast, self._trained.config, frames, self._label(action))
+        shared = self._trained.params, temperature, planned
+        return lambda pasts, keys: on_each_shard(forecast, (pasts, keys), shared)
+
+    def _check_not_diverged(self, rows: Float[np.ndarray, "frames columns"]) -> None:
+        drift = self._trained.config.features.encode(rows)
+        if not (is_sane := (np.abs(drift - drift[:1]) < _DIVERGED).all(axis=1)).all():
+            raise InputError(
+                f"the forecast diverged after {is_sane.argmin() / self.fps:.1f} s:"
+                " ask for fewer seconds, or train for longer"
+            )
 
     def _label(self, action: str | None) -> int:
         choices = ", ".join(self.actions)
@@ -239,6 +288,17 @@ def check_motion(motion: Any, name: str) -> Motion:
         if values is not None:
             finite(values, name)
     return motion
+
+
+def _check_count(name: str, count: int, least: int) -> None:
+    if not (isinstance(count, numbers.Integral) and least <= count <= MAX_DRAWS):
+        raise InputError(
+            f"{name} must be a whole number from {least:,} to {MAX_DRAWS:,}, not {count!r}"
+        )
+
+
+def _frame_count(motion: Motion, seconds: float) -> int:
+    return max(round(seconds * motion.fps), 1)
 
 
 def _forecast(

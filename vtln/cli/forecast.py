@@ -7,7 +7,7 @@ from typing import Any
 
 from absl import flags
 
-from vtln.api.forecaster import load
+from vtln.api.forecaster import MAX_DRAWS, load
 from vtln.cli.command import run_command
 from vtln.errors import InputError
 from vtln.formats.files import local_path
@@ -22,6 +22,7 @@ Usage: vtln forecast RUN PAST_FILE --seconds 4 --out FILE
 
 Continues the motion in PAST_FILE, with its skeleton, frame rate and place in the world.
 The suffix of --out picks the format. Several samples are numbered: FILE_1, FILE_2 and so on.
+With --candidates, they stand for that many draws, and each is printed with its share of them.
 """
 
 
@@ -30,7 +31,9 @@ def main(arguments: list[str]) -> None:
     define: dict[str, Any] = {"flag_values": values}
     flags.DEFINE_string("out", None, "The file to write.", **define)
     flags.DEFINE_float("seconds", 4.0, "The length of the future.", **define)
-    flags.DEFINE_integer("samples", 1, "How many futures to write.", 1, 1000, **define)
+    flags.DEFINE_integer("samples", 1, "How many futures to write.", 1, MAX_DRAWS, **define)
+    candidates = "Draw this many futures, and write --samples that stand for them; 0 is off."
+    flags.DEFINE_integer("candidates", 0, candidates, 0, MAX_DRAWS, **define)
     flags.DEFINE_bool("with_seed", False, "Put the past in front of the future.", **define)
     flags.DEFINE_string("action", None, "The action, if not PAST_FILE's folder name.", **define)
     flags.DEFINE_float("temperature", 1.0, "Scales the noise. 0 is deterministic.", **define)
@@ -45,6 +48,11 @@ def main(arguments: list[str]) -> None:
 def _run(values: Any, arguments: list[str]) -> None:
     if len(arguments) != 2 or not values.out:
         raise InputError("name a run, a past and a file: vtln forecast RUN PAST_FILE --out FILE")
+    if 0 < values.candidates < values.samples:
+        raise InputError(
+            f"--candidates {values.candidates} cannot give --samples {values.samples}:"
+            " draw more candidates than samples, such as 400"
+        )
     run, source = map(local_path, arguments)
     paths = _numbered(values.out, values.samples)
     for path in paths:
@@ -58,19 +66,21 @@ def _run(values: Any, arguments: list[str]) -> None:
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     action = values.action or _folder_action(source, model.actions)
-    futures = model.sample(
-        motion,
-        values.samples,
-        values.seconds,
-        seed=values.seed,
-        action=action,
-        temperature=values.temperature,
-        plan=values.plan,
+    options = dict(
+        seed=values.seed, action=action, temperature=values.temperature, plan=values.plan
     )
-    for path, future in zip(paths, futures, strict=True):
+    if values.candidates:
+        chosen = model.representatives(
+            motion, values.samples, values.candidates, values.seconds, **options
+        )
+        futures = [(future, f"\t{share:.1%}") for future, share in chosen]
+    else:
+        samples = model.sample(motion, values.samples, values.seconds, **options)
+        futures = [(future, "") for future in samples]
+    for path, (future, share) in zip(paths, futures, strict=True):
         whole = concatenated(motion, future) if values.with_seed else future
         write_motion(whole, path, overwrite=values.overwrite)
-        print(path)
+        print(f"{path}{share}")
 
 
 def _numbered(out: str, count: int) -> list[Path]:
