@@ -2,8 +2,11 @@
 
 python -m experiments.stochastic --action walking --data h3.6m.zip
 python -m experiments.stochastic --action all --model hp-gan --data h3.6m.zip
+python -m experiments.stochastic --model vtln-diverse --data data_3d_humaneva15.npz
 
 The first row is the error of a random sample. Rows marked as oracles have seen the true future.
+On HumanEva-I, all windows are scored with 50 samples, beside the published rows, and --best_of and
+--judge_steps are off unless given.
 """
 
 from experiments import long_term

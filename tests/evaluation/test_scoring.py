@@ -6,6 +6,7 @@ import pytest
 from vtln.data.benchmarks.loading import load_benchmark
 from vtln.evaluation import scoring
 from vtln.evaluation.baselines import baseline_forecasts
+from vtln.evaluation.ensembles import distribution_scores
 from vtln.evaluation.evaluate import mean_over_actions, result_rows, score_clips
 from vtln.evaluation.intervals import block_counts, interval
 from vtln.evaluation.published import published_rows
@@ -74,7 +75,8 @@ def test_diversity_is_the_distance_between_samples(walking):
     dataset, _ = walking
     samples = np.stack([dataset.clips("walking", 2, 50, 100).truth] * 3)
     samples[2, :, :, 9] += 0.3
-    apd = scoring.diversity(dataset.representation, samples)["apd"].over(np.ones((1, 2)))
+    scores = distribution_scores(dataset.representation, samples[0], samples)
+    apd = scores["apd"].over(np.ones((1, 2)))
     assert apd.item() == pytest.approx(2 / 3 * 0.3 * 10, rel=1e-4)
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from vtln.data.benchmarks.stochastic import SAMPLES
 from vtln.data.dataset import Clips, Dataset
 from vtln.errors import InputError
 from vtln.evaluation.evaluate import (
@@ -21,7 +22,7 @@ from vtln.evaluation.evaluate import (
 )
 from vtln.evaluation.judges import Judges, train_judges
 from vtln.evaluation.oracles import best_samples, model_insight
-from vtln.evaluation.published import published_rows
+from vtln.evaluation.published import HUMANEVA_WINDOWS, humaneva_rows, published_rows
 from vtln.report.run_page import write_report
 from vtln.runs.config import (
     FORMAT,
@@ -205,7 +206,20 @@ def _portraits(trained: Trained, clips: Clips) -> dict[str, dict[str, list[float
 
 def _published(job: Job, action: str) -> list[dict[str, Any]]:
     dataset = job.dataset
+    if dataset.on_stochastic_protocol:
+        return humaneva_rows() if _is_published_humaneva(job) else []
     if (dataset.split, job.scoring.clips) != ("test", 8) or not dataset.representation.has_angles:
         return []
     task = "short" if job.frames <= SHORT_TERM_FRAMES else "long"
     return published_rows(dataset.name, action, job.spec.name, task)
+
+
+def _is_published_humaneva(job: Job) -> bool:
+    """Whether all real test windows get the usual count of samples, from no longer a past."""
+    dataset, scoring = job.dataset, job.scoring
+    return (
+        (dataset.name, dataset.split) == ("humaneva", "test")
+        and scoring.clips == dataset.windows == HUMANEVA_WINDOWS
+        and scoring.trials == SAMPLES
+        and job.spec.model.seed_frames <= dataset.seed_frames
+    )

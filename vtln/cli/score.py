@@ -65,12 +65,19 @@ def _print(comparison: Comparison) -> None:
         if metric in keys
     ] or [[]]
     spectra = [Column("NPSS", "", name, f"npss_{name}") for name in comparison["spectra"]]
-    for group in [[*spectra, *errors[0], Column("Speed", "", "ratio", "speed_ratio")], *errors[1:]]:
+    speeds = [
+        Column("Speed", "", "ratio", "speed_ratio"),
+        Column("", "", "liveliness", "liveliness"),
+    ]
+    for group in [[*spectra, *errors[0], *speeds], *errors[1:]]:
         columns = [column for column in group if column.key in keys]
         lines = [
             Row(name, kind, [figure(scores.get(column.key)) for column in columns])
             for name, kind, scores in named
         ]
         print_tables([Table("", columns, lines)])
+    if "energy_score" in keys:
+        same = _ERRORS["mpjpe" if "mpjpe" in keys else "world_mpjpe"]
+        print(f"\nThe energy score of a single forecast is its {same}")
     if gaps := [row["stored_error_gap"] for row in rows if "stored_error_gap" in row]:
         print(f"\nThe stored angle errors of {len(gaps)} actions differ by at most {max(gaps):.1e}")

@@ -10,8 +10,9 @@ from jaxtyping import Float
 
 from vtln.data.dataset import Clips, Dataset
 from vtln.evaluation.baselines import ZERO_VELOCITY, baseline_forecasts
+from vtln.evaluation.ensembles import Shares, cmd_of_sets, displacement_scores, distribution_scores
 from vtln.evaluation.intervals import block_counts, interval
-from vtln.evaluation.scoring import Futures, Measures, Ratio, Trials, diversity, score
+from vtln.evaluation.scoring import Futures, Measures, Ratio, Ratios, Trials, score
 from vtln.models.interface import Model
 from vtln.models.settings import check_settings, setting
 from vtln.runs.trained import Trained
@@ -112,14 +113,33 @@ def score_clips(
     forecasts |= {Row(key, "baseline"): futures[None] for key, futures in baselines.items()}
     scored = score(representation, clips.truth, list(forecasts.values()))
     ratios = dict(zip(forecasts, scored, strict=True))
-    if len(predictions) > 1:
-        ratios[model] |= diversity(representation, predictions)
     ratios[model] |= {key: Ratio.mean(values) for key, values in (measures or {}).items()}
     counts = block_counts(clips.takes, clips.starts, dataset.seed_frames + dataset.max_frames)
     return {
-        row: {key: ratio.over(counts) for key, ratio in scores.items()}
-        for row, scores in ratios.items()
+        row: _row_scores(dataset, clips, counts, ratios[row], samples)
+        for row, samples in forecasts.items()
     }
+
+
+def _row_scores(
+    dataset: Dataset,
+    clips: Clips,
+    counts: Float[np.ndarray, "sets clips"],
+    of_each_trial: Ratios,
+    samples: Trials,
+    shares: Shares | None = None,
+) -> dict[str, Float[np.ndarray, "_trials sets"]]:
+    """The scores of a row's single trials, with those of its trials taken together."""
+    ratios = dict(of_each_trial)
+    if len(samples) > 1:
+        ratios |= distribution_scores(dataset.representation, clips.truth, samples, shares)
+    if dataset.on_stochastic_protocol:
+        ratios.setdefault("apd", Ratio.mean(np.zeros(len(clips.truth))))
+        ratios |= displacement_scores(dataset, clips, samples)
+    scores = {key: ratio.over(counts) for key, ratio in ratios.items()}
+    if dataset.on_stochastic_protocol:
+        scores["cmd"] = cmd_of_sets(dataset, clips, samples, shares, counts)[None]
+    return scores
 
 
 def mean_over_actions(actions: list[Scores]) -> Scores:

@@ -8,7 +8,7 @@ import numpy as np
 
 from vtln.data.benchmarks.loading import FPS
 from vtln.errors import InputError
-from vtln.evaluation.scoring import Ratios, Spans, View, compare, horizons, pooled
+from vtln.evaluation.scoring import Ratios, Spans, View, compare, horizons, pooled, second_half
 from vtln.formats.archive import Entry, is_collection
 from vtln.formats.files import PathLike
 from vtln.formats.motions import motion_files, parse_contents
@@ -177,7 +177,9 @@ def _contents(clips: np.ndarray) -> str:
 
 def _view_array(clips: np.ndarray) -> View:
     channels = clips.reshape(*clips.shape[:2], -1)
-    return View(channels, channels, world=clips if clips.ndim == 4 else None)
+    if clips.ndim < 4:
+        return View(channels, channels)
+    return View(channels, channels, world=clips, late=second_half(clips))
 
 
 def _values(ratios: Ratios) -> dict[str, float]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from vtln.metrics.errors import angle_error, pairwise_distance, position_error, squared_speed
+from vtln.metrics.errors import angle_error, joint_speed, position_error, squared_speed
 from vtln.metrics.npss import SPECTRA, npss_per_clip
 from vtln.representations.interface import Representation
 
@@ -74,6 +74,7 @@ class View(NamedTuple):
         joint_columns: what the speed ratio is taken on.
         pose: joint positions without the root's motion. `world` has them with it. Both hold only
             the spans' `error_frames`, since forward kinematics is slow.
+        late: joint positions over the second half of the frames, which liveliness is taken on.
     """
 
     channels: Float[np.ndarray, "clips frames channels"]
@@ -81,6 +82,7 @@ class View(NamedTuple):
     has_angles: bool = False
     pose: Float[np.ndarray, "clips error_frames joints 3"] | None = None
     world: Float[np.ndarray, "clips error_frames joints 3"] | None = None
+    late: Float[np.ndarray, "clips late_frames joints 3"] | None = None
 
     @classmethod
     def of(cls, representation: Representation, clips: Futures, spans: Spans) -> "View":
@@ -91,7 +93,13 @@ class View(NamedTuple):
             representation.has_angles,
             representation.pose_positions(clips[:, spans.error_frames]),
             None if world is None else world[:, spans.error_frames],
+            representation.pose_positions(second_half(clips)),
         )
+
+
+def second_half(clips: np.ndarray) -> np.ndarray:
+    """The frames in which a forecast shows whether it keeps moving."""
+    return clips[:, clips.shape[1] // 2 :]
 
 
 def horizons(frames: int, fps: float) -> dict[int, int]:
@@ -118,7 +126,7 @@ def score(
 
 def compare(truth: View, forecast: View, spans: Spans) -> Ratios:
     """Every score of one trial that the two views have the forms for."""
-    metrics = (_npss, _errors, _speed_ratio)
+    metrics = (_npss, _errors, _speed_ratio, _liveliness)
     return {name: ratio for metric in metrics for name, ratio in metric(truth, forecast, spans)}
 
 
@@ -131,21 +139,6 @@ def pooled(groups: Sequence[Ratios]) -> Ratios:
         )
         for name, ratio in groups[0].items()
         if all(name in group for group in groups)
-    }
-
-
-def diversity(representation: Representation, predictions: Trials) -> Ratios:
-    """How much two samples of one clip differ: over all frames, and as MPJPE at each horizon."""
-    at = horizons(predictions.shape[2], representation.fps)
-    poses = representation.pose_columns()
-    apd, spreads = [], []
-    for samples in predictions.swapaxes(0, 1):
-        apd.append(pairwise_distance(samples[..., poses].reshape(len(samples), -1)))
-        if (positions := representation.pose_positions(samples[:, list(at.values())])) is not None:
-            spreads.append(position_error(positions[1:], positions[:-1]).mean(0))
-    by_horizon = zip(at, np.transpose(spreads), strict=False)
-    return {"apd": Ratio.mean(np.array(apd))} | {
-        f"sample_spread/{ms}": Ratio.mean(spread) for ms, spread in by_horizon
     }
 
 
@@ -172,6 +165,9 @@ def _errors(truth: View, forecast: View, spans: Spans) -> Iterator[tuple[str, Ra
         errors["mpjpe"] = position_error(truth.pose, forecast.pose)
     if truth.world is not None and forecast.world is not None:
         errors["world_mpjpe"] = position_error(truth.world, forecast.world)
+    # That of a single forecast. `distribution_scores` has that of several.
+    if (distance := errors.get("mpjpe", errors.get("world_mpjpe"))) is not None:
+        errors["energy_score"] = distance
     for metric, error in errors.items():
         for ending, frames in spans.errors.items():
             yield metric + ending, Ratio.mean(error[:, np.isin(held, frames)].mean(axis=1))
@@ -180,5 +176,11 @@ def _errors(truth: View, forecast: View, spans: Spans) -> Iterator[tuple[str, Ra
 def _speed_ratio(truth: View, forecast: View, spans: Spans) -> Iterator[tuple[str, Ratio]]:
     _, frames, columns = truth.joint_columns.shape
     if frames > 2 and columns:
-        true, made = (squared_speed(v.joint_columns[:, frames // 2 :]) for v in (truth, forecast))
+        true, made = (squared_speed(second_half(v.joint_columns)) for v in (truth, forecast))
         yield "speed_ratio", Ratio(made[None], true, 0.5)
+
+
+def _liveliness(truth: View, forecast: View, spans: Spans) -> Iterator[tuple[str, Ratio]]:
+    if truth.late is not None and forecast.late is not None and truth.late.shape[1] > 1:
+        true, made = (joint_speed(late).mean(axis=1) for late in (truth.late, forecast.late))
+        yield "liveliness", Ratio(made[None], true)

@@ -21,6 +21,13 @@ def position_error(
     return np.linalg.norm(prediction - truth, axis=-1).mean(-1)
 
 
+def joint_speed(
+    positions: Float[np.ndarray, "*clips frames joints 3"],
+) -> Float[np.ndarray, "*clips frames-1"]:
+    """The mean distance that the joints move from one frame to the next."""
+    return position_error(positions[..., 1:, :, :], positions[..., :-1, :, :])
+
+
 def squared_speed(clips: Float[np.ndarray, "clips frames columns"]) -> Float[np.ndarray, " clips"]:
     """The mean squared change from one frame to the next."""
     return (np.diff(clips, axis=-2) ** 2).mean(axis=(-2, -1))

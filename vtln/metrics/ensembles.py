@@ -1,0 +1,72 @@
+"""Scores of several samples taken as a distribution: is it right, and is its spread honest?
+
+Samples are on the first axis. A truth is honestly forecast if it could be one more of them.
+"""
+
+import numpy as np
+from jaxtyping import Float
+from scipy.special import stdtrit
+
+from vtln.metrics.errors import position_error
+
+Samples = Float[np.ndarray, "samples frames joints 3"]
+Truth = Float[np.ndarray, "frames joints 3"]
+
+# What lies beyond each end of the central 90%.
+_TAIL = 0.05
+
+
+def energy_score(
+    truth: Truth, samples: Samples, shares: Float[np.ndarray, " samples"] | None = None
+) -> Float[np.ndarray, " frames"]:
+    """E|X - y| - E|X - X'| / 2 for each joint, and then the mean (Gneiting and Raftery 2007).
+
+    Without `shares` the samples are random draws, so X and X' are two different ones, and the
+    score's expectation does not depend on their count. With `shares` they are the distribution
+    itself, which may give the same one twice.
+    """
+    count = len(samples)
+    weights = np.full(count, 1 / count) if shares is None else shares
+
+    def distances(one: Truth, others: np.ndarray) -> np.ndarray:
+        return position_error(np.broadcast_to(one, others.shape), others)
+
+    # Each pair comes once, which is the half in the formula.
+    apart = np.zeros(len(truth))
+    for i in range(1, count):
+        apart += weights[i] * weights[:i] @ distances(samples[i], samples[:i])
+    if shares is None and count > 1:
+        apart *= count / (count - 1)
+    return weights @ distances(truth, samples) - apart
+
+
+def squared_error_of_mean(truth: Truth, samples: Samples) -> Float[np.ndarray, " frames"]:
+    """The squared distance of the samples' mean from the truth, averaged over the joints."""
+    return ((samples.mean(axis=0, dtype=float) - truth) ** 2).sum(axis=-1).mean(axis=-1)
+
+
+def squared_spread(samples: Samples) -> Float[np.ndarray, " frames"]:
+    """What `squared_error_of_mean` is expected to be if the samples are honest.
+
+    That is their variance, and one part in their count more for the error of their own mean.
+    """
+    variance = samples.var(axis=0, dtype=float, ddof=1).sum(axis=-1).mean(axis=-1)
+    return variance * (1 + 1 / len(samples))
+
+
+def coverage(truth: Truth, samples: Samples) -> Truth:
+    """1 for each true coordinate inside the samples' central 90% range, and 0 outside it.
+
+    The samples cut the line into gaps, which are all equally likely to hold an honest truth. A
+    gap that straddles the range's end counts in part. Under 19 samples, the range reaches beyond
+    them all, so it is Student's prediction interval, which is exact for Gaussian samples.
+    """
+    count = len(samples)
+    gaps = count + 1
+    if gaps * _TAIL < 1:
+        deviation = samples.std(axis=0, dtype=float, ddof=1) * np.sqrt(1 + 1 / count)
+        error = np.abs(truth - samples.mean(axis=0, dtype=float))
+        return (error <= stdtrit(count - 1, 1 - _TAIL) * deviation).astype(float)
+    below = (samples < truth).sum(axis=0)
+    from_nearer_end = np.minimum(below, count - below)
+    return np.clip(from_nearer_end + 1 - gaps * _TAIL, 0, 1)
