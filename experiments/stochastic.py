@@ -6,7 +6,7 @@ python -m experiments.stochastic --model vtln-diverse --data data_3d_humaneva15.
 
 The first row is the error of a random sample. Rows marked as oracles have seen the true future.
 On HumanEva-I, all windows are scored with 50 samples, beside the published rows, and --best_of and
---judge_steps are off unless given.
+--judge_steps are off unless given. --candidates 400 adds a row for 50 centres of 400 samples.
 """
 
 from experiments import long_term

@@ -15,6 +15,7 @@ from vtln.errors import InputError
 from vtln.evaluation.evaluate import (
     Scores,
     Scoring,
+    check_finite,
     forecast_clips,
     mean_over_actions,
     result_rows,
@@ -23,6 +24,7 @@ from vtln.evaluation.evaluate import (
 from vtln.evaluation.judges import Judges, train_judges
 from vtln.evaluation.oracles import best_samples, model_insight
 from vtln.evaluation.published import HUMANEVA_WINDOWS, humaneva_rows, published_rows
+from vtln.evaluation.representatives import forecast_centres
 from vtln.report.run_page import write_report
 from vtln.runs.config import (
     FORMAT,
@@ -76,7 +78,9 @@ def spec_for(out: Path, spec: RunSpec, given: Collection[str]) -> RunSpec:
 def open_run(job: Job) -> Iterator[RunConfig]:
     """Locks the job's run folder, or makes it, and gives the config that it stores."""
     with hosts.together():
-        _test_clips(job)  # A fault in them should show before training.
+        # A fault in the scoring should show before training.
+        _check_candidates(job)
+        _test_clips(job)
         config = describe(job.spec, job.dataset)
     _check_hosts_agree(job, config)
     with contextlib.ExitStack() as stack:
@@ -125,6 +129,16 @@ def _check_hosts_agree(job: Job, config: RunConfig) -> None:
                 )
 
 
+def _check_candidates(job: Job) -> None:
+    if job.scoring.candidates and not job.scoring.varies(job.spec.model):
+        cause, cure = f"this {job.spec.name} has no noise", "use --model vtln-diverse"
+        if job.spec.model.stochastic:
+            cause, cure = "the temperature is 0", "raise --temperature"
+        raise InputError(
+            f"all candidates would be the same, since {cause}: leave --candidates out, or {cure}"
+        )
+
+
 def _test_clips(job: Job) -> dict[str, Clips]:
     """The clips of each action. They run beyond the scored frames, since oracles look further."""
     dataset, scoring, model = job.dataset, job.scoring, job.spec.model
@@ -148,17 +162,20 @@ def _score_action(
     logger.info("Scoring %s", action)
     clips = longer._replace(truth=longer.truth[:, : job.frames])
     prediction = forecast_clips(trained, clips, action, job.scoring)
-    if not np.isfinite(prediction).all():
-        raise InputError(f"the forecasts of {action} diverged: train with other settings")
+    check_finite(prediction, action)
+    centres = None
+    if job.scoring.candidates:
+        logger.info("Drawing %d candidates of each clip", job.scoring.candidates)
+        centres = forecast_centres(trained, clips.past, job.frames, action, job.scoring)
     insight = model_insight(trained, longer, action, job.frames)
     best = best_samples(trained, clips, action, job.scoring, prediction)
     measures = best.measures | insight.measures
     if judges:
         measures |= judges.measures(clips, action, prediction)
     saved = Forecasts(clips.past, clips.truth, prediction, insight.frame_labels)
-    write_forecasts(job.out, action, saved)
+    write_forecasts(job.out, action, saved, centres)
     oracles = insight.forecasts | best.forecasts
-    return score_clips(job.dataset, clips, job.spec.name, prediction, oracles, measures)
+    return score_clips(job.dataset, clips, job.spec.name, prediction, oracles, measures, centres)
 
 
 def _results(job: Job, trained: Trained, judges: Judges | None) -> Results:

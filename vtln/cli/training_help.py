@@ -11,7 +11,7 @@ from vtln.models.registry import MODELS, make_model, model_name
 from vtln.models.settings import flag_fields
 
 _RARE = {
-    "More scoring": ("temperature", "best_of", "judge_steps"),
+    "More scoring": ("candidates", "temperature", "best_of", "judge_steps"),
     "Devices and hosts": HOST_FLAGS,
 }
 

@@ -9,16 +9,20 @@ import numpy as np
 from jaxtyping import Float
 
 from vtln.data.dataset import Clips, Dataset
+from vtln.errors import InputError
 from vtln.evaluation.baselines import ZERO_VELOCITY, baseline_forecasts
 from vtln.evaluation.ensembles import Shares, cmd_of_sets, displacement_scores, distribution_scores
 from vtln.evaluation.intervals import block_counts, interval
 from vtln.evaluation.scoring import Futures, Measures, Ratio, Ratios, Trials, score
 from vtln.models.interface import Model
 from vtln.models.settings import check_settings, setting
+from vtln.runs.forecasts import Centres
 from vtln.runs.trained import Trained
 
 MAX_CLIPS = 10_000
 _CHUNK = 256
+
+Pasts = Float[np.ndarray, "clips past_frames columns"]
 
 
 class Row(NamedTuple):
@@ -47,9 +51,17 @@ class Scoring:
     judge_steps: int = setting(
         0, "Training steps for a critic and a classifier of the forecasts; 0 is off.", 0, 10**7
     )
+    candidates: int = setting(
+        0, "Also score --trials k-means centres of this many samples; 0 is off.", 0, 5000
+    )
 
     def __post_init__(self) -> None:
         check_settings(self)
+        if 0 < self.candidates <= self.trials:
+            raise InputError(
+                f"{self.candidates} candidates leave nothing to choose for {self.trials} trials:"
+                " raise --candidates, or lower --trials"
+            )
 
     def varies(self, model: Model) -> bool:
         """Whether one trial differs from another."""
@@ -62,23 +74,41 @@ class Scoring:
 def forecast_clips(
     trained: Trained, clips: Clips, action: str, scoring: Scoring, trials: range | None = None
 ) -> Trials:
-    """Forecasts each clip in the trials that `scoring` asks for, or in the numbered `trials`.
+    """Forecasts each clip in the trials that `scoring` asks for, or in the numbered `trials`."""
+    trials = trials or range(scoring.trials_of(trained.config.spec.model))
+    count, frames, _ = clips.truth.shape
+    return forecast_numbered(trained, clips.past, frames, action, scoring, trials, range(count))
+
+
+def forecast_numbered(
+    trained: Trained,
+    pasts: Pasts,
+    frames: int,
+    action: str,
+    scoring: Scoring,
+    trials: range,
+    clips: range,
+) -> Float[np.ndarray, "trials some_clips frames columns"]:
+    """The numbered `trials` of the numbered `clips` among `pasts`.
 
     A clip's noise depends on the run's seed, the trial and the clip's number alone.
     """
     spec = trained.config.spec
-    usual = scoring.trials_of(spec.model)
-    trials = trials or range(usual)
-    count, frames, _ = clips.truth.shape
-    predictions = np.empty((len(trials) * count, *clips.truth.shape[1:]), np.float32)
-    size = chunk_size(usual * count)
+    predictions = np.empty((len(trials) * len(clips), frames, pasts.shape[2]), np.float32)
+    size = chunk_size(scoring.trials_of(spec.model) * len(pasts))
     labels = np.full(size, trained.config.features.actions.index(action))
     for first in range(0, len(predictions), size):
-        trial, clip = np.divmod(np.arange(first, first + size), count)
-        keys = clip_keys(spec.seed, trials.start + trial, clip)
-        chunk = trained.forecast(clips.past[clip], labels, keys, frames, scoring.temperature)
+        trial, clip = np.divmod(np.arange(first, first + size), len(clips))
+        trial, clip = trials.start + trial, clips.start + clip
+        keys = clip_keys(spec.seed, trial, clip)
+        chunk = trained.forecast(pasts[clip], labels, keys, frames, scoring.temperature)
         predictions[first : first + size] = np.asarray(chunk)[: len(predictions) - first]
-    return predictions.reshape(len(trials), *clips.truth.shape)
+    return predictions.reshape(len(trials), len(clips), *predictions.shape[1:])
+
+
+def check_finite(forecasts: np.ndarray, action: str) -> None:
+    if not np.isfinite(forecasts).all():
+        raise InputError(f"the forecasts of {action} diverged: train with other settings")
 
 
 def chunk_size(count: int) -> int:
@@ -101,13 +131,17 @@ def score_clips(
     predictions: Trials,
     oracles: Mapping[str, Futures] | None = None,
     measures: Measures | None = None,
+    centres: Centres | None = None,
 ) -> Scores:
-    """Scores any `predictions` under `name`, with their `measures`, oracles and the baselines."""
+    """Scores any `predictions` under `name`, with their `measures`, and then the other rows."""
     representation, model = dataset.representation, Row(name, "model")
     baselines = baseline_forecasts(
         clips.past[:, -dataset.seed_frames :], clips.truth.shape[1], representation.rate_columns()
     )
-    forecasts = {model: predictions}
+    forecasts, shares = {model: predictions}, {}
+    if centres:
+        row = Row(f"{name}, {len(centres.futures)} centres of {centres.draws}", "model")
+        forecasts[row], shares[row] = centres.futures, centres.shares
     for key, futures in (oracles or {}).items():
         forecasts[Row(f"{name} {key} (oracle)", "oracle")] = futures[None]
     forecasts |= {Row(key, "baseline"): futures[None] for key, futures in baselines.items()}
@@ -116,7 +150,7 @@ def score_clips(
     ratios[model] |= {key: Ratio.mean(values) for key, values in (measures or {}).items()}
     counts = block_counts(clips.takes, clips.starts, dataset.seed_frames + dataset.max_frames)
     return {
-        row: _row_scores(dataset, clips, counts, ratios[row], samples)
+        row: _row_scores(dataset, clips, counts, ratios[row], samples, shares.get(row))
         for row, samples in forecasts.items()
     }
 
@@ -127,14 +161,21 @@ def _row_scores(
     counts: Float[np.ndarray, "sets clips"],
     of_each_trial: Ratios,
     samples: Trials,
-    shares: Shares | None = None,
+    shares: Shares | None,
 ) -> dict[str, Float[np.ndarray, "_trials sets"]]:
-    """The scores of a row's single trials, with those of its trials taken together."""
-    ratios = dict(of_each_trial)
+    """The scores of a row's single trials, with those of its trials taken together.
+
+    Centres are not trials of one experiment: they count by their `shares`, and have no deviation.
+    """
+    ratios = {
+        key: ratio if shares is None else ratio.weighted(shares)
+        for key, ratio in of_each_trial.items()
+    }
     if len(samples) > 1:
         ratios |= distribution_scores(dataset.representation, clips.truth, samples, shares)
     if dataset.on_stochastic_protocol:
         ratios.setdefault("apd", Ratio.mean(np.zeros(len(clips.truth))))
+    if dataset.on_stochastic_protocol or shares is not None:
         ratios |= displacement_scores(dataset, clips, samples)
     scores = {key: ratio.over(counts) for key, ratio in ratios.items()}
     if dataset.on_stochastic_protocol:

@@ -38,6 +38,10 @@ class Ratio(NamedTuple):
     def mean(cls, values: Float[np.ndarray, " clips"]) -> "Ratio":
         return cls(values[None], np.ones(len(values)))
 
+    def weighted(self, shares: Float[np.ndarray, "trials clips"]) -> "Ratio":
+        """One trial in place of all: for each clip, their mean by their `shares`."""
+        return self._replace(parts=(self.parts * shares).sum(axis=0, keepdims=True))
+
     def over(self, counts: Float[np.ndarray, "sets clips"]) -> Float[np.ndarray, "trials sets"]:
         """The score of each set, which takes each clip `counts` times."""
         wholes = counts @ self.wholes

@@ -30,10 +30,22 @@ class Forecasts(NamedTuple):
         return Forecasts(self.past[:clips], self.truth[:clips], self.prediction[:, :clips], labels)
 
 
-def write_forecasts(folder: Path, action: str, forecasts: Forecasts) -> None:
+class Centres(NamedTuple):
+    """Futures that stand for a clip's many `draws`, each for its share, the largest first."""
+
+    futures: Float[np.ndarray, "centres clips frames columns"]
+    shares: Float[np.ndarray, "centres clips"]
+    draws: int
+
+
+def write_forecasts(
+    folder: Path, action: str, forecasts: Forecasts, centres: Centres | None = None
+) -> None:
     past, truth, prediction, labels = forecasts
     arrays: dict[str, Any] = {"seed": past, "truth": truth, "prediction": prediction}
     arrays |= {f"{whose}_labels": rows for whose, rows in labels.items()}
+    if centres:
+        arrays |= {"centres": centres.futures, "shares": centres.shares}
     archive = io.BytesIO()
     np.savez(archive, **arrays)
     write_atomic(_path(folder, action), archive.getvalue(), overwrite=True)
