@@ -1,12 +1,19 @@
 """HumanEva-I and data_3d_h36m.npz. Every file here is made up, but that of `real_data`."""
 
+import json
+
+import jax
 import numpy as np
 import pytest
 
-from experiments import intention, long_term, short_term, stochastic
+import vtln
+from experiments import intention, long_term, rollout, short_term, stochastic
 from vtln.cli.command import parse
+from vtln.cli.main import main
 from vtln.data.benchmarks.loading import load_benchmark
 from vtln.errors import InputError
+from vtln.representations.choosing import comparable_columns
+from vtln.runs.config import read_config
 from vtln.viewer.clips import Clip
 from vtln.viewer.staging import stage
 
@@ -82,7 +89,9 @@ def test_a_wrong_file_is_refused(saved, content, action, message):
         load_benchmark(saved(content), action)
 
 
-def test_another_npz_file_is_sent_to_vtln_train(tmp_path):
+def test_a_clip_and_a_benchmark_are_each_sent_to_the_others_command(saved, tmp_path):
+    with pytest.raises(InputError, match=r"experiments\.stochastic"):
+        vtln.read_motion(saved({}))
     np.savez(tmp_path / "clip.npz", poses=np.zeros((9, 156)))
     with pytest.raises(InputError, match="vtln train"):
         load_benchmark(str(tmp_path / "clip.npz"), "all")
@@ -118,6 +127,41 @@ def test_the_protocol_sets_every_experiments_defaults_and_flags_still_count(
     assert settings() == (15, 60, 42, 50, 0)
     given = "--seq_length_in=10", "--horizon=30", "--clips=8", "--trials=30", "--best_of=1000"
     assert settings(*given) == (10, 30, 8, 30, 1000)
+
+
+def test_a_bvh_file_gives_the_columns_back_though_it_reorders_the_joints(saved, tmp_path):
+    dataset = load_benchmark(saved(made_up()), "all")
+    columns = dataset.train[0].columns[:3]
+    vtln.write_motion(dataset.representation.to_motion(columns, 0), tmp_path / "a.bvh")
+    motion = vtln.read_motion(tmp_path / "a.bvh")
+    np.testing.assert_allclose(comparable_columns(motion, motion, motion)[1], columns, atol=1e-5)
+
+
+@pytest.mark.slow
+def test_a_run_saves_metres_from_the_root_and_serves_the_other_commands(saved, tmp_path, capsys):
+    path, run, out = saved(made_up(H36M, 32)), tmp_path / "run", tmp_path / "out"
+    tiny = ["--model=seq2seq-residual", "--steps=2", "--width=8", "--batch_size=8", "--clips=4"]
+    stochastic.EXPERIMENT.main([*tiny, f"--data={path}", f"--out={run}"])
+    results, dataset = json.loads((run / "results.json").read_text()), load_benchmark(path, "all")
+    assert results["data"]["protocol"] == "stochastic"
+    assert [row["kind"] for row in results["actions"]["all"]] == ["model", *["baseline"] * 4]
+
+    arrays, scores = np.load(run / "forecasts/all.npz"), results["mean"][0]["scores"]
+    truth = dataset.clips("all", 4, dataset.seed_frames, dataset.max_frames).truth
+    ade = np.linalg.norm(arrays["prediction"][0] - truth, axis=-1).mean()
+    assert scores["ade"] == pytest.approx(ade, rel=1e-5)
+    again = vtln.load(run).forecast_columns(arrays["seed"], jax.random.key(0), truth.shape[1])
+    np.testing.assert_allclose(again[:, -1], arrays["prediction"][0, :, -1], atol=1e-4)
+
+    main(["export", str(run), f"--out={out}"])
+    capsys.readouterr()
+    main(["score", str(out / "truth"), str(out / "forecast"), "--json"])
+    of_files = json.loads(capsys.readouterr().out)["scores"]
+    for key in ("mpjpe/400", "energy_score/400", "liveliness", "speed_ratio"):
+        assert of_files[key] == pytest.approx(scores[key], rel=1e-3)
+    assert of_files["npss_power"] == pytest.approx(next(iter(scores.values())), rel=1e-3)
+    with pytest.raises(InputError, match="name a run on the exponential maps"):
+        rollout.run_dataset(run, read_config(run), path)
 
 
 @pytest.mark.slow

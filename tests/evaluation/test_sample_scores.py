@@ -10,6 +10,7 @@ from vtln.data.benchmarks.loading import load_benchmark
 from vtln.evaluation.evaluate import Scoring, result_rows, score_clips
 from vtln.models.registry import make_model
 from vtln.runs.config import RunSpec
+from vtln.runs.forecasts import Centres
 
 PROTOCOL = ("apd", "ade", "fde", "mmade", "mmfde")
 
@@ -63,7 +64,9 @@ def test_joints_that_the_skeleton_fixes_do_not_flatter_coverage(walking):
 def test_humaneva_gives_the_zero_velocity_row_and_the_protocols_scores(humaneva):
     clips = humaneva.clips("all", 188, 15, 60)
     samples = np.stack([np.roll(clips.truth, shift, axis=0) for shift in (1, 2, 50)])
-    rows = scores_by_row(humaneva, clips, "mine", samples)
+    still = np.stack([samples[0], clips.past[:, -1:].repeat(60, axis=1)])
+    centres = Centres(still, np.tile([[0.0], [1.0]], 188), 9)
+    rows = scores_by_row(humaneva, clips, "mine", samples, None, None, centres)
     frozen = [rows["zero velocity"][key] for key in PROTOCOL]
     assert frozen == pytest.approx([0, 0.5652, 0.7493, 0.6208, 0.7543], abs=5e-5)
     assert all(scores.keys() >= {*PROTOCOL, "cmd"} for scores in rows.values())
@@ -79,6 +82,9 @@ def test_humaneva_gives_the_zero_velocity_row_and_the_protocols_scores(humaneva)
     # Every step of a frozen pose falls short by the truth's whole speed.
     speed = length(np.diff(clips.truth.reshape(188, 60, 14, 3), axis=1)).mean()
     assert rows["zero velocity"]["cmd"] == pytest.approx(speed * sum(range(60)), rel=1e-5)
+    # A centre counts in CMD by its share, and in ADE whatever its share.
+    assert rows["mine, 2 centres of 9"]["cmd"] == pytest.approx(rows["zero velocity"]["cmd"])
+    assert rows["mine, 2 centres of 9"]["ade"] < rows["zero velocity"]["ade"]
 
 
 @pytest.mark.slow

@@ -5,7 +5,7 @@ import io
 import numpy as np
 
 from vtln.errors import InputError
-from vtln.formats.arrays import parse_npz
+from vtln.formats.arrays import open_npz, parse_npz
 from vtln.formats.bvh.channels import POSITIONS, ROTATIONS
 from vtln.motion.records import Motion, Skeleton
 
@@ -62,6 +62,11 @@ def parse_amass(data: bytes, source: str, fps: float | None = None) -> Motion:
     """The clip in an AMASS .npz file. `fps` is used only if the file states no rate."""
     arrays = parse_npz(data, source, ("poses", "trans", *_RATES))
     if "poses" not in arrays:
+        if "positions_3d.npy" in open_npz(data, source).namelist():
+            raise InputError(
+                f"{source} is a whole benchmark, and no clip; give it to"
+                " `python -m experiments.stochastic` as --data"
+            )
         raise InputError(
             f"{source} has no array 'poses', so it is no AMASS clip; save a plain array as .npy"
         )

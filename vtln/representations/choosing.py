@@ -8,12 +8,13 @@ from jaxtyping import Float
 
 from vtln.formats import expmap
 from vtln.formats.bvh.channels import POSITIONS
-from vtln.motion import rigs
+from vtln.motion import rigs, skeletons
 from vtln.motion.records import Motion
 from vtln.representations.arrays import fit_feature_representation, fit_point_representation
 from vtln.representations.expmap import ExpmapRepresentation, PositionRepresentation
 from vtln.representations.heading import fit_heading_representation
 from vtln.representations.interface import Representation
+from vtln.representations.rooted import RootedRepresentation
 
 
 def fit_representation(motions: Sequence[Motion]) -> Representation:
@@ -38,6 +39,12 @@ def comparable_columns(
 
     Each keeps its own bone lengths. A benchmark does not score the root, so that is left at zero.
     """
+    for points in (skeletons.HUMANEVA, skeletons.H36M_POINTS):
+        if set(points.names) == set(truth.skeleton.names) and not truth.rotations.any():
+            # A BVH file lists the joints depth first, which is not their order in the columns.
+            positions = motion.positions()[:, list(map(motion.skeleton.names.index, points.names))]
+            from_root = (positions[:, 1:] - positions[:, :1]).reshape(len(motion), -1)
+            return RootedRepresentation(points, motion.fps), from_root
     if all(truth.skeleton.names != known.names for known in expmap.SKELETONS.values()):
         fitted = replace(fit_heading_representation([truth], [forecast]), skeleton=motion.skeleton)
         return fitted, fitted.from_motion(motion)
