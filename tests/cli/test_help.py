@@ -44,7 +44,8 @@ def test_it_shows_the_usual_flags_and_the_chosen_models_settings(sections, comma
     usual, settings = shown.pop("Flags"), shown.pop("Settings of vgru-d, at the paper preset")
     assert {"model", "preset", "out", "seed", "clips"} <= usual.keys()
     assert len(usual) <= 16
-    assert list(settings) == [field.name for field in fields(MODELS["vgru-d"].paper)]
+    declared = [field.name for field in fields(MODELS["vgru-d"].paper)]
+    assert list(settings) == [name for name in declared if name != "open_loop_alone"]  # No flag.
     assert settings["width"].endswith("[512]")
     assert settings["residual"].endswith("[false]")
     assert [list(rest) for rest in shown.values()] == [["helpfull"]]
