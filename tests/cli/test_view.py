@@ -1,5 +1,6 @@
 """`vtln view`."""
 
+import shutil
 import subprocess
 import sys
 from dataclasses import replace
@@ -13,6 +14,7 @@ from vtln.cli.view import main
 from vtln.data.sample import synthetic_take
 from vtln.formats.samples import Samples, write_samples
 from vtln.viewer.sources import Choice, gather
+from vtln.viewer.staging import stage
 
 ALL = Choice(clips=2, samples=1, files=99)
 
@@ -79,6 +81,38 @@ def test_many_files_are_a_clip_each_and_namesakes_are_kept(walk, tmp_path):
     paths = [tmp_path / "clips", *sorted((tmp_path / "more").iterdir())]
     assert len({clip.name for clip in gather(paths, ALL).clips}) == 6
     assert len(gather(paths, replace(ALL, files=5)).clips) == 5
+
+
+def write_futures(walk, sideways):
+    """Five files that drift apart from one start, or that begin `sideways` from each other."""
+    for i in range(5):
+        motion = walk[:10]
+        translations = motion.translations.copy()
+        translations[:, 0, 0] += i * (sideways + 200 * np.arange(10))
+        write_motion(replace(motion, translations=translations), f"futures/{i}.bvh")
+
+
+def test_files_from_one_start_share_a_floor_and_others_do_not(walk, tmp_path):
+    write_futures(walk, sideways=10)
+    (clip,) = gather([tmp_path / "futures"], ALL).clips
+    roots = np.array([figure.points[:, 0] for figure in stage(clip).figures])
+    gaps = np.linalg.norm(roots[4] - roots[0], axis=-1)
+    np.testing.assert_allclose(gaps / gaps[0], 1 + 20 * np.arange(10), rtol=1e-3)
+    shutil.rmtree("futures")
+    write_futures(walk, sideways=100)
+    assert len(gather([tmp_path / "futures"], ALL).clips) == 5
+
+
+@pytest.mark.slow
+def test_files_from_one_start_open_overlaid_with_all_in_view(walk, tmp_path, open_page):
+    write_futures(walk, sideways=0)
+    main(["futures"])
+    page = open_page(tmp_path / "view.html", viewport={"width": 360, "height": 740})
+    page.fill("[name=time]", "9")
+    assert page.locator(".captions > div").count() == 1
+    assert page.locator(".captions span").all_inner_texts() == [f"{i}.bvh" for i in range(5)]
+    across = page.evaluate("document.querySelector('motion-player').stage.joints.map(j => j.x)")
+    assert 0 < min(across) < max(across) < page.locator("canvas").bounding_box()["width"]
 
 
 def test_a_human36m_table_is_stood_upright(tmp_path):

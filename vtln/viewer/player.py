@@ -25,6 +25,8 @@ def player_data(clips: Sequence[Clip]) -> dict[str, Any]:
     """The argument of the `player` macro in `templates/player.html`."""
     data = pack(stage_all(clips))
     for packed, clip in zip(data["clips"], clips, strict=True):
+        if clip.overlaid:
+            packed["overlaid"] = True
         packed["strips"] = [
             {"name": name, "runs": [[*label, len(list(run))] for label, run in groupby(labels)]}
             for name, labels in clip.strips.items()

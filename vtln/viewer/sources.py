@@ -6,22 +6,23 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePath
 
 from vtln.errors import InputError
-from vtln.formats import expmap
-from vtln.formats.archive import Entry, list_files
+from vtln.formats.archive import Entry, is_collection, list_files
 from vtln.formats.motions import MOTION_SUFFIXES, parse_motion
 from vtln.formats.samples import read_samples
 from vtln.motion import skeletons
 from vtln.motion.grounding import grounded
 from vtln.motion.records import Motion
-from vtln.representations.expmap import ExpmapRepresentation
+from vtln.representations.choosing import benchmark_representation
 from vtln.runs.results import REPORT, is_finished, is_run
-from vtln.viewer.clips import Clip, files_clip
+from vtln.viewer.clips import Clip, files_clip, share_a_start
 
 logger = logging.getLogger(__name__)
 
 _SAMPLES_SUFFIXES = (".h5", ".hdf5")
 _SAMPLES_FPS = 25.0
 _SIDE_BY_SIDE = 4
+# How many files from one start are taken for samples. Two are usually a truth and a forecast.
+_OVERLAID = range(3, 21)
 
 
 @dataclass(frozen=True)
@@ -72,10 +73,12 @@ def gather(paths: Sequence[Path], choice: Choice) -> Programme:
             if named:
                 raise
             skipped.append(error)
-    if len(motions) > _SIDE_BY_SIDE:
+    overlaid = len(motions) in _OVERLAID and share_a_start(list(motions.values()))
+    if len(motions) > _SIDE_BY_SIDE and not overlaid:
         programme.clips += [Clip(name, forecasts={name: [each]}) for name, each in motions.items()]
     elif motions:
-        clip = files_clip(motions)  # It needs a name only among other clips.
+        clip = replace(files_clip(motions), overlaid=overlaid)
+        # It needs a name only among other clips.
         programme.clips.append(clip if programme.clips else replace(clip, name=""))
     if not programme.clips:
         raise InputError(f"no file can be shown. The first: {skipped[0]}")
@@ -89,7 +92,7 @@ def _runs_and_files(paths: Sequence[Path]) -> tuple[list[Path], dict[Entry, bool
     runs, files = [], {}
     for path in paths:
         entries = list_files(path)
-        if not path.is_dir() and _suffix(path.name) != ".zip":
+        if not is_collection(path):
             files[entries[0]] = True
             continue
         folders = dict.fromkeys((path / entry.name).parent for entry in entries)
@@ -134,14 +137,12 @@ def _from_samples(path: str, name: str, choice: Choice, among_others: bool) -> l
     samples, clips = read_samples(path), []
     for action in choice.actions(samples, path):
         truth, prediction, _ = samples[action]
-        if truth.shape[-1] not in expmap.SKELETONS:
+        representation = benchmark_representation(truth.shape[-1], choice.fps or _SAMPLES_FPS)
+        if representation is None:
             raise InputError(
                 f"{path}: {action!r} has {truth.shape[-1]} columns, so its skeleton is unknown;"
                 " only Human3.6M's 99 and CMU's 117 can be drawn"
             )
-        representation = ExpmapRepresentation(
-            expmap.SKELETONS[truth.shape[-1]], choice.fps or _SAMPLES_FPS
-        )
         for i in range(min(len(truth), choice.clips)):
             true, predicted = (representation.to_motion(each[i], 0) for each in (truth, prediction))
             title = f"{action} {i + 1} ({name})" if among_others else f"{action} {i + 1}"

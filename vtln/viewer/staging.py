@@ -63,15 +63,16 @@ class Scene:
 def stage(clip: Clip) -> Scene:
     """Turn a clip's motions into figures that one camera can film."""
     forecasts = {name: samples for name, samples in clip.forecasts.items() if len(samples)}
-    if clip.truth is None:
-        if not forecasts:
-            raise InputError(f"clip {clip.name!r} holds no motion: give it a truth or a forecast")
+    if clip.truth is None and not forecasts:
+        raise InputError(f"clip {clip.name!r} holds no motion: give it a truth or a forecast")
+    if clip.truth is None and not clip.overlaid:
         worlds = {name: _place([(name, m) for m in each]) for name, each in forecasts.items()}
         scene = Scene(clip.name, None, None, worlds)
     else:
         named = [(name, motion) for name, each in forecasts.items() for motion in each]
-        truth, *rest = _place([(clip.name, clip.truth), *named])
-        models = {name: [rest.pop(0) for _ in each] for name, each in forecasts.items()}
+        figures = _place(named if clip.truth is None else [(clip.name, clip.truth), *named])
+        truth = None if clip.truth is None else figures.pop(0)
+        models = {name: [figures.pop(0) for _ in each] for name, each in forecasts.items()}
         scene = Scene(clip.name, None, truth, models)
     if clip.past_frames > 0:
         return replace(scene, past_seconds=(clip.past_frames - 1) / scene.figures[0].fps)

@@ -40,7 +40,10 @@ class MotionPlayer extends HTMLElement {
     const { model, clip: chooser } = this.ui;
     chooser.value = index;
     const names = clip.models.map(({ name }) => [name, `:${name}`]);
-    const together = this.querySelector(".choosers").hidden || names.length <= (clip.truth ? 2 : 6);
+    const { overlaid } = this.data.clips[index];
+    if (overlaid) this.ui.layout.value = "overlay";
+    this.stage.showsPaths = overlaid;
+    const together = overlaid || this.querySelector(".choosers").hidden || names.length <= (clip.truth ? 2 : 6);
     this.offer(model, names.length > 1 ? [...names, ["All together", ALL]] : names, together && ALL);
     model.previousElementSibling.textContent = clip.truth ? "Model" : "Show";
     this.showLabels(this.data.clips[index].strips ?? []);

@@ -12,6 +12,7 @@ class Stage {
     this.pen = canvas.getContext("2d");
     this.camera = { ...HOME };
     this.joints = [];
+    this.showsPaths = false; // For futures from one start: whole trails, and a camera that keeps all in view.
   }
 
   /** Boxes for `count` panels, in the grid that shows them largest. A short row comes first. */
@@ -71,7 +72,8 @@ class Stage {
   /** A perspective camera on the figures, which backs away as they part. */
   follow(centres, box) {
     // It stays with the first figure when another runs wild.
-    const near = (axis) => centres.map((c) => clamp(c[axis], centres[0][axis] - 3, centres[0][axis] + 3));
+    const reach = this.showsPaths ? 30 : 3;
+    const near = (axis) => centres.map((c) => clamp(c[axis], centres[0][axis] - reach, centres[0][axis] + reach));
     const ranges = [0, 1, 2].map((axis) => [Math.min(...near(axis)), Math.max(...near(axis))]);
     const target = ranges.map(([low, high]) => (low + high) / 2);
     const spread = Math.hypot(...ranges.map(([low, high]) => high - low));
@@ -117,15 +119,16 @@ class Stage {
     }
   }
 
-  /** A figure's shadow, and its path over the last seconds. */
+  /** A figure's shadow, and its path: the whole of it, or the last seconds. */
   drawTraces({ figure, pose, colour, alpha }, { project, unit }, time) {
     const onFloor = ([x, , z]) => project([x, 0, z]);
     const flat = pose.map(([x, y, z]) => onFloor([x + 0.42 * y, 0, z + 0.05 * y]));
     const bones = flat.map((point, j) => [flat[figure.parents[j]] ?? point, point]);
     this.stroke(bones, this.colour("grid"), 0.026 * unit, 0.2 * alpha);
     const now = Math.min(Math.floor(time * figure.fps), figure.frames - 1);
-    const trail = figure.centres.slice(Math.max(0, now - Math.round(3 * figure.fps)), now + 1);
-    this.stroke([trail.map(onFloor).filter(({ depth }) => depth > 0.5)], colour, 1.5, 0.4 * alpha);
+    const first = this.showsPaths ? 0 : Math.max(0, now - Math.round(3 * figure.fps));
+    const trail = figure.centres.slice(first, now + 1);
+    this.stroke([trail.map(onFloor).filter(({ depth }) => depth > 0.5)], colour, 1.5, (this.showsPaths ? 0.8 : 0.4) * alpha);
   }
 
   rods({ figure, pose, colour, alpha }, { project }) {
