@@ -36,7 +36,8 @@ def test_a_run_writes_a_page_that_plays_and_has_its_scores(tiny_run, open_page):
     rows = page.locator(".scores").first.locator("tbody tr").all_inner_texts()
     assert rows == ["\t".join([row.name, *row.cells]) for row in table.rows]
     titles = page.locator("figcaption strong").all_inner_texts()
-    assert (titles[:2], titles[8:]) == (["Angle error", "MPJPE"], ["Loss", "Gradient norm"])
+    assert titles[:5] == ["Angle error", "MPJPE", "Energy score", "Spread and error", "Coverage"]
+    assert titles[11:] == ["Loss", "Gradient norm"]
     assert page.evaluate("document.documentElement.scrollWidth") == 360
 
     page.select_option("[name=clip]", label="walking 8")
@@ -92,7 +93,7 @@ def test_eleven_actions_with_gaps_and_published_rows(changed_run, open_page):
         "(published)",
         "9.000",
     ]
-    assert "published in A paper" in page.inner_text(".source:visible")
+    assert "not measured here. Source: A paper." in page.inner_text(".source:visible")
     assert page.inner_text("h1") == f"{ODD}: 11 actions"
     assert page.locator("b").count() == 0
     assert page.evaluate("document.documentElement.scrollWidth") == 360
@@ -129,7 +130,7 @@ def test_without_bones_the_page_says_why_it_has_no_player(tiny_run, open_page):
     page = open_page(run_page(with_representation(run, representation)))
     assert page.locator("motion-player").count() == 0
     assert "no bone lengths" in page.inner_text("#remark")
-    assert page.locator("figure").count() == 10
+    assert page.locator("figure").count() == 13
 
 
 @pytest.mark.slow

@@ -3,6 +3,8 @@ import math
 
 import pytest
 
+from vtln.errors import InputError
+from vtln.studies.sweep.page import _error_charts
 from vtln.studies.sweep.summary import summarise, summary_csv, summary_table
 
 
@@ -32,6 +34,14 @@ def test_only_validation_scores_are_ranked(split, order):
         ("world_mpjpe/400", (2, 3, 1)),
         ("ade", (2, 3, 1)),
         ("fde", (2, 3, 1)),
+        ("mmade", (2, 3, 1)),
+        ("mmfde", (2, 3, 1)),
+        ("cmd", (2, 3, 1)),
+        ("energy_score/400", (2, 3, 1)),
+        ("rms_error_of_mean/400", (2, 3, 1)),
+        ("rms_spread/400", (2, 1, 3)),
+        ("coverage/400", (1, 0.5, 0.85)),
+        ("liveliness", (0.7, 1.6, 1.1)),
         ("apd", (2, 1, 3)),
         ("sample_spread/400", (2, 1, 3)),
         ("r_correlation", (0.1, -0.9, 0.5)),
@@ -68,3 +78,29 @@ def test_the_csv_says_what_each_row_is_and_the_table_keeps_two_baselines():
         "eating width=4 best of 9 (oracle)",
         "eating zero velocity",
     ]
+
+
+def test_representatives_keep_a_row_and_a_line_of_their_own_and_older_seeds_still_count():
+    def run(**newer):
+        scores = {"ade": 0.3, "mpjpe/80": 2} | newer
+        rows = [
+            {"name": "net", "kind": "model", "scores": scores},
+            {"name": "net, 50 centres of 400", "kind": "model", "scores": scores | {"ade": 0.2}},
+        ]
+        data = {"split": "validation", "title": "made-up", "protocol": "stochastic"}
+        costs = {"parameters": 7, "training_seconds": 9}
+        return {"mean": rows, "model": "net", "data": data, "clips": 8, "trials": 50} | costs
+
+    runs = [({"width": "4", "seed": "0"}, run(liveliness=1)), ({"width": "4", "seed": "1"}, run())]
+    summary = summarise(runs, "ade")
+    table = summary_table(summary)
+    names = ["width=4", "width=4, 50 centres of 400"]
+    assert table.spans() == [("Best of 50", 1), ("Cost", 2)]
+    assert [(row.name, row.cells) for row in table.rows[::2]] == [
+        (names[0], ["0.300", "7", "9"]),
+        (names[1], ["0.200", "", ""]),
+    ]
+    (chart,) = _error_charts("", summary.entries)
+    assert [line.series.name for line in chart.lines] == names
+    with pytest.raises(InputError, match="must be one of ade, mpjpe/80, parameters"):
+        summarise(runs, "liveliness")

@@ -5,7 +5,7 @@ from typing import Any
 from vtln.api.job import Job, train_job, write_page
 from vtln.cli.progress import training_progress
 from vtln.errors import InputError
-from vtln.report.tables import heading, row_groups, score_tables
+from vtln.report.tables import heading, protocol_samples, row_groups, score_tables
 from vtln.report.terminal import print_tables
 from vtln.runs.config import RunConfig
 from vtln.runs.results import REPORT, Results
@@ -32,7 +32,7 @@ def report(job: Job, results: Results | None, details: bool) -> None:
     if results is None:
         return
     for name, rows in row_groups(results).items():
-        print_tables(score_tables(heading(results, name), rows, details))
+        print_tables(score_tables(heading(results, name), rows, details, protocol_samples(results)))
     if left_out := results["data"]["actions_left_out"]:
         print(f"\nLeft out, for lack of takes: {', '.join(left_out)}")
     print(f"\n{job.out / REPORT}")

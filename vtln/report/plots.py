@@ -1,4 +1,4 @@
-"""The charts of a run: error against horizon, spectra and losses."""
+"""The charts of a run: error against horizon, the samples' spread, spectra and losses."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -29,16 +29,37 @@ def error_charts(
     styled += [(*each, *greys[i % len(greys)], False) for i, each in enumerate(baselines.items())]
     charts = []
     for metric, title in BY_HORIZON.items():
-        series = []
-        for name, scores, colour, pattern, marked in styled:
-            if keys := [key for key in scores if key.startswith(f"{metric}/")]:
-                times = [int(key.partition("/")[2]) for key in keys]
-                values = [scores[key] for key in keys]
-                series.append(Series(name, times, values, colour, pattern, marked))
-        # Spread is not an error, and the baselines have none to compare it with.
-        if series and metric != "sample_spread":
+        series = [
+            Series(name, *curve, colour, pattern, marked)
+            for name, scores, colour, pattern, marked in styled
+            if (curve := _by_horizon(scores, metric))
+        ]
+        if series:
             charts.append(chart(title, series, "horizon (ms)", remark))
     return charts
+
+
+def spread_charts(models: Mapping[str, Scores]) -> list[Chart]:
+    """Whether the samples' spread is honest: against their error, and as coverage against 90%."""
+    sizes, coverages = [], []
+    for i, (name, scores) in enumerate(models.items()):
+        spread, error, coverage = (
+            _by_horizon(scores, metric)
+            for metric in ("rms_spread", "rms_error_of_mean", "coverage")
+        )
+        if spread and error and coverage:
+            colour, _ = look(i)
+            sizes.append(Series(f"{name}: spread", *spread, colour, marked=True))
+            sizes.append(Series(f"{name}: error of the mean", *error, colour, "dashed"))
+            times, shares = coverage
+            coverages.append(Series(name, times, np.multiply(shares, 100), colour, marked=True))
+    if not sizes:
+        return []
+    honest = Series("honest: 90%", [0, max(times)], [90, 90], "text", "dashed")
+    return [
+        chart("Spread and error", sizes, "horizon (ms)", "RMS, in MPJPE's unit"),
+        chart("Coverage", [*coverages, honest], "horizon (ms)", "% inside the samples' 90% range"),
+    ]
 
 
 def spectrum_charts(
@@ -107,6 +128,13 @@ def compared_loss_charts(histories: Mapping[str, Sequence[Row]]) -> list[Chart]:
 def scores_of(rows: Sequence[dict[str, Any]], kind: str) -> dict[str, Scores]:
     """The scores of the rows of results.json that are of one kind, by name."""
     return {row["name"]: row["scores"] for row in rows if row["kind"] == kind}
+
+
+def _by_horizon(scores: Scores, metric: str) -> tuple[list[int], list[float]] | None:
+    """A metric's horizons in milliseconds and its values, if the row has it."""
+    keys = [key for key in scores if key.startswith(f"{metric}/")]
+    times = [int(key.partition("/")[2]) for key in keys]
+    return (times, [scores[key] for key in keys]) if keys else None
 
 
 def _stages(history: Sequence[Row]) -> dict[str, list[Row]]:

@@ -8,7 +8,15 @@ from vtln.errors import InputError
 from vtln.formats.files import write_atomic
 from vtln.report import plots
 from vtln.report.charts import Chart
-from vtln.report.tables import Table, flag_text, heading, meanings, row_groups, score_tables
+from vtln.report.tables import (
+    Table,
+    flag_text,
+    heading,
+    meanings,
+    protocol_samples,
+    row_groups,
+    score_tables,
+)
 from vtln.runs.finished import Run, read_run
 from vtln.runs.forecasts import Forecasts, read_forecasts
 from vtln.runs.history import read_history
@@ -31,6 +39,7 @@ class _Section(NamedTuple):
     details: list[Table]
     sources: dict[str, list[str]]
     errors: list[Chart]
+    spread: list[Chart]
     spectra: list[Chart]
 
 
@@ -115,22 +124,26 @@ def _section(
     run: Run, name: str, rows: list[dict[str, Any]], forecasts: Forecasts | None, full: bool
 ) -> _Section:
     title, model = heading(run.results, name), run.results["model"]
-    tables = score_tables(title, rows)
+    best_of = protocol_samples(run.results)
+    tables = score_tables(title, rows, best_of=best_of)
     sources: dict[str, list[str]] = {}
     for row in rows:
         if "source" in row:
             sources.setdefault(row["source"], []).append(row["name"])
     if not full:
-        return _Section(name, tables, [], sources, [], [])
-    details = score_tables(title, rows, details=True)
+        return _Section(name, tables, [], sources, [], [], [])
+    details = score_tables(title, rows, details=True, best_of=best_of)
     models = plots.scores_of(rows, "model") | plots.scores_of(rows, "oracle")
     errors = plots.error_charts(models, plots.scores_of(rows, "baseline"))
+    spread = plots.spread_charts(plots.scores_of(rows, "model"))
     spectra = []
     if forecasts:
         spectra = plots.spectrum_charts(
             run.representation, forecasts.truth, forecasts.prediction[0], model
         )
-    return _Section(name, details[: len(tables)], details[len(tables) :], sources, errors, spectra)
+    return _Section(
+        name, details[: len(tables)], details[len(tables) :], sources, errors, spread, spectra
+    )
 
 
 def _summary(results: dict[str, Any]) -> str:

@@ -13,6 +13,20 @@ MEANINGS = {
     "World MPJPE": "Mean distance of the joints with the root's path; lower is better.",
     "Speed": "Frame-to-frame change over the second half, forecast over truth: 0 is a frozen pose,"
     " and 1 is as lively as the truth.",
+    "Energy score": "The samples' mean distance from the truth, less half their distance from each"
+    " other, in MPJPE's unit; lower is better. Neither a frozen pose nor wild samples can game"
+    " it. For a single forecast it is the MPJPE.",
+    "Liveliness": "The joints' mean speed over the second half, forecast over truth; 1 is best."
+    " Glitches in the data distort the speed ratio and hardly move this, so judge by this one.",
+    "Diversity": "APD is the mean L2 distance between two whole samples of a clip.",
+    "Best": "Only the sample nearest to the truth counts, so these are oracle scores; lower is"
+    " better. ADE is the pose's mean L2 error and FDE its last. MMADE and MMFDE average them over"
+    " the futures of all similar pasts. Published rows take the best of 50.",
+    "Motion": "CMD is how far the samples' speed is from that of true motion; lower is better.",
+    "RMS spread": "How far the samples lie from their mean.",
+    "RMS error of the mean": "How far the truth lies from the samples' mean. It equals the RMS"
+    " spread if the samples are honest.",
+    "Coverage": "How often a true coordinate is in the samples' central 90% range; 0.9 is honest.",
     "Spread": "MPJPE between two samples of one clip: how much the noise matters.",
     "Samples": "APD is the mean L2 distance between two samples of a clip. ADE and FDE are the"
     " least mean and the least final distance from the truth among 50 samples: oracle scores.",
@@ -30,9 +44,19 @@ BY_HORIZON = {
     "angle_error": "Angle error",
     "mpjpe": "MPJPE",
     "world_mpjpe": "World MPJPE",
-    "sample_spread": "Spread",
+    "energy_score": "Energy score",
 }
+# Scores by horizon that only a row with several samples has.
+_OF_SPREAD = {
+    "sample_spread": "Spread",
+    "rms_spread": "RMS spread",
+    "rms_error_of_mean": "RMS error of the mean",
+    "coverage": "Coverage",
+}
+ANY_SAMPLES = "the samples"
 _STANDARD_MS = (80, 160, 320, 400, 560, 1000)
+_WIDE_MS = (80, 400, 1000, 2000, 4000)
+_MAIN_ENERGY_MS = (400, 1000, 4000)
 
 
 class Column(NamedTuple):
@@ -79,21 +103,25 @@ class Table(NamedTuple):
         return [(heading, len(list(span))) for heading, span in groupby(headings)]
 
 
-def score_tables(title: str, rows: Sequence[dict[str, Any]], details: bool = False) -> list[Table]:
-    """The main table of some rows of results.json and, with `details`, those of other scores."""
+def score_tables(
+    title: str, rows: Sequence[dict[str, Any]], details: bool = False, best_of: str = ""
+) -> list[Table]:
+    """The main table of some rows of results.json and, with `details`, those of other scores.
+
+    `best_of` is the run's `protocol_samples`.
+    """
     keys = list(rows[0]["scores"])
-    main = main_columns(keys)
-    groups = [main]
+    groups = [main_columns(keys, best_of)]
     if "world_mpjpe/80" in keys:
         groups.append(_horizon_columns("world_mpjpe", keys))
     measures = [column for column in _MEASURE_COLUMNS if column.key in keys]
-    samples = [column for column in _SAMPLE_COLUMNS if column.key in keys]
+    samples = [column for column in _SAMPLE_COLUMNS if column.key in keys and not best_of]
     if measures:
         groups.append(samples + measures)
     if details:
-        groups.append(samples)
+        groups += [samples, _usual_columns(keys)]
         groups.append([_npss_column(key) for key in keys if key.startswith("npss")])
-        groups += [_horizon_columns(metric, keys) for metric in BY_HORIZON]
+        groups += [_horizon_columns(metric, keys) for metric in BY_HORIZON | _OF_SPREAD]
     tables: list[Table] = []
     for columns in groups:
         shown = {column.key for table in tables for column in table.columns}
@@ -103,13 +131,22 @@ def score_tables(title: str, rows: Sequence[dict[str, Any]], details: bool = Fal
     return tables
 
 
-def main_columns(keys: Sequence[str]) -> list[Column]:
-    """Both spectra over the whole future, the error by horizon, and the speed ratio."""
-    window = keys[0].partition("/")[2]  # A row's first score is NPSS over the whole future.
-    spectra = [Column("NPSS", window, s, f"npss_{s}/{window}") for s in ("power", "real")]
-    errors = _horizon_columns("angle_error", keys) or _horizon_columns("mpjpe", keys)
-    speed = [Column("Speed", "", "ratio", "speed_ratio")] if "speed_ratio" in keys else []
-    return spectra + errors + speed
+def protocol_samples(results: dict[str, Any]) -> str:
+    """What ADE and FDE are the best of, for a run on the stochastic protocol. Otherwise empty."""
+    if results["data"].get("protocol") != "stochastic":
+        return ""
+    return str(results["trials"]) if results["trials"] > 1 else ANY_SAMPLES
+
+
+def main_columns(keys: Sequence[str], best_of: str = "") -> list[Column]:
+    """The columns that the data set's papers show, then the energy score and liveliness."""
+    energy = _horizon_columns("energy_score", keys, _MAIN_ENERGY_MS)
+    columns = [
+        *(_stochastic_columns(best_of) if best_of else _usual_columns(keys)),
+        *(energy or _horizon_columns("energy_score", keys, _STANDARD_MS)[-1:]),
+        Column("Liveliness", "", "ratio", "liveliness"),
+    ]
+    return [column for column in columns if column.key in keys]
 
 
 def figure(value: float | None) -> str:
@@ -149,14 +186,34 @@ def meanings(tables: Sequence[Table]) -> dict[str, str]:
     return {group: meaning for group, meaning in MEANINGS.items() if group in groups}
 
 
+def _usual_columns(keys: Sequence[str]) -> list[Column]:
+    """Both spectra over the whole future, the error by horizon, and the speed ratio."""
+    # A row's first NPSS is that of the whole future.
+    window = next((key.partition("/")[2] for key in keys if key.startswith("npss_")), "")
+    spectra = [Column("NPSS", window, s, f"npss_{s}/{window}") for s in ("power", "real")]
+    errors = _horizon_columns("angle_error", keys) or _horizon_columns("mpjpe", keys)
+    speed = [Column("Speed", "", "ratio", "speed_ratio")] if "speed_ratio" in keys else []
+    return spectra + errors + speed
+
+
+def _stochastic_columns(best_of: str) -> list[Column]:
+    errors = ("ade", "fde", "mmade", "mmfde")
+    return [
+        Column("Diversity", "", "APD", "apd"),
+        *(Column("Best", f"of {best_of}", key.upper(), key) for key in errors),
+        Column("Motion", "", "CMD", "cmd"),
+    ]
+
+
 def _npss_column(key: str) -> Column:
     spectrum, window = key.removeprefix("npss_").split("/")
     return Column("NPSS", spectrum, window, key)
 
 
-def _horizon_columns(metric: str, keys: Sequence[str]) -> list[Column]:
-    times = (80, 400, 1000, 2000, 4000) if metric == "sample_spread" else _STANDARD_MS
-    columns = [Column(BY_HORIZON[metric], "at ms", str(ms), f"{metric}/{ms}") for ms in times]
+def _horizon_columns(metric: str, keys: Sequence[str], times: Sequence[int] = ()) -> list[Column]:
+    times = times or (_WIDE_MS if metric in (*_OF_SPREAD, "energy_score") else _STANDARD_MS)
+    group = (BY_HORIZON | _OF_SPREAD)[metric]
+    columns = [Column(group, "at ms", str(ms), f"{metric}/{ms}") for ms in times]
     return [column for column in columns if column.key in keys]
 
 

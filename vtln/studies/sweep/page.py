@@ -59,11 +59,12 @@ def _error_charts(task: str, entries: list[Entry]) -> list[Chart]:
     """The chart's title names the task, so the lines' names leave it out."""
     models = [entry for entry in entries if entry.kind == "model"]
     drawn = {
-        label({k: v for k, v in entry.varied.items() if k not in TASK_FLAGS}): entry.mean
+        label({k: v for k, v in entry.varied.items() if k not in TASK_FLAGS})
+        + entry.suffix: entry.mean
         for entry in models[:MAX_LINES]
     }
     baselines = {entry.forecaster: entry.mean for entry in entries if entry.kind == "baseline"}
-    cut = f"(the first {MAX_LINES} of {len(models)} settings)" if len(models) > MAX_LINES else ""
+    cut = f"(the first {MAX_LINES} of {len(models)} rows)" if len(models) > MAX_LINES else ""
     return plots.error_charts(drawn, baselines, f"{task} {cut}".strip())
 
 

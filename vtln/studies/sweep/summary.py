@@ -9,7 +9,15 @@ import numpy as np
 from vtln.errors import InputError
 from vtln.evaluation.baselines import ZERO_VELOCITY
 from vtln.formats.table import csv_text
-from vtln.report.tables import Column, Row, Table, figure, main_columns
+from vtln.report.tables import (
+    ANY_SAMPLES,
+    Column,
+    Row,
+    Table,
+    figure,
+    main_columns,
+    protocol_samples,
+)
 from vtln.runs.results import Results
 from vtln.studies.sweep.grid import label
 
@@ -20,11 +28,14 @@ TASK_FLAGS = ("data", "action", "split", "positions", "clips")
 _BEST = {
     "apd": math.inf,
     "sample_spread": math.inf,
+    "rms_spread": math.inf,
     "r_correlation": math.inf,
     "classifier_accuracy": math.inf,
     "label_accuracy": math.inf,
     "critic_accuracy": 0.5,
     "speed_ratio": 1.0,
+    "liveliness": 1.0,
+    "coverage": 0.9,
 }
 _COSTS = [
     Column("Cost", "", "weights", "parameters"),
@@ -33,9 +44,10 @@ _COSTS = [
 
 
 class Entry(NamedTuple):
-    """One setting over its seeds, one of its oracles, or a baseline.
+    """One setting over its seeds, its representatives, one of its oracles, or a baseline.
 
     `name` tells it from all other entries, and `forecaster` is its row's name in a run's results.
+    `suffix` tells it from its setting's first entry, and `best_of` is its `protocol_samples`.
     """
 
     name: str
@@ -45,6 +57,8 @@ class Entry(NamedTuple):
     seeds: int
     mean: dict[str, float]
     deviation: dict[str, float]
+    suffix: str = ""
+    best_of: str = ""
 
 
 class Summary(NamedTuple):
@@ -71,17 +85,18 @@ def summarise(runs: Sequence[tuple[Varied, Results]], rank_by: str | None) -> Su
         models = [group[0] for group in groups]
         first = next(iter(settings.values()))[0]
         key, data = rank_by or next(iter(models[0].mean)), first["data"]
-        if any(key not in model.mean for model in models):
-            raise InputError(
-                f"--rank_by must be one of {', '.join(models[0].mean)}; the runs are kept"
-            )
+        shared = [each for each in models[0].mean if all(each in model.mean for model in models)]
+        if key not in shared:
+            raise InputError(f"--rank_by must be one of {', '.join(shared)}; the runs are kept")
         if is_ranked := data["split"] == "validation":
             groups.sort(key=lambda group: _badness(key, group[0].mean[key]))
         order = f"best {key} first" if is_ranked else "not ranked"
         notes.append(f"{data['title']}, {first['clips']} {data['split']} clips, {order}")
         name = label(dict(task)) if task else ""
         entries[name] = [entry for group in groups for entry in group] + [
-            _entry(f"{name} {row['name']}".lstrip(), dict(task), [row])._replace(seeds=0)
+            _entry(f"{name} {row['name']}".lstrip(), dict(task), [row])._replace(
+                seeds=0, best_of=models[0].best_of
+            )
             for row in first["mean"]
             if row["kind"] == "baseline"
         ]
@@ -89,7 +104,10 @@ def summarise(runs: Sequence[tuple[Varied, Results]], rank_by: str | None) -> Su
 
 
 def summary_table(summary: Summary) -> Table:
-    columns = list(dict.fromkeys(c for e in summary.entries for c in main_columns(list(e.mean))))
+    counts = {entry.best_of for entry in summary.entries if entry.best_of}
+    best_of = counts.pop() if len(counts) == 1 else ANY_SAMPLES
+    wanted = (main_columns(list(e.mean), best_of if e.best_of else "") for e in summary.entries)
+    columns = list(dict.fromkeys(column for each in wanted for column in each))
 
     def cells(values: dict[str, float]) -> list[str]:
         costs = [f"{values[c.key]:,.0f}" if values.get(c.key) else "" for c in _COSTS]
@@ -126,24 +144,25 @@ def _badness(key: str, value: float) -> float:
 
 
 def _entries(varied: Varied, seeds: list[Results]) -> list[Entry]:
-    """The model's entry, and then its oracles'."""
-    entries = []
+    """The entry of the model's plain samples, and then its representatives' and oracles'."""
+    entries: list[Entry] = []
     for rows in zip(*(run["mean"] for run in seeds), strict=True):
-        if rows[0]["kind"] == "model":
+        if not entries:
             with_costs = [
                 row | {"scores": row["scores"] | {cost.key: run[cost.key] or 0 for cost in _COSTS}}
                 for row, run in zip(rows, seeds, strict=True)
             ]
             entries.append(_entry(label(varied), varied, with_costs))
-        elif rows[0]["kind"] == "oracle":
-            name = label(varied) + rows[0]["name"].removeprefix(seeds[0]["model"])
-            entries.append(_entry(name, varied, rows))
-    return entries
+        elif rows[0]["kind"] in ("model", "oracle"):
+            suffix = rows[0]["name"].removeprefix(seeds[0]["model"])
+            entries.append(_entry(label(varied) + suffix, varied, rows)._replace(suffix=suffix))
+    return [entry._replace(best_of=protocol_samples(seeds[0])) for entry in entries]
 
 
 def _entry(name: str, varied: Varied, rows: Sequence[dict[str, Any]]) -> Entry:
-    """`rows` holds one forecaster's row of results for each seed."""
-    values = {key: [row["scores"][key] for row in rows] for key in rows[0]["scores"]}
+    """`rows` holds one forecaster's row of results for each seed. Older runs lack some scores."""
+    keys = [key for key in rows[0]["scores"] if all(key in row["scores"] for row in rows)]
+    values = {key: [row["scores"][key] for row in rows] for key in keys}
     mean = {key: float(np.mean(each)) for key, each in values.items()}
     deviation = {key: float(np.std(each, ddof=1)) for key, each in values.items() if len(each) > 1}
     return Entry(name, rows[0]["kind"], rows[0]["name"], varied, len(rows), mean, deviation)
