@@ -9,7 +9,8 @@ MEANINGS = {
     " paper's definition, and 'real' is what published tables use.",
     "Angle error": "L2 distance of the joint angles in radians, at that time; lower is better.",
     "MPJPE": "Mean distance of the joints without the root's path and turn, at that time, in the"
-    " data's unit (millimetres for Human3.6M); lower is better.",
+    " data's unit (millimetres for Human3.6M, but metres on the stochastic protocol); lower is"
+    " better.",
     "World MPJPE": "Mean distance of the joints with the root's path; lower is better.",
     "Speed": "Frame-to-frame change over the second half, forecast over truth: 0 is a frozen pose,"
     " and 1 is as lively as the truth.",

@@ -1,6 +1,7 @@
 """Score tables on standard output."""
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 from rich.cells import cell_len, set_cell_size
 from rich.console import Console
@@ -26,12 +27,14 @@ def _parts(table: Table) -> Iterator[Table]:
     if sum(widths) + min(max(map(cell_len, _names(table))), _NARROWEST_NAMES) <= _WIDTH:
         yield table
         return
-    first = 0
-    for _, span in _headings(table):
-        if span.start > first and sum(widths[first : span.stop]) > _WIDTH - _NARROWEST_NAMES:
-            yield _part(table, slice(first, span.start))
-            first = span.start
-    yield _part(table, slice(first, None))
+    spans, cuts = [span for _, span in _headings(table)], [0]
+    for span in spans[1:]:
+        if sum(widths[cuts[-1] : span.stop]) > _WIDTH - _NARROWEST_NAMES:
+            cuts.append(span.start)
+    if cuts[-1] == spans[-1].start and len(spans) > 2 and spans[-2].start not in cuts:
+        cuts[-1] = spans[-2].start  # The last heading is not left alone.
+    for first, end in pairwise([*cuts, None]):
+        yield _part(table, slice(first, end))
 
 
 def _part(table: Table, columns: slice) -> Table:

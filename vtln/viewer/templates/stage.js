@@ -80,7 +80,8 @@ class Stage {
     // Crouching and hopping do not move the camera; climbing does.
     target[1] = 0.47 + target[1] - clamp(target[1], 0, 0.8);
     const { yaw, pitch, zoom } = this.camera;
-    const unit = zoom * Math.min(box.unit / (1 + 0.2 * spread), box.w / (0.85 + spread));
+    const across = 0.85 + (this.showsPaths ? 1.35 : 1) * spread; // Near figures are drawn farther out.
+    const unit = zoom * Math.min(box.unit / (1 + 0.2 * spread), box.w / across);
     const distance = CAMERA_DISTANCE + spread;
     const [cosYaw, sinYaw, cosPitch, sinPitch] = [yaw, pitch].flatMap((a) => [Math.cos(a), Math.sin(a)]);
     const project = (point) => {
