@@ -64,7 +64,8 @@ def _error_charts(task: str, entries: list[Entry]) -> list[Chart]:
         for entry in models[:MAX_LINES]
     }
     baselines = {entry.forecaster: entry.mean for entry in entries if entry.kind == "baseline"}
-    cut = f"(the first {MAX_LINES} of {len(models)} rows)" if len(models) > MAX_LINES else ""
+    shown, total = (sum(not e.suffix for e in each) for each in (models[:MAX_LINES], models))
+    cut = f"(the first {shown} of {total} settings)" if len(models) > MAX_LINES else ""
     return plots.error_charts(drawn, baselines, f"{task} {cut}".strip())
 
 
