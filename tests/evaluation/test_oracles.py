@@ -1,34 +1,12 @@
-from dataclasses import dataclass
-
 import numpy as np
 import pytest
 
+from tests.evaluation.trembling import trembling
 from vtln.data.benchmarks.loading import load_benchmark
 from vtln.evaluation.evaluate import Scoring, forecast_clips
 from vtln.evaluation.judges import train_judges
 from vtln.evaluation.oracles import best_samples
 from vtln.metrics.errors import angle_error
-from vtln.models.interface import Model
-from vtln.nn import noise
-from vtln.runs.config import RunSpec, describe
-from vtln.runs.trained import Trained
-
-
-@dataclass(frozen=True)
-class Trembling(Model):
-    def init(self, key, features):
-        return {}
-
-    @property
-    def stochastic(self):
-        return True
-
-    def forecast(self, params, features, seed, labels, keys, frames, temperature):
-        return seed[-1:] + temperature * noise.normal(keys, frames, features.size)
-
-
-def trembling(dataset):
-    return Trained(describe(RunSpec("test", "cpu", Trembling(5, 4)), dataset), {})
 
 
 @pytest.mark.slow

@@ -1,39 +1,22 @@
 import json
-from dataclasses import dataclass
 
 import numpy as np
 import pytest
 
 from experiments import long_term
+from tests.evaluation.trembling import trembling
 from vtln.api import job
 from vtln.data.dataset import Dataset
 from vtln.evaluation import representatives
 from vtln.evaluation.candidates import centres
 from vtln.evaluation.evaluate import Scoring, forecast_clips, result_rows, score_clips
-from vtln.models.interface import Model
-from vtln.nn import noise
-from vtln.runs.config import RunSpec, describe
 from vtln.runs.forecasts import Centres
-from vtln.runs.trained import Trained
 from vtln.studies.sweep.grid import folder_name
-
-
-@dataclass(frozen=True)
-class Trembling(Model):
-    def init(self, key, features):
-        return {}
-
-    @property
-    def stochastic(self):
-        return True
-
-    def forecast(self, params, features, past, labels, keys, frames, temperature):
-        return past[-1:] + temperature * noise.normal(keys, frames, features.size)
 
 
 @pytest.fixture(scope="module")
 def trained(walking):
-    return Trained(describe(RunSpec("test", "cpu", Trembling(5, 4)), walking[0]), {})
+    return trembling(walking[0])
 
 
 @pytest.mark.slow
