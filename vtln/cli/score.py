@@ -67,7 +67,7 @@ def _print(comparison: Comparison) -> None:
     spectra = [Column("NPSS", "", name, f"npss_{name}") for name in comparison["spectra"]]
     speeds = [
         Column("Speed", "", "ratio", "speed_ratio"),
-        Column("", "", "liveliness", "liveliness"),
+        Column("Liveliness", "", "ratio", "liveliness"),
     ]
     for group in [[*spectra, *errors[0], *speeds], *errors[1:]]:
         columns = [column for column in group if column.key in keys]
