@@ -35,7 +35,7 @@ def test_slices_share_a_sweep_that_skips_what_is_done_and_survives_a_failure(
 
     runs = [json.loads(path.read_text()) for path in tmp_path.glob("*/results.json")]
     seconds = np.mean([run["training_seconds"] for run in runs])
-    line = next(line for line in printed.splitlines() if line.startswith("vtln"))
+    _, line = (line for line in printed.splitlines() if line.startswith("vtln "))
     assert line.split()[-2:] == [f"{runs[0]['parameters']:,}", f"{seconds:.0f}"]
     errors = [run["mean"][0]["scores"]["angle_error/400"] for run in runs]
     with (tmp_path / "sweep.csv").open(encoding="utf-8-sig") as file:
