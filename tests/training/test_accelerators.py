@@ -28,7 +28,7 @@ def lowered(function, *arguments):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["vtln", "vgru-d", "bihmp-gan", "intention"])
+@pytest.mark.parametrize("name", ["vtln", "vtln-diverse", "vgru-d", "bihmp-gan", "intention"])
 def test_the_training_step_and_the_forecast_lower(walking, name):
     model = make_model(name, "paper", {})
     config = describe(RunSpec(name, "paper", model), walking[0])

@@ -130,6 +130,16 @@ def test_steps_run_ahead_and_give_the_run_of_single_steps(run, tmp_path, looks):
 
 
 @pytest.mark.slow
+def test_on_a_cpu_only_a_few_steps_are_ever_under_way(walking, monkeypatch):
+    """Dozens can deadlock XLA. The judges never look at a loss, so the limit is in `run_stages`."""
+    awaited = []
+    monkeypatch.setattr(loop, "make_step", lambda *_: lambda state, *rest: (state, int(rest[-1])))
+    monkeypatch.setattr(jax, "block_until_ready", awaited.append)
+    stages = [Stage("training", 50, [])]
+    for _, result in loop.run_stages(None, stages, None, State({}, None), 0):
+        assert result.losses - max(awaited, default=-1) <= 4
+
+
 def test_a_non_finite_loss_between_two_looks_is_named_by_its_own_step(run, tmp_path, looks):
     with pytest.raises(Interrupted):
         run(tmp_path, stop_after=1, save_every=1e9, steps=16, decay=0.5)

@@ -53,6 +53,15 @@ def _warn_if_loopback(host: str) -> None:
             )
 
 
+def check_joined() -> None:
+    """The hosts of a TPU pod see each other unasked, and each would then write the run folder."""
+    if jax.process_count() > 1 and not global_state.client:
+        raise InputError(
+            f"JAX spans {jax.process_count()} hosts here: give each of them --coordinator,"
+            " --processes and --process_id"
+        )
+
+
 def is_first() -> bool:
     """Whether this is the one process that reads and writes the run folder."""
     return global_state.process_id == 0

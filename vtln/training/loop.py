@@ -3,6 +3,7 @@
 import itertools
 import logging
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -28,6 +29,8 @@ logger = logging.getLogger(__name__)
 
 SAVE_EVERY_SECONDS = 30.0
 LOOK_EVERY_SECONDS = 0.25
+# With dozens of steps waiting, XLA's CPU devices can deadlock as they sum their gradients.
+_CPU_STEPS_AHEAD = 4
 
 # Called for each step, some at a time, with its row of the history and the run's number of steps.
 Progress = Callable[[Row, int], None]
@@ -55,6 +58,7 @@ def train(
     Steps run ahead on the devices. A few times a second the loop waits for them, and looks at
     their losses and for a signal.
     """
+    hosts.check_joined()
     stages = config.spec.model.stages(config.features)
     ends = list(itertools.accumulate(stage.steps for stage in stages))
     total = ends[-1]
@@ -157,7 +161,7 @@ def run_stages(
     """Starts each step that follows the first `done`. A state lasts until the next is asked for."""
     mesh = devices.make_mesh()
     windows = devices.replicate(windows, mesh)
-    first = 0
+    first, under_way = 0, deque[MeanLosses](maxlen=_CPU_STEPS_AHEAD)
     for index, stage in enumerate(stages, 1):
         step, key = make_step(model, stage, mesh), np.array([index, seed], np.uint32)
         start = max(done - first, 0)
@@ -169,6 +173,9 @@ def run_stages(
                 if number == start:
                     state = devices.replicate(state, mesh)
                 state, losses = step(state, windows, key, np.int32(number))
+            under_way.append(losses)
+            if len(under_way) == _CPU_STEPS_AHEAD and jax.default_backend() == "cpu":
+                jax.block_until_ready(under_way[0])
             yield state, StepResult(first + number + 1, stage.name, losses)
         first += stage.steps
 
