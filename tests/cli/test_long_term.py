@@ -55,7 +55,7 @@ def test_a_finished_run_is_only_scored_again_even_when_moved(copy, tiny_run, tin
         ("--action=eating", "actions was ['walking'] and is now ['eating']"),
         ("--split=validation", "split was test"),
         ("--action=flying", "walking, eating, smoking, discussion"),
-        ("--model=nope", "vtln, vgru-d, gru-d"),
+        ("--model=nope", "vtln, vtln-diverse, vgru-d, gru-d"),
         ("--preset=gpu", "cpu, paper"),
         ("--data=/no/such/place", "/no/such/place"),
         ("--out=gs://bucket/run", "gs://bucket/run is a URL"),

@@ -92,7 +92,7 @@ def test_published_rows_show_only_on_the_standard_protocol(humaneva):
     def names(dataset=humaneva, clips=188, trials=50, seed_frames=15):
         spec = RunSpec("vtln", "cpu", make_model("vtln", "cpu", {"seed_frames": seed_frames}))
         rows = job._published(job.Job(spec, dataset, Path(), 60, Scoring(clips, trials)), "all")
-        assert all(row["source"].startswith("Quoted") for row in rows)
+        assert all(row["source"].startswith("as quoted") for row in rows)
         return {row["name"]: row["scores"]["ade"] for row in rows}
 
     assert names() == {"DLow": 0.251, "GSPS": 0.233, "HumanMAC": 0.209, "SLD": 0.193}

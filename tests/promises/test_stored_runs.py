@@ -4,6 +4,7 @@ Each was trained for a few steps on the synthetic sample, by the release that wr
 
 - `format*/RUN/recorded.npz` holds a past's columns, and the forecast from them at temperature 0.
 - `format*/noisy.npz` holds the same forecast at temperature 1, for the runs that have noise.
+  A later run has it in its own `recorded.npz`.
 - `unfinished*/RUN` was interrupted. Its `recorded.npz` holds the losses and the forecast with which
   that release finished it, and `command.txt` its flags.
 """
@@ -38,6 +39,7 @@ def test_the_current_format_has_stored_runs():
 def test_a_stored_run_gives_its_recorded_forecast(run, tmp_path):
     recorded, model = np.load(run / "recorded.npz"), vtln.load(shutil.copytree(run, tmp_path / "r"))
     noisy = np.load(run.parent / "noisy.npz").get(run.name, recorded["future"])
+    noisy = recorded.get("noisy", noisy)
     assert np.ptp(recorded["future"], axis=0).max() > 0.01
     for temperature, expected in ((0.0, recorded["future"]), (1.0, noisy)):
         future = model.forecast_columns(

@@ -198,6 +198,8 @@ class Forecaster:
         representation, mean = self._representation, self._trained.config.features.mean
         check_motion(motion, "the past")
         known = representation.to_motion(mean[None], 0)
+        if representation.facing:  # These columns can continue no motion, and this says why.
+            representation.from_motion(motion)
         if difference := motion_difference(
             replace(known, skeleton=representation.skeleton), motion
         ):

@@ -17,6 +17,7 @@ from vtln.data.frame_labels import with_labels
 from vtln.errors import InputError
 from vtln.evaluation.evaluate import MAX_CLIPS
 from vtln.formats.files import local_path
+from vtln.models.registry import MODELS
 from vtln.runs.names import default_folder
 from vtln.training import devices, hosts
 
@@ -77,6 +78,8 @@ class Experiment:
             if dataset.on_stochastic_protocol:
                 frames = dataset.max_frames
                 _set_defaults(values, {"seed_frames": dataset.seed_frames, "horizon": frames})
+                if spec.preset == "cpu":
+                    _set_defaults(values, MODELS[spec.name].on_stochastic_protocol)
                 spec = training_flags.spec_from(values)
                 scoring = replace(scoring, clips=min(scoring.clips, dataset.windows))
         # The experiment's own defaults are not given: like a preset's, they may change.

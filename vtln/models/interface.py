@@ -171,9 +171,10 @@ class Model(ABC):
 
 
 class Presets(NamedTuple):
-    """A named model at its two budgets."""
+    """A named model at its two budgets, and the `cpu` settings that differ on HumanEva-I."""
 
     source: str
     summary: str
     cpu: Model
     paper: Model
+    on_stochastic_protocol: Mapping[str, Any] = {}

@@ -43,7 +43,7 @@ def speed_error(features: Features, prediction: Poses, truth: Poses) -> Float[Ar
     def speeds(poses: Poses, lag: int) -> Float[Array, "3 batch features"]:
         late = (poses[length - 3 * quarter :] * features.radians).reshape(3, -1, *poses.shape[1:])
         steps = (late[:, lag:] - late[:, :-lag]) / lag
-        return _root((steps**2).sum(1) / max(quarter - lag, 1))
+        return safe_root((steps**2).sum(1) / max(quarter - lag, 1))
 
     # Small, quick steps would satisfy the short lags alone.
     gaps = jnp.stack([speeds(prediction, lag) - speeds(truth, lag) for lag in (1, 5, 12)])
@@ -63,11 +63,11 @@ def npss_error(features: Features, prediction: Poses, truth: Poses) -> Float[Arr
 
 
 def _joint_norms(features: Features, squares: Float[Array, "... features"]) -> Float[Array, "..."]:
-    norms = _root(project(squares, jnp.asarray(features.joints)))
+    norms = safe_root(project(squares, jnp.asarray(features.joints)))
     # Dividing by the root gives the scale of one norm over all joints, whatever their number.
     return norms.sum(-1) / norms.shape[-1] ** 0.5
 
 
-def _root(squares: Array) -> Array:
+def safe_root(squares: Array) -> Array:
     """A square root whose gradient is finite at zero."""
     return jnp.sqrt(squares + 1e-8)

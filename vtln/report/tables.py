@@ -30,7 +30,8 @@ MEANINGS = {
     "Coverage": "How often a true coordinate is in the samples' central 90% range; 0.9 is honest.",
     "Spread": "MPJPE between two samples of one clip: how much the noise matters.",
     "Samples": "APD is the mean L2 distance between two samples of a clip. ADE and FDE are the"
-    " least mean and the least final distance from the truth among 50 samples: oracle scores.",
+    " least mean and the least final distance from the truth among the samples, 50 by default:"
+    " oracle scores.",
     "Noise": "How well the discriminator recovers the noise r from the motion that it gave, as a"
     " correlation; higher is better.",
     "Critic": "How often a separately trained critic tells true from generated motion: 0.5 is"

@@ -154,7 +154,7 @@ def closed_loop(
 def predict(
     params: Params,
     wiring: Wiring,
-    poses: Poses,
+    poses: Float[Array, "frames batch features"],
     past_frames: int,
     p: GuideVectors,
     masks: tuple[Array | None, Array | None] = (None, None),

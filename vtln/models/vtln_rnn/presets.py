@@ -1,8 +1,9 @@
-"""The paper's four variants, and our own recipe."""
+"""The paper's four variants, and our two recipes."""
 
 from dataclasses import replace
 
 from vtln.models.interface import Presets
+from vtln.models.vtln_rnn.diverse import Diverse
 from vtln.models.vtln_rnn.recipe import Recipe
 
 _PAPER = "Gopalakrishnan et al. 2019"
@@ -54,6 +55,17 @@ _OURS = Recipe(
     learning_rate=7e-3,
     weight_decay=0.3,
 )
+_DIVERSE = Diverse(
+    mirror=True,
+    tempo=0.25,
+    amplitude=0.2,
+    time_decay=0.75,
+    spread_weight=0.8,
+    steps=1500,
+    batch_size=16,
+    learning_rate=6e-3,
+    weight_decay=0.3,
+)
 
 
 def _with_cpu_preset(summary: str, paper: Recipe, steps: int = 600) -> Presets:
@@ -67,6 +79,14 @@ PRESETS = {
         "Our recipe on the guide-and-body architecture",
         cpu=_OURS,
         paper=replace(_OURS, width=512, guide_width=512, steps=10_000, learning_rate=1e-3),
+    ),
+    "vtln-diverse": Presets(
+        "ours",
+        "The same architecture, trained on the energy score to give many different futures",
+        cpu=_DIVERSE,
+        paper=replace(_DIVERSE, width=512, batch_size=32, steps=10_000, learning_rate=1e-3),
+        # Its windows are half as long, and its scores reward the best of many samples.
+        on_stochastic_protocol=dict(width=192, batch_size=32, time_decay=0.25, spread_weight=1.1),
     ),
     "vgru-d": _with_cpu_preset("Guide and body, derivatives, two-part loss", _LONG_TERM),
     "gru-d": _with_cpu_preset(
