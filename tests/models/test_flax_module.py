@@ -69,6 +69,19 @@ def test_the_gradient_matches_finite_differences_in_float64(params):
 
 
 @pytest.mark.slow
+def test_in_x64_mode_it_has_float32_weights_and_computes_in_the_type_of_the_poses():
+    def dtypes(past):
+        params = NET.init(KEY, past, 0, KEY, frames=2)
+        return params, NET.apply(params, past, past, 0, KEY, dropout=0.3, method="loss")
+
+    with jax.enable_x64():
+        for dtype in (np.float32, np.float64):
+            params, loss = jax.eval_shape(dtypes, PAST.astype(dtype))
+            assert {leaf.dtype.name for leaf in jax.tree.leaves(params)} == {"float32"}
+            assert loss.dtype == dtype
+
+
+@pytest.mark.slow
 def test_it_is_a_part_of_a_larger_module():
     class Larger(nn.Module):
         @nn.compact

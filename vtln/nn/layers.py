@@ -19,7 +19,7 @@ from vtln.nn.scan import project
 # By name: modules, further such dictionaries, or arrays that start as they are.
 Modules = dict[str, Any]
 
-_orthogonal = nn.initializers.orthogonal()
+_orthogonal = nn.initializers.orthogonal(dtype=jnp.float32)
 
 
 class Linear(nn.Module):
@@ -47,7 +47,7 @@ class Dense(nn.Module):
 
     @nn.compact
     def weights(self) -> Params:
-        kernel = nn.initializers.orthogonal(self.gain)
+        kernel = nn.initializers.orthogonal(self.gain, dtype=jnp.float32)
         bias = jnp.repeat(jnp.array(self.bias, jnp.float32), self.outputs // len(self.bias))
         return {
             "kernel": self.param("kernel", kernel, (self.inputs, self.outputs)),
