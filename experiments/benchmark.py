@@ -30,11 +30,12 @@ from vtln.runs.config import describe
 from vtln.training import devices
 from vtln.training.loop import training_windows
 
-MATRIX = 2048
+WIDTHS = ((128, 32), (512, 512))
+MATRIX, CLIPS = 2048, 256
 
 
 def steps(dataset: Dataset, rounds: int) -> None:
-    for width, guide in ((128, 32), (512, 512)):
+    for width, guide in WIDTHS:
         model: Any = make_model("vgru-d", "paper", {"width": width, "guide_width": guide})
         trained = programs.untrained(model, dataset)
         features, began = trained.config.features.size, time.perf_counter()
@@ -62,14 +63,14 @@ def steps(dataset: Dataset, rounds: int) -> None:
 
 
 def npss(dataset: Dataset, rounds: int) -> None:
-    clips = np.random.default_rng(0).standard_normal((2, 256, 100, 99), np.float32)
+    clips = np.random.default_rng(0).standard_normal((2, CLIPS, 100, 99), np.float32)
     ways: dict[str, Any] = {
         "vtln": vtln.npss,
         "NumPy": programs.numpy_npss,
         "loop": programs.looped_npss,
     }
     times = interleaved({name: partial(way, *clips) for name, way in ways.items()}, rounds)
-    show("NPSS on 256 x 100 x 99", times)
+    show(f"NPSS on {CLIPS} x 100 x 99", times)
     print(f"  compiles in {times['vtln'].first:.1f} s")
 
 
@@ -89,7 +90,7 @@ def growth(dataset: Dataset, rounds: int) -> None:
         return training_windows(describe(trained.config.spec, more), more)
 
     def score(times: int) -> object:
-        clips = dataset.clips("walking", 256 * times, 50, 100)
+        clips = dataset.clips("walking", CLIPS * times, 50, 100)
         return score_clips(
             dataset, clips, "vtln", forecast_clips(trained, clips, "walking", Scoring(trials=1))
         )
@@ -138,7 +139,7 @@ def show(title: str, times: dict[str, Timing]) -> None:
 PARTS = {part.__name__: part for part in (steps, npss, forecast, growth)}
 
 
-def main(values: Any, positionals: list[str]) -> None:
+def run(values: Any, positionals: list[str]) -> None:
     no_positionals(positionals)
     devices.configure(batch_size=32)
     jax.config.update("jax_enable_compilation_cache", False)  # Compiling is measured too.
@@ -156,8 +157,12 @@ def main(values: Any, positionals: list[str]) -> None:
         print(f"\nPeak memory of the whole benchmark: {peak / 2**20:.0f} MiB")
 
 
+def main(arguments: list[str] | None = None) -> None:
+    values = flags.FlagValues()
+    flags.DEFINE_multi_enum("part", list(PARTS), list(PARTS), "What to time; repeatable.", values)
+    flags.DEFINE_integer("rounds", 11, "Times that each program runs.", 1, 10_000, values)
+    run_command(__doc__, values, run, arguments)
+
+
 if __name__ == "__main__":
-    FLAGS = flags.FlagValues()
-    flags.DEFINE_multi_enum("part", list(PARTS), list(PARTS), "What to time; repeatable.", FLAGS)
-    flags.DEFINE_integer("rounds", 11, "Times that each program runs.", 1, 10_000, FLAGS)
-    run_command(__doc__, FLAGS, main)
+    main()
