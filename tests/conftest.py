@@ -5,6 +5,9 @@ import sys
 from pathlib import Path
 
 import pytest
+from jaxtyping import install_import_hook
+
+import tests.shapes  # noqa: F401
 
 # Set before JAX loads, and inherited by the commands that tests start. Compiling is most of the
 # suite's time, so it is done once and without optimisation.
@@ -14,6 +17,9 @@ os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"
 os.environ["JAX_COMPILATION_CACHE_DIR"] = str(Path(__file__).parents[1] / ".pytest_cache" / "jax")
 os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.05"
 os.environ.pop("VTLN_DATA", None)
+
+# Every call in these tests has its arrays checked against the shapes in its signature.
+install_import_hook("vtln", "tests.shapes.checked")
 
 pytest_plugins = ["tests.page_fixtures"]
 

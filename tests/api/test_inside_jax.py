@@ -84,7 +84,7 @@ def test_in_x64_mode_a_stored_run_gives_the_same_forecast(name):
     with jax.enable_x64():
         model, recorded = stored(name)
         future = model.forecast_columns(recorded["seed"].astype(float), KEY, 20)
-    expected = np.load(STORED / "noisy.npz").get(name, recorded["future"])
+    expected = recorded.get("noisy", np.load(STORED / "noisy.npz").get(name, recorded["future"]))
     assert future.dtype == jnp.float32
     np.testing.assert_allclose(future, expected, rtol=1e-4, atol=1e-4)
 

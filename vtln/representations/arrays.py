@@ -12,7 +12,7 @@ from vtln.motion import root_motion
 from vtln.motion.anatomy import up_axis
 from vtln.motion.records import Motion, Point
 from vtln.motion.root_motion import ROOT_COLUMNS
-from vtln.representations.interface import Columns, Positions, Representation
+from vtln.representations.interface import Channels, Columns, Positions, Representation
 
 # One standard deviation of a feature weighs as much as this many radians of a joint.
 _USUAL_SWING = 0.2
@@ -96,7 +96,7 @@ class PointRepresentation(Representation):
     def pose_columns(self) -> Int[np.ndarray, " pose"]:
         return ROOT_COLUMNS + np.arange(3 * len(self.shape))
 
-    def scored(self, columns: Columns) -> Columns:
+    def scored(self, columns: Columns) -> Channels:
         return columns[..., ROOT_COLUMNS:] * self.size
 
     def pose_positions(self, columns: Columns) -> Positions:

@@ -16,7 +16,7 @@ from vtln.motion.records import Motion, Skeleton
 from vtln.motion.resampling import unwrap
 from vtln.motion.rigs import body_size
 from vtln.motion.rotations import to_benchmark_euler
-from vtln.representations.interface import Columns, Positions, Representation
+from vtln.representations.interface import Channels, Columns, Positions, Representation
 
 # Reflection in the plane x = 0, of a position and of a rotation vector.
 _FLIP_POSITION = np.array([-1, 1, 1], np.float32)
@@ -85,7 +85,7 @@ class ExpmapRepresentation(_BenchmarkRepresentation):
     def rate_columns(self) -> Int[np.ndarray, " rates"]:
         return np.arange(6 if self.skeleton == skeletons.H36M else 0)
 
-    def scored(self, columns: Columns) -> Columns:
+    def scored(self, columns: Columns) -> Channels:
         angles = to_benchmark_euler(_triples(columns)).reshape(columns.shape)
         angles[..., :6] = 0
         return angles

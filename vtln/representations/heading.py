@@ -15,7 +15,7 @@ from vtln.motion.kinematics import forward_kinematics
 from vtln.motion.records import Motion, Point
 from vtln.motion.resampling import unwrap
 from vtln.motion.root_motion import ROOT_COLUMNS
-from vtln.representations.interface import Columns, Positions, Representation
+from vtln.representations.interface import Channels, Columns, Positions, Representation
 
 Vectors = Float[np.ndarray, "... frames joints 3"]
 
@@ -86,7 +86,7 @@ class HeadingRepresentation(Representation):
     def rate_columns(self) -> Int[np.ndarray, " rates"]:
         return root_motion.root_rate_columns(self.up)
 
-    def scored(self, columns: Columns) -> Columns:
+    def scored(self, columns: Columns) -> Channels:
         return columns[..., ROOT_COLUMNS : ROOT_COLUMNS + 3 * len(self.skeleton.names)]
 
     def pose_positions(self, columns: Columns) -> Positions | None:

@@ -13,6 +13,7 @@ from vtln.motion.records import Motion, Skeleton
 from vtln.motion.rigs import body_size
 
 Columns = Float[np.ndarray, "... frames columns"]
+Channels = Float[np.ndarray, "... frames channels"]
 Positions = Float[np.ndarray, "... frames joints 3"]
 
 
@@ -56,7 +57,7 @@ class Representation(ABC):
     def importance(self) -> Float[np.ndarray, " columns"]:
         """What one unit of error in each column is worth, in radians of an ordinary joint."""
 
-    def scored(self, columns: Columns) -> Columns:
+    def scored(self, columns: Columns) -> Channels:
         """The channels that NPSS is taken on."""
         return columns
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 from decimal import Decimal
 
 import numpy as np
+from jaxtyping import Float
 
 from vtln.errors import InputError
 from vtln.formats.bvh.channels import Values, from_channels
@@ -121,7 +122,9 @@ def _is_keyframe_list(text: str) -> bool:
     return cells[0] == str(len(cells) - 1) and all(map(str.isdigit, cells))
 
 
-def _without_scales(skeleton: Skeleton, values: Values, source: str) -> tuple[Skeleton, Values]:
+def _without_scales(
+    skeleton: Skeleton, values: Values, source: str
+) -> tuple[Skeleton, Float[np.ndarray, "frames kept"]]:
     is_scale = np.array([name in SCALES for names in skeleton.channels for name in names])
     if not is_scale.any():
         return skeleton, values

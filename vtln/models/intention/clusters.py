@@ -24,7 +24,7 @@ def blank(clusters: int, features: Features) -> Params:
 
 
 def fit(
-    snippets: Float[np.ndarray, "count lookahead+1 features"],
+    snippets: Float[np.ndarray, "count frames features"],
     features: Features,
     clusters: int,
     seed: int,
