@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from jaxtyping import Float
 
 from vtln.motion.rotations import multiply, to_matrix
@@ -30,3 +31,25 @@ def forward_kinematics(
         frames.append(frame)
         positions.append(position)
     return xp.stack(positions, axis=-2)
+
+
+def world_matrices(
+    parents: Sequence[int], local: Float[np.ndarray, "frames joints 3 3"]
+) -> Float[np.ndarray, "frames joints 3 3"]:
+    """Each joint's rotation in the world, from that in its parent's frame."""
+    world = local.copy()
+    for joint, parent in enumerate(parents):
+        if parent >= 0:
+            world[:, joint] = world[:, parent] @ local[:, joint]
+    return world
+
+
+def local_matrices(
+    parents: Sequence[int], world: Float[np.ndarray, "frames joints 3 3"]
+) -> Float[np.ndarray, "frames joints 3 3"]:
+    """The inverse of `world_matrices`."""
+    local = world.copy()
+    for joint, parent in enumerate(parents):
+        if parent >= 0:
+            local[:, joint] = world[:, parent].mT @ world[:, joint]
+    return local

@@ -1,15 +1,21 @@
 """The Skeleton and Motion records."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
+from scipy.spatial.transform import Rotation
 
 from vtln.errors import InputError
-from vtln.motion.kinematics import forward_kinematics
+from vtln.motion.kinematics import forward_kinematics, local_matrices, world_matrices
+from vtln.motion.rotations import to_matrix
 
 Point = tuple[float, float, float]
+Up = tuple[int, int]  # An axis (0, 1 or 2) and a sign (1 or -1).
+
+# The fields of a Motion that hold a row for each frame. All but the first two may be None.
+FRAME_FIELDS = ("rotations", "translations", "features", "missing", "interpolated", "other_columns")
 
 
 class EndSite(NamedTuple):
@@ -36,6 +42,33 @@ class Skeleton:
 
 
 @dataclass(frozen=True, eq=False)
+class Source:
+    """What a motion's file says beside its poses, or what the user said of it.
+
+    Attributes:
+        kind: the format in words, such as "BVH"; empty for a motion that no file gave.
+        feature_names: the headings of the features; empty if they have none.
+        has_names: False if the points' names are made up from their order.
+        has_rate: False if no frame rate is known, so that the motion's is only a stand-in.
+        dimensions: 2 for points in a plane, whose z is zero.
+        unit: the unit of length, such as "mm", if it is stated.
+        up: the direction that the user said is up.
+        usual_up: the direction that is up by the format's custom, which the poses may refute.
+        form: what the format's writer needs to write another motion as this one came.
+    """
+
+    kind: str = ""
+    feature_names: tuple[str, ...] = ()
+    has_names: bool = True
+    has_rate: bool = True
+    dimensions: int = 3
+    unit: str | None = None
+    up: Up | None = None
+    usual_up: Up | None = None
+    form: Any = None
+
+
+@dataclass(frozen=True, eq=False)
 class Motion:
     """A skeleton's poses over time. `len(motion)` counts frames, and `motion[a:b]` cuts them.
 
@@ -44,6 +77,11 @@ class Motion:
         translations: each joint's position in its parent's frame (the world's, for a root). It
             equals the skeleton's offset wherever the joint has no position channel.
         features: the columns of a plain array, which has no joints; otherwise None.
+        missing: the points, or the features, that lie in a long gap. Their numbers are only
+            stand-ins. None if there is no such gap.
+        interpolated: likewise those in a short gap, whose numbers are fit to use.
+        other_columns: the columns of a table that are no motion, such as times and confidences.
+        source: what else is known from the file.
     """
 
     skeleton: Skeleton
@@ -51,6 +89,10 @@ class Motion:
     rotations: Float[np.ndarray, "frames joints 3"]
     translations: Float[np.ndarray, "frames joints 3"]
     features: Float[np.ndarray, "frames features"] | None = None
+    missing: Bool[np.ndarray, "frames parts"] | None = None
+    interpolated: Bool[np.ndarray, "frames parts"] | None = None
+    other_columns: Float[np.ndarray, "frames others"] | None = None
+    source: Source | None = None
 
     def __len__(self) -> int:
         return len(self.rotations)
@@ -58,13 +100,8 @@ class Motion:
     def __getitem__(self, frames: slice) -> "Motion":
         if not isinstance(frames, slice):
             raise TypeError(f"cut a Motion with a slice such as motion[10:60], not {frames!r}")
-        return replace(
-            self,
-            fps=self.fps / abs(frames.step or 1),
-            rotations=self.rotations[frames],
-            translations=self.translations[frames],
-            features=None if self.features is None else self.features[frames],
-        )
+        cut: dict[str, Any] = {name: array[frames] for name, array in frame_arrays(self).items()}
+        return replace(self, fps=self.fps / abs(frames.step or 1), **cut)
 
     def __repr__(self) -> str:
         return f"Motion({len(self)} frames at {self.fps:g} fps, {len(self.skeleton.names)} joints)"
@@ -74,3 +111,110 @@ class Motion:
         if self.skeleton.offsets is None:
             raise InputError("this motion has no bone offsets, so it has no joint positions")
         return forward_kinematics(self.skeleton.parents, self.rotations, self.translations)
+
+    def matrices(self, *, world: bool = False) -> Float[np.ndarray, "frames joints 3 3"]:
+        """Each joint's rotation of column vectors, in its parent's frame or in the world's."""
+        local = to_matrix(np.asarray(self.rotations, dtype=np.float64))
+        return world_matrices(self.skeleton.parents, local) if world else local
+
+    def quaternions(self, *, world: bool = False) -> Float[np.ndarray, "frames joints 4"]:
+        """The same rotations as unit quaternions (w, x, y, z), whose signs never jump in time."""
+        matrices = self.matrices(world=world)
+        flat = Rotation.from_matrix(matrices.reshape(-1, 3, 3)).as_quat(True, scalar_first=True)
+        quaternions = flat.reshape(*matrices.shape[:2], 4)
+        jumps = (quaternions[1:] * quaternions[:-1]).sum(axis=-1, keepdims=True) < 0
+        quaternions[1:] *= np.where(np.cumsum(jumps, axis=0) % 2, -1, 1)
+        return quaternions
+
+    @staticmethod
+    def from_matrices(
+        skeleton: Skeleton, fps: float, matrices: Any, root: Any = None, *, world: bool = False
+    ) -> "Motion":
+        """The motion whose `matrices(world=world)` are the rotations nearest to these.
+
+        Args:
+            root: the first joint's positions `[frames, 3]`, or every joint's `translations`.
+                Without it, the joints stay at their offsets.
+        """
+        joints = len(skeleton.names)
+        matrices = _checked(matrices, (joints, 3, 3), "matrices")
+        if (np.linalg.det(matrices) <= 0).any():
+            raise InputError("one of the matrices mirrors or flattens; give rotations")
+        # A model's output is only near a rotation, and a transpose undoes only a true one.
+        nearest = Rotation.from_matrix(matrices.reshape(-1, 3, 3)).as_matrix()
+        local = nearest.reshape(matrices.shape)
+        if world:
+            local = local_matrices(skeleton.parents, local)
+        rotations = Rotation.from_matrix(local.reshape(-1, 3, 3)).as_rotvec()
+        rotations = rotations.reshape(len(local), joints, 3)
+        return Motion(skeleton, float(fps), rotations, _translations(skeleton, root, len(local)))
+
+    @staticmethod
+    def from_quaternions(
+        skeleton: Skeleton, fps: float, quaternions: Any, root: Any = None, *, world: bool = False
+    ) -> "Motion":
+        """As `from_matrices`, for quaternions (w, x, y, z) of any sign and length."""
+        quaternions = _checked(quaternions, (len(skeleton.names), 4), "quaternions")
+        if not np.linalg.norm(quaternions, axis=-1).all():
+            raise InputError("a quaternion of zeros is no rotation; give (1, 0, 0, 0) for none")
+        flat = Rotation.from_quat(quaternions.reshape(-1, 4), scalar_first=True).as_matrix()
+        matrices = flat.reshape(*quaternions.shape[:2], 3, 3)
+        return Motion.from_matrices(skeleton, fps, matrices, root, world=world)
+
+
+def source_of(motion: Motion) -> Source:
+    """The motion's source, or one that says nothing."""
+    return motion.source or Source()
+
+
+def frame_arrays(motion: Motion) -> dict[str, np.ndarray]:
+    """Those of the motion's arrays with a row for each frame that it has, by their field."""
+    return {name: array for name in FRAME_FIELDS if (array := getattr(motion, name)) is not None}
+
+
+def is_points(motion: Motion) -> bool:
+    """Whether the motion is bare points, such as markers, which have no bones and do not turn."""
+    skeleton = motion.skeleton
+    channels = {channel for joint in skeleton.channels for channel in joint}
+    return set(skeleton.parents) == {-1} and channels == {"Xposition", "Yposition", "Zposition"}
+
+
+def concatenated(first: Motion, second: Motion) -> Motion:
+    """Two motions of one skeleton and frame rate, one after the other."""
+    before, after = frame_arrays(first), frame_arrays(second)
+    for gaps in {"missing", "interpolated"} & {*before, *after}:
+        parts = (before | after)[gaps].shape[1]
+        before.setdefault(gaps, np.zeros((len(first), parts), bool))
+        after.setdefault(gaps, np.zeros((len(second), parts), bool))
+    arrays: dict[str, Any] = {
+        name: np.concatenate([before[name], after[name]]) if name in after else None
+        for name in before
+    }
+    return replace(first, **arrays)
+
+
+def _translations(
+    skeleton: Skeleton, root: Any, frames: int
+) -> Float[np.ndarray, "frames joints 3"]:
+    joints = len(skeleton.names)
+    translations = np.zeros((frames, joints, 3)) + np.array(skeleton.offsets or 0.0)
+    if root is not None:
+        given = translations if np.ndim(root) == 3 else translations[:, 0]
+        positions = _checked(root, given.shape[1:], "positions")
+        if len(positions) != frames:
+            raise InputError(
+                f"there are {len(positions)} positions for {frames} frames; give one each"
+            )
+        given[:] = positions
+    return translations
+
+
+def _checked(values: Any, frame: tuple[int, ...], name: str) -> np.ndarray:
+    """`values` as finite numbers, in which each frame has the shape `frame`."""
+    array = np.asarray(values, dtype=np.float64)
+    if array.shape[1:] != frame:
+        expected = ", ".join(map(str, frame))
+        raise InputError(f"the {name} are {list(array.shape)}; give [frames, {expected}]")
+    if not np.isfinite(array).all():
+        raise InputError(f"the {name} hold NaN or infinity; give finite numbers")
+    return array

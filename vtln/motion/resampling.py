@@ -1,12 +1,14 @@
 """Motions at other times and frame rates, and rotation vectors without jumps."""
 
 import math
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float
 
 from vtln.errors import InputError
-from vtln.motion.records import Motion
+from vtln.motion.records import Motion, frame_arrays
 
 Rotations = Float[np.ndarray, "frames joints 3"]
 
@@ -29,7 +31,7 @@ def sample_at(motion: Motion, seconds: Float[np.ndarray, " times"], fps: float) 
     """The poses at `seconds` after the first frame, as a motion that plays at `fps`.
 
     Rotations are interpolated by slerp, and all else linearly. Times outside the motion hold its
-    first or last pose.
+    first or last pose. A pose that draws on a frame in a gap lies in that gap.
     """
     if len(seconds) and not len(motion):
         raise InputError("this motion has no frames to sample; use one with at least one frame")
@@ -42,13 +44,20 @@ def sample_at(motion: Motion, seconds: Float[np.ndarray, " times"], fps: float) 
         weight = share.reshape(-1, *[1] * (values.ndim - 1))
         return values[before] + weight * (values[after] - values[before])
 
+    def either(gaps: np.ndarray) -> np.ndarray:
+        return gaps[before] | (gaps[after] & (share > 0)[:, None])
+
     rotations = motion.rotations[before].astype(np.float64)
     between = share > 0
     rotations[between] = _slerp(
         rotations[between], motion.rotations[after[between]], share[between, None, None]
     )
-    features = None if motion.features is None else linear(motion.features)
-    return Motion(motion.skeleton, float(fps), rotations, linear(motion.translations), features)
+    arrays: dict[str, Any] = {
+        name: either(array) if array.dtype == bool else linear(array)
+        for name, array in frame_arrays(motion).items()
+        if name != "rotations"
+    }
+    return replace(motion, fps=float(fps), rotations=rotations, **arrays)
 
 
 def unwrap(rotations: Rotations) -> Rotations:

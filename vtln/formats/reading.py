@@ -1,0 +1,102 @@
+"""What a user can say about a file, in place of each thing that the readers would guess."""
+
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from fnmatch import fnmatchcase
+from typing import Any
+
+from vtln.errors import InputError
+from vtln.motion.records import Up
+
+MIN_FPS, MAX_FPS = 1e-3, 1e5
+
+COLUMNS = ("auto", "points", "features", "plain")
+AXES = ("clips", "frames", "joints", "values")
+METRES = {"mm": 0.001, "cm": 0.01, "dm": 0.1, "m": 1.0, "in": 0.0254, "ft": 0.3048}
+UPS: dict[str, Up] = {
+    prefix + name: (axis, sign)
+    for prefix, sign in (("", 1), ("-", -1))
+    for axis, name in enumerate("xyz")
+}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How to read motion files. Each field is a flag, and a keyword of `read_motion`.
+
+    Attributes:
+        fps: the frame rate of files that state none.
+        columns: what a table holds. "auto" goes by its headings, "points" and "features" say so,
+            and "plain" ignores the headings: every column of numbers is a feature, and 99 or 117
+            of them are a benchmark's exponential maps.
+        axes: what an array's axes are, such as "frames,joints,values".
+        ignore: the columns, points or .npz arrays to leave out, between commas. `*` is any text.
+        max_gap: the seconds up to which a gap is short, and is interpolated.
+        drop_empty_rows: whether a row of empty cells is no frame, and not a gap.
+        exact_rate: whether a rounded frame time, such as 0.0083, is taken as it is written.
+        unit: the unit of length, whatever a file states.
+        up: the axis that points up, such as "z" or "-y".
+    """
+
+    fps: float | None = None
+    columns: str = "auto"
+    axes: str | None = None
+    ignore: str = ""
+    max_gap: float = 0.2
+    drop_empty_rows: bool = False
+    exact_rate: bool = False
+    unit: str | None = None
+    up: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.fps is not None:
+            check_fps(self.fps, "--fps")
+        if not (isinstance(self.max_gap, numbers.Real) and self.max_gap >= 0):
+            raise InputError(f"--max_gap must be 0 or more seconds, not {self.max_gap!r}")
+        if not isinstance(self.ignore, str):
+            raise InputError(f"--ignore takes names between commas, not {self.ignore!r}")
+        choices = {"columns": COLUMNS, "unit": (None, *METRES), "up": (None, *UPS)}
+        for name, allowed in choices.items():
+            if (value := getattr(self, name)) not in allowed:
+                listing = ", ".join(filter(None, allowed))
+                raise InputError(f"--{name} must be one of {listing}, not {value!r}")
+        names = self.axis_names()
+        if self.axes is not None and not (
+            "frames" in names and len(set(names) & set(AXES)) == len(names)
+        ):
+            raise InputError(
+                f"--axes {self.axes} must name each axis once, as frames and any of clips, joints"
+                " and values; write it like frames,joints,values"
+            )
+
+    def axis_names(self) -> tuple[str, ...]:
+        """The words of `axes`, in which "features" is another word for "values"."""
+        words = str(self.axes or "").replace(",", " ").split()
+        return tuple("values" if word == "features" else word for word in words)
+
+    def ignores(self, name: str) -> bool:
+        patterns = [each.strip() for each in self.ignore.split(",") if each.strip()]
+        return any(name == pattern or fnmatchcase(name, pattern) for pattern in patterns)
+
+
+def reading_from(options: Mapping[str, Any]) -> Reading:
+    """The reading that a caller's keywords describe."""
+    known = [field.name for field in fields(Reading)]
+    if unknown := [name for name in options if name not in known]:
+        raise InputError(
+            f"there is no reading option {unknown[0]!r}: choose from {', '.join(known)}"
+        )
+    return Reading(**options)
+
+
+def literal_reading(fps: float | None = None) -> Reading:
+    """The reading of runs that store none: they were trained before files were read by name."""
+    return Reading(fps, "plain", ignore="transl", drop_empty_rows=True, exact_rate=True)
+
+
+def check_fps(fps: float, place: str) -> None:
+    if not (isinstance(fps, numbers.Real) and MIN_FPS <= fps <= MAX_FPS):
+        raise InputError(
+            f"{place}: {fps!r} is no frame rate; give one from {MIN_FPS:g} to {MAX_FPS:g} fps"
+        )
