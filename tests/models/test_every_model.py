@@ -24,9 +24,20 @@ SMALL |= {"steps": 150, "tempo": 0.0, "pose_width": 16, "critic_width": 8, "warm
 SMALL |= {"predictor_width": 4, "label_width": 4}
 
 
+@pytest.fixture
+def traced_once(monkeypatch):
+    """A resumed run takes the steps that the interrupted one has compiled, which halves the time."""
+    steps = {}
+
+    def shared_step(model, stage, mesh):
+        return steps.setdefault(stage.name, make_step(model, stage, mesh))
+
+    monkeypatch.setattr("vtln.training.loop.make_step", shared_step)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
-def test_trains_resumes_saves_loads_forecasts_and_learns(name, walking, tmp_path):
+def test_trains_resumes_saves_loads_forecasts_and_learns(name, walking, tmp_path, traced_once):
     dataset, _ = walking
     known = {field.name for field in fields(MODELS[name].cpu)}
     model = make_model(name, "cpu", {key: SMALL[key] for key in SMALL.keys() & known})
