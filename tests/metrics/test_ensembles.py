@@ -4,9 +4,9 @@ from math import dist
 import numpy as np
 import pytest
 
-from vtln.metrics import ensembles
+from vtln.metrics import ade, energy_score, ensembles, fde, mpjpe
 from vtln.metrics.displacement import best_displacements, cumulative_motion_distance, similar_poses
-from vtln.metrics.errors import joint_speed, position_error
+from vtln.metrics.errors import joint_speed
 
 
 def normal(*shape, seed=0):
@@ -23,17 +23,17 @@ def test_the_energy_score_is_its_definition_for_draws_and_for_shares():
         atoms = list(zip(shares, xs, strict=True))
         apart = sum(p * q * dist(a, b) for (p, a), (q, b) in product(atoms, atoms))
         weighted.append(sum(p * dist(x, y) for p, x in atoms) - apart / 2)
-    assert ensembles.energy_score(truth, np.array(samples)) == pytest.approx(np.mean(plain))
-    found = ensembles.energy_score(truth, np.array(samples), shares)
+    assert energy_score(truth, np.array(samples)) == pytest.approx(np.mean(plain))
+    found = energy_score(truth, np.array(samples), shares)
     assert found == pytest.approx(np.mean(weighted))
-    alone = ensembles.energy_score(truth, samples[0][None])
-    assert alone == pytest.approx(position_error(truth, samples[0]))
+    alone = energy_score(truth, samples[0][None])
+    assert alone == pytest.approx(mpjpe(truth, samples[0]))
 
 
 def test_the_true_distribution_has_the_least_energy_score():
     draws = normal(5, 1, 5000, 3)
     frozen, narrow, honest, wide = (
-        ensembles.energy_score(draws[0], scale * draws[1:]) for scale in (0, 0.6, 1, 1.5)
+        energy_score(draws[0], scale * draws[1:]) for scale in (0, 0.6, 1, 1.5)
     )
     assert honest < min(narrow, wide) < frozen
 
@@ -59,9 +59,11 @@ def test_coverage_counts_the_gaps_between_many_samples_whatever_their_shape():
 
 def test_the_best_sample_is_chosen_apart_for_ade_and_fde():
     futures, samples = normal(3, 4, 6), normal(7, 4, 6, seed=1)
-    ade = [min(np.mean(list(map(dist, y, x))) for x in samples) for y in futures]
-    fde = [min(dist(y[-1], x[-1]) for x in samples) for y in futures]
-    np.testing.assert_allclose(best_displacements(futures, samples), [ade, fde])
+    mean = [min(np.mean(list(map(dist, y, x))) for x in samples) for y in futures]
+    final = [min(dist(y[-1], x[-1]) for x in samples) for y in futures]
+    np.testing.assert_allclose(best_displacements(futures, samples), [mean, final])
+    np.testing.assert_allclose([ade(y, samples) for y in futures], mean)
+    np.testing.assert_allclose([fde(y, samples) for y in futures], final)
 
 
 def test_poses_are_similar_within_half_a_metre():

@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import vtln
+from vtln.metrics import npss_per_feature
 from vtln.metrics.npss import _scores
 
 both_spectra = pytest.mark.parametrize("spectrum", ["power", "real"])
@@ -128,6 +129,25 @@ def test_clips_values_and_weights_give_the_whole():
     )
 
 
+def test_axes_after_the_frames_are_all_features():
+    truth, prediction = pair()
+    joints = [x.reshape(3, 20, 2, 2) for x in (truth, prediction)]
+    assert vtln.npss(*joints) == pytest.approx(slow_npss(truth, prediction), rel=1e-5)
+    np.testing.assert_allclose(vtln.npss_per_clip(*joints), vtln.npss_per_clip(truth, prediction))
+
+
+def test_each_features_value_is_its_own_npss_and_their_parts_give_the_whole():
+    truth, prediction = pair() * [1, 5, 0, 0.1]
+    value, weight = npss_per_feature(*(x.reshape(3, 20, 2, 2) for x in (truth, prediction)))
+    assert value.shape == weight.shape == (2, 2)
+    alone = [slow_npss(truth[..., [j]], prediction[..., [j]]) if j != 2 else 0 for j in range(4)]
+    np.testing.assert_allclose(value.ravel(), alone, rtol=1e-4)
+    parts = value * weight / weight.sum()
+    assert parts.sum() == pytest.approx(slow_npss(truth, prediction), rel=1e-5)
+    one_clip = npss_per_feature(truth[0], prediction[0]).value
+    assert one_clip[1] == pytest.approx(slow_npss(truth[:1, :, 1:2], prediction[:1, :, 1:2]), 1e-4)
+
+
 @both_spectra
 def test_gradient_matches_finite_differences(spectrum):
     both, direction = pair(), pair(seed=1)
@@ -185,6 +205,7 @@ from vtln.metrics.npss import _scores
 assert before == (dict(jax.config.values), dict(os.environ))
 vtln.npss(numpy.ones((4, 2)), numpy.ones((4, 2)))
 assert before[0] == dict(jax.config.values)
-print(sorted({"flax", "orbax", "optax", "matplotlib", "h5py"} & sys.modules.keys()))
+heavy = {"flax", "orbax", "optax", "matplotlib", "h5py", "scipy", "vtln.motion"}
+print(sorted(heavy & sys.modules.keys()))
 """
     assert start("-c", program).communicate() == ("[]\n", "")

@@ -9,13 +9,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.sharding import NamedSharding, PartitionSpec
-from jaxtyping import Array
+from jaxtyping import Array, Float
 
 from vtln.errors import InputError
 
 
 def real_array(values: Any, name: str) -> Array | np.ndarray:
     """The values as floats of at least 32 bits. A JAX array stays on its devices."""
+    if hasattr(values, "detach"):
+        # A PyTorch tensor. NumPy cannot read one with a gradient, on a GPU, or in bfloat16.
+        values = values.detach().cpu()
+        values = values.float() if values.element_size() < 4 else values
     if not isinstance(values, Array):
         try:
             values = np.asarray(values)
@@ -29,6 +33,19 @@ def real_array(values: Any, name: str) -> Array | np.ndarray:
         raise InputError(f"{name} must hold real numbers, not values of the type {values.dtype}")
     # NumPy converts here. JAX would first cut 64-bit integers to 32 bits, which wraps them.
     return values.astype(np.float64 if values.dtype.itemsize > 4 else np.float32, copy=False)
+
+
+def namespace(*arrays: Any) -> Any:
+    """`jax.numpy` if any of the arrays is JAX's. Otherwise NumPy, which has nothing to compile."""
+    return jnp if any(isinstance(array, Array) for array in arrays) else np
+
+
+def length(vectors: Float[Any, "*vectors size"]) -> Float[Any, "*vectors"]:
+    """The L2 norm, with a gradient of zero at zero. NaN stays NaN."""
+    if isinstance(vectors, np.ndarray):
+        return np.sqrt(np.einsum("...i,...i", vectors, vectors))
+    squared = (vectors * vectors).sum(axis=-1)
+    return jnp.where(squared == 0, 0, jnp.sqrt(jnp.where(squared == 0, 1, squared)))
 
 
 def on_each_shard(function: Callable, batches: Sequence[Any], shared: Sequence[Any] = ()) -> Any:

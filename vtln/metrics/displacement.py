@@ -1,4 +1,4 @@
-"""The scores of the stochastic protocol: ADE and FDE, their multimodal forms, and CMD."""
+"""The scores of the stochastic protocol: MMADE, MMFDE and CMD, which span several clips."""
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
@@ -12,7 +12,7 @@ def best_displacements(
     futures: Float[np.ndarray, "futures frames values"],
     samples: Float[np.ndarray, "samples frames values"],
 ) -> tuple[Float[np.ndarray, " futures"], Float[np.ndarray, " futures"]]:
-    """ADE and FDE of each future: the least mean, and the least final, L2 error of any sample."""
+    """`ade` and `fde` of the same samples against each of many futures, for MMADE and MMFDE."""
     distances = np.array(
         [cdist(futures[:, frame], samples[:, frame]) for frame in range(futures.shape[1])]
     )

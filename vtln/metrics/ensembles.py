@@ -1,4 +1,4 @@
-"""Scores of several samples taken as a distribution: is it right, and is its spread honest?
+"""Whether the spread of several samples is honest.
 
 Samples are on the first axis. A truth is honestly forecast if it could be one more of them.
 """
@@ -7,37 +7,13 @@ import numpy as np
 from jaxtyping import Float
 from scipy.special import stdtrit
 
-from vtln.metrics.errors import position_error
+from vtln.metrics.samples import energy_score as energy_score
 
 Samples = Float[np.ndarray, "samples frames joints 3"]
 Truth = Float[np.ndarray, "frames joints 3"]
 
 # What lies beyond each end of the central 90%.
 _TAIL = 0.05
-
-
-def energy_score(
-    truth: Truth, samples: Samples, shares: Float[np.ndarray, " samples"] | None = None
-) -> Float[np.ndarray, " frames"]:
-    """E|X - y| - E|X - X'| / 2 for each joint, and then the mean (Gneiting and Raftery 2007).
-
-    Without `shares` the samples are random draws, so X and X' are two different ones, and the
-    score's expectation does not depend on their count. With `shares` they are the distribution
-    itself, which may give the same one twice.
-    """
-    count = len(samples)
-    weights = np.full(count, 1 / count) if shares is None else shares
-
-    def distances(one: Truth, others: np.ndarray) -> np.ndarray:
-        return position_error(np.broadcast_to(one, others.shape), others)
-
-    # Each pair comes once, which is the half in the formula.
-    apart = np.zeros(len(truth))
-    for i in range(1, count):
-        apart += weights[i] * weights[:i] @ distances(samples[i], samples[:i])
-    if shares is None and count > 1:
-        apart *= count / (count - 1)
-    return weights @ distances(truth, samples) - apart
 
 
 def squared_error_of_mean(truth: Truth, samples: Samples) -> Float[np.ndarray, " frames"]:

@@ -1,31 +1,64 @@
-"""Errors of single frames, and measures of how lively and how varied forecasts are."""
+"""Errors of single frames, and measures of how lively forecasts are."""
+
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float
-from scipy.spatial.distance import pdist
+
+from vtln.metrics.arrays import length, namespace
+from vtln.metrics.axes import as_features, pair_of
+
+# In radians. An angle whose deviation is smaller counts as fixed.
+_STILL = 1e-4
 
 
-def angle_error(
-    truth: Float[np.ndarray, "clips frames angles"],
-    prediction: Float[np.ndarray, "clips frames angles"],
-) -> Float[np.ndarray, "clips frames"]:
-    """The L2 norm over the angles that move in that clip's truth. The papers call its mean MSE."""
-    moving = truth.std(axis=-2, keepdims=True, dtype=float) > 1e-4
-    return np.linalg.norm((prediction - truth) * moving, axis=-1)
+def angle_error(truth: Any, prediction: Any) -> Float[Any, "*clips frames"]:
+    """At each frame, sqrt(sum_j (prediction_j - truth_j)^2). The papers call its mean MSE.
+
+    The sum is over the angles whose true deviation within that clip exceeds 1e-4. Angles are
+    subtracted as they are, with no wrapping, as in the benchmarks.
+
+    Args:
+        truth: `[clips, frames, angles]`. The benchmarks use Euler angles, without the root's.
+        prediction: the same shape.
+    """
+    truth, prediction = map(as_features, pair_of("features", truth, prediction))
+    # Taking out the first frame keeps the variance precise in float32.
+    variance = (truth - truth[..., :1, :]).var(axis=-2, keepdims=True)
+    return length((prediction - truth) * (variance > _STILL**2).astype(truth.dtype))
 
 
-def position_error(
-    truth: Float[np.ndarray, "*frames joints 3"], prediction: Float[np.ndarray, "*frames joints 3"]
-) -> Float[np.ndarray, "*frames"]:
-    """The mean distance over the joints: MPJPE."""
-    return np.linalg.norm(prediction - truth, axis=-1).mean(-1)
+def mpjpe(truth: Any, prediction: Any) -> Float[Any, "*clips frames"]:
+    """The mean per-joint position error at each frame: mean_j |prediction_j - truth_j|.
+
+    Args:
+        truth: `[clips, frames, joints, 3]`. Nothing is aligned, so take out the root's motion
+            first if it should not count.
+        prediction: the same shape.
+    """
+    truth, prediction = pair_of("positions", truth, prediction)
+    return length(prediction - truth).mean(axis=-1)
 
 
-def joint_speed(
-    positions: Float[np.ndarray, "*clips frames joints 3"],
-) -> Float[np.ndarray, "*clips frames-1"]:
+def liveliness(truth: Any, prediction: Any) -> Float[Any, ""]:
+    """The joints' mean speed over the second half of the frames, prediction over truth.
+
+    0 is a frozen pose, and 1 is as lively as the truth. It is one ratio of two means over all
+    clips, so that a quiet clip cannot dominate. It is NaN if the truth never moves.
+
+    Args:
+        truth: `[clips, frames, joints, 3]`, with 3 frames or more.
+        prediction: the same shape.
+    """
+    truth, prediction = pair_of("positions", truth, prediction, frames=3)
+    xp, half = namespace(truth, prediction), truth.shape[-3] // 2
+    true, made = (joint_speed(clips[..., half:, :, :]).mean() for clips in (truth, prediction))
+    return made / xp.where(true == 0, xp.nan, true)
+
+
+def joint_speed(positions: Float[Any, "*clips frames joints 3"]) -> Float[Any, "*clips frames-1"]:
     """The mean distance that the joints move from one frame to the next."""
-    return position_error(positions[..., 1:, :, :], positions[..., :-1, :, :])
+    return length(positions[..., 1:, :, :] - positions[..., :-1, :, :]).mean(axis=-1)
 
 
 def squared_speed(clips: Float[np.ndarray, "clips frames columns"]) -> Float[np.ndarray, " clips"]:
@@ -33,6 +66,11 @@ def squared_speed(clips: Float[np.ndarray, "clips frames columns"]) -> Float[np.
     return (np.diff(clips, axis=-2) ** 2).mean(axis=(-2, -1))
 
 
+def position_error(truth: Any, prediction: Any) -> Any:
+    return mpjpe(truth, prediction) if truth.size else np.zeros(truth.shape[:-2])
+
+
 def pairwise_distance(samples: Float[np.ndarray, "samples values"]) -> float:
-    """APD: the mean L2 distance between two different flattened samples."""
-    return float(pdist(samples).mean())
+    from vtln.metrics.samples import apd
+
+    return float(apd(samples[:, None]))

@@ -20,7 +20,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from vtln.errors import InputError
-from vtln.metrics.arrays import on_each_shard, real_array
+from vtln.metrics.arrays import on_each_shard
+from vtln.metrics.axes import as_features, pair_of
 
 Spectrum = Literal["power", "real"]
 SPECTRA: tuple[Spectrum, ...] = ("power", "real")
@@ -106,6 +107,7 @@ def npss(truth: Any, prediction: Any, spectrum: str = "power") -> Float[Array, "
 
     Args:
         truth: real numbers, as `[clips, frames, features]`, or `[frames, features]` for one clip.
+            Further axes, as in `[clips, frames, joints, 4]`, are all features.
         prediction: the same shape.
         spectrum: `"power"`, the squared magnitude, is the paper's definition. `"real"`, the
             squared real part, is what every published table uses.
@@ -116,6 +118,19 @@ def npss(truth: Any, prediction: Any, spectrum: str = "power") -> Float[Array, "
 def npss_per_clip(truth: Any, prediction: Any, spectrum: str = "power") -> WeightedScores:
     """Each clip's own NPSS, and its weight (its truth's total power) in the NPSS of any set."""
     return _scores(*_checked(truth, prediction, spectrum), spectrum, -1)
+
+
+def npss_per_feature(truth: Any, prediction: Any, spectrum: str = "power") -> WeightedScores:
+    """Each feature's own NPSS over all clips, and its weight (its truth's total power).
+
+    Both have the shape of one frame. `value * weight / weight.sum()` is each feature's part of the
+    NPSS, so it shows which joints cause a score.
+    """
+    truth, prediction = _checked(truth, prediction, spectrum)
+    if truth.ndim == 2:
+        truth, prediction = truth[None], prediction[None]
+    scores = _scores(truth, prediction, spectrum, 0)
+    return WeightedScores(*(each.reshape(truth.shape[2:]) for each in scores))
 
 
 @partial(jax.jit, static_argnums=(2, 3))
@@ -132,7 +147,8 @@ def _scores(truth: Array, prediction: Array, spectrum: Spectrum, axis: int | Non
             default=jax.vmap(one_clip),
         )
 
-    pair = [x.astype(jnp.promote_types(truth.dtype, prediction.dtype)) for x in (truth, prediction)]
+    dtype = jnp.promote_types(truth.dtype, prediction.dtype)
+    pair = [as_features(x).astype(dtype) for x in (truth, prediction)]
     emd, power, size = one_clip(*pair) if truth.ndim == 2 else on_each_shard(all_clips, pair)
     return power_weighted_mean(emd, power, size, axis)
 
@@ -140,17 +156,7 @@ def _scores(truth: Array, prediction: Array, spectrum: Spectrum, axis: int | Non
 def _checked(truth: Any, prediction: Any, spectrum: str) -> tuple[Any, Any]:
     if spectrum not in SPECTRA:
         raise InputError(f"spectrum must be 'power' or 'real', not {spectrum!r}")
-    truth, prediction = real_array(truth, "truth"), real_array(prediction, "prediction")
-    if truth.shape != prediction.shape:
-        raise InputError(
-            f"truth has shape {truth.shape} and prediction {prediction.shape}: they must be equal"
-        )
-    if truth.ndim not in (2, 3) or truth.size == 0:
-        raise InputError(
-            "expected [clips, frames, features] or [frames, features] with no empty axis, "
-            f"got shape {truth.shape}"
-        )
-    return truth, prediction
+    return pair_of("features", truth, prediction)
 
 
 def _two_sided_sum(positive: Float[Array, "frequencies features"], frames: int) -> Array:
