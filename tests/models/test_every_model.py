@@ -26,7 +26,7 @@ SMALL |= {"predictor_width": 4, "label_width": 4}
 
 @pytest.fixture
 def traced_once(monkeypatch):
-    """A resumed run takes the steps that the interrupted one has compiled, which halves the time."""
+    """A resumed run takes the steps that the interrupted one has compiled."""
     steps = {}
 
     def shared_step(model, stage, mesh):
