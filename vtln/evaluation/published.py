@@ -1,24 +1,78 @@
-"""Figures from the papers, which hold only on the protocol that the papers used."""
+"""Figures from the papers, which hold only on the protocol that the papers used.
+
+In published.csv, `action` is "mean" for the mean of all of Human3.6M's actions. `beside` lists the
+models that a row is shown with: "*" is any, and "custom" is a user's own. `joints` is the joint set
+of a row that was taken on positions, and is empty for one on angles. Every error is that at its
+horizon.
+"""
 
 import csv
+from collections.abc import Sequence
+from functools import cache
 from importlib.resources import files
 from typing import Any
+
+from vtln.data.benchmarks import h36m
 
 # The windows of the real file's test split, which the published figures are the means of.
 HUMANEVA_WINDOWS = 188
 
-_NOT_SCORES = ("data", "action", "name", "source", "tasks", "beside")
+_NOT_SCORES = ("data", "action", "name", "source", "tasks", "beside", "clips", "joints")
+_ZERO_VELOCITY = "Zero velocity"
+# What a reader must know before comparing, by a row's source or name.
+_NOTES = {
+    "Martinez et al. 2017, Table 2": "The zero velocity of Martinez et al.'s Table 2 differs from"
+    " that of the standard clips, so read their rows beside their own.",
+    "EqMotion": "EqMotion may gain from its copy of the data, which repeats test takes.",
+}
+_RATIO_NOTE = (
+    "Tanke et al. score other joints, so their MPJPE is given over that of their own zero velocity."
+)
+
+Record = dict[str, str]
 
 
-def published_rows(data: str, action: str, model: str, task: str) -> list[dict[str, Any]]:
-    """The rows to show beside `model`, on 8 test clips. `task` is "long" or "short"."""
-    return [
-        _row(record)
+def published_rows(
+    data: str,
+    action: str | Sequence[str],
+    model: str | None,
+    task: str,
+    *,
+    clips: int | str = 8,
+    joints: int | str = 32,
+    up_to: bool = False,
+    angles: bool = True,
+) -> list[dict[str, Any]]:
+    """The rows to show beside `model` on the test split, with the scores that fit its protocol.
+
+    Args:
+        action: an action, or the actions of a mean.
+        model: a preset's name, or None for a user's own model.
+        task: "long" or "short".
+        joints: how many joints MPJPE is taken on. "intention" is that paper's own set, which no
+            run has, so beside a run its MPJPE is a ratio to zero velocity.
+        up_to: whether errors are means up to each horizon.
+        angles: whether NPSS is taken on angles.
+    """
+    if not isinstance(action, str):
+        if set(action) != set(h36m.BENCHMARK.actions):
+            return []
+        action = "mean"
+    records = [
+        record
         for record in _records("published.csv")
-        if (record["data"], record["action"]) == (data, action)
+        if (record["data"], record["action"], record["clips"]) == (data, action, str(clips))
         and task in record["tasks"].split()
-        and {model, "*"} & set(record["beside"].split())
+        and {model or "custom", "*"} & set(record["beside"].split())
     ]
+    own_sets = [str(joints), ""] if angles else [str(joints)]
+    rows = [_row(record) for record in records if record["joints"] in own_sets]
+    if joints != "intention":
+        rows += _ratio_rows([record for record in records if record["joints"] == "intention"])
+    if up_to:
+        for row in rows:
+            row["scores"] = {key: v for key, v in row["scores"].items() if key.startswith("npss")}
+    return [row for row in rows if row["scores"]]
 
 
 def humaneva_rows() -> list[dict[str, Any]]:
@@ -26,16 +80,32 @@ def humaneva_rows() -> list[dict[str, Any]]:
     return [_row(record) for record in _records("published_humaneva.csv")]
 
 
-def _records(name: str) -> list[dict[str, str]]:
+@cache
+def _records(name: str) -> list[Record]:
     with files(__package__).joinpath(name).open(encoding="utf-8") as file:
         return list(csv.DictReader(file))
 
 
-def _row(record: dict[str, str]) -> dict[str, Any]:
+def _row(record: Record) -> dict[str, Any]:
     scores = {key: float(cell) for key, cell in record.items() if cell and key not in _NOT_SCORES}
-    return {
-        "name": record["name"],
-        "kind": "published",
-        "source": record["source"],
-        "scores": scores,
-    }
+    row = {"name": record["name"], "kind": "published", "source": record["source"]}
+    note = _NOTES.get(record["source"]) or _NOTES.get(record["name"])
+    return row | {"scores": scores} | ({"note": note} if note else {})
+
+
+def _ratio_rows(records: Sequence[Record]) -> list[dict[str, Any]]:
+    """Each row's MPJPE over that of the zero velocity in its own table, where there is one."""
+    rows = [_row(record) for record in records]
+    frozen = {row["source"]: row["scores"] for row in rows if row["name"] == _ZERO_VELOCITY}
+
+    def ratios(row: dict[str, Any]) -> dict[str, float]:
+        return {
+            key.replace("mpjpe", "mpjpe_ratio"): value / frozen[row["source"]][key]
+            for key, value in row["scores"].items()
+        }
+
+    return [
+        row | {"scores": ratios(row), "note": _RATIO_NOTE}
+        for row in rows
+        if row["source"] in frozen and row["name"] != _ZERO_VELOCITY
+    ]
