@@ -94,5 +94,5 @@ def _sum_over_pairs(distance: Callable[[Any], Any], samples: Any, weights: Any) 
     if namespace(samples, weights) is np:
         return sum(against(samples[k], weights[k], slice(k)) for k in range(len(samples)))
     # A compiled loop needs one shape, so it meets every pair twice.
-    against_all = jax.checkpoint(lambda one: against(*one, slice(None)))
+    against_all = jax.checkpoint(lambda one: against(one[0], one[1], slice(None)))
     return jax.lax.map(against_all, (samples, weights)).sum(axis=0) / 2
