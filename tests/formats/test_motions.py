@@ -86,8 +86,9 @@ def claiming(shape):
     [
         ("a.npy", claiming((10**12, 99)), 30, "shorter than its header"),
         ("a.npy", claiming((10**18, 0)), 30, "over the limit"),
-        ("a.npy", npy_bytes(np.array([[0, np.nan]])), 30, r"nan at index \[0, 1\]"),
-        ("a.npy", npy_bytes(np.zeros((2, 3, 4))), 30, r"shape \[2, 3, 4\]"),
+        ("a.npy", npy_bytes(np.array([[0, np.inf]])), 30, r"inf at index \[0, 1\]"),
+        ("a.npy", npy_bytes(np.full((2, 2), np.nan)), 30, "nothing but gaps"),
+        ("a.npy", npy_bytes(np.zeros((2, 3, 5))), 30, r"shape \[2, 3, 5\]"),
         ("a.npy", FILES["a.npy"], 0, "no frame rate"),
         ("a.npz", npz_bytes(poses=np.array([{}])), 30, "pickled"),
         ("a.npz", npz_bytes(betas=NUMBERS), 30, "no array 'poses'"),
@@ -108,7 +109,7 @@ def test_a_format_refuses_what_it_cannot_hold(tmp_path):
     for motion, names in [
         (walk, ["a.npz", "a"]),
         (amass, ["a.bvh", "a.npy", "a.txt"]),
-        (points, ["a.bvh", "a.txt"]),
+        (points, ["a.bvh", "a.c3d"]),
         (broken, ["a.bvh"]),
     ]:
         for name in names:

@@ -14,8 +14,8 @@ from absl import flags
 
 from vtln.cli.command import run_command
 from vtln.errors import InputError
-from vtln.formats.bvh.reader import MAX_FPS, MIN_FPS
 from vtln.formats.files import local_path, write_atomic
+from vtln.formats.reading import MAX_FPS, MIN_FPS
 from vtln.viewer.animation import animation
 from vtln.viewer.player import player_page
 from vtln.viewer.sources import Choice, Programme, gather

@@ -1,15 +1,26 @@
 """AMASS clips. Bone offsets need the licensed body model, so these have angles only."""
 
+import contextlib
 import io
+import logging
+import math
+import zipfile
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from vtln.errors import InputError
-from vtln.formats.arrays import open_npz, parse_npz
+from vtln.formats.archive import read_member
+from vtln.formats.arrays import npy_bytes, npy_header, open_npz, parse_npy, parse_npz
 from vtln.formats.bvh.channels import POSITIONS, ROTATIONS
-from vtln.motion.records import Motion, Skeleton
+from vtln.formats.files import check_size
+from vtln.formats.reading import UPS, Reading
+from vtln.motion.records import Motion, Skeleton, Source, source_of
+
+logger = logging.getLogger(__name__)
 
 _RATES = ("mocap_framerate", "mocap_frame_rate")
+_PATHS = ("trans", "transl")
 
 # Each joint, in the models' order, and its parent.
 _BODY = {
@@ -58,9 +69,25 @@ def _skeleton(*parts: dict[str, str]) -> Skeleton:
 SKELETONS = {72: _skeleton(_PALMS), 156: _skeleton(_FINGERS), 165: _skeleton(_FACE, _FINGERS)}
 
 
-def parse_amass(data: bytes, source: str, fps: float | None = None) -> Motion:
-    """The clip in an AMASS .npz file. `fps` is used only if the file states no rate."""
-    arrays = parse_npz(data, source, ("poses", "trans", *_RATES))
+@dataclass(frozen=True, eq=False)
+class AmassForm:
+    """The arrays that a clip had beside its poses.
+
+    Attributes:
+        constants: the .npy bytes of those that hold for the whole clip, such as `betas`.
+        derived: the names of those that follow from the motion, such as `pose_body`.
+        tracks: one frame's shape of each other one. They are the motion's `other_columns`.
+    """
+
+    constants: dict[str, bytes]
+    derived: tuple[str, ...]
+    tracks: dict[str, tuple[int, ...]]
+
+
+def parse_amass(data: bytes, source: str, reading: Reading) -> Motion:
+    """The clip in an AMASS .npz file. The reading's rate is used only if the file states none."""
+    wanted = [name for name in ("poses", *_PATHS, *_RATES) if not reading.ignores(name)]
+    arrays = parse_npz(data, source, wanted)
     if "poses" not in arrays:
         if "positions_3d.npy" in open_npz(data, source).namelist():
             raise InputError(
@@ -76,27 +103,91 @@ def parse_amass(data: bytes, source: str, fps: float | None = None) -> Motion:
         raise InputError(
             f"{source}: 'poses' is {list(poses.shape)}; expected [frames, 72, 156 or 165]"
         )
-    root = arrays.get("trans", np.zeros((len(poses), 3)))
+    path = next((name for name in _PATHS if name in arrays), "")
+    if not path and set(_PATHS) <= set(wanted):
+        logger.warning("%s has no array 'trans' or 'transl', so the body stays in place", source)
+    root = arrays.get(path, np.zeros((len(poses), 3)))
     if root.shape != (len(poses), 3):
-        raise InputError(f"{source}: 'trans' is {list(root.shape)}; expected [{len(poses)}, 3]")
-    rate = next((arrays[name] for name in _RATES if name in arrays), np.array(fps or 0.0))
+        raise InputError(f"{source}: {path!r} is {list(root.shape)}; expected [{len(poses)}, 3]")
+    rate = next((arrays[name] for name in _RATES if name in arrays), np.array(reading.fps or 0.0))
     if rate.size != 1 or rate.item() <= 0:
         raise InputError(f"{source} needs one positive 'mocap_framerate'; add it, or give --fps")
     rotations = poses.reshape(len(poses), width // 3, 3)
     translations = np.zeros_like(rotations)
     translations[:, 0] = root
-    return Motion(SKELETONS[width], rate.item(), rotations, translations)
+    motion = Motion(SKELETONS[width], rate.item(), rotations, translations)
+    form, tracks = _other_arrays(data, source, motion, reading)
+    facts = Source("AMASS", unit="m", usual_up=UPS["z"], form=form)
+    return replace(motion, other_columns=tracks, source=facts)
 
 
 def amass_bytes(motion: Motion) -> bytes:
-    """A .npz file with `poses`, `trans` and `mocap_framerate`."""
+    """A .npz file with the motion, and with the other arrays of the clip that it came from."""
     if motion.skeleton.names not in [skeleton.names for skeleton in SKELETONS.values()]:
-        raise InputError(".npz holds only AMASS's skeletons; write this motion as .bvh or .npy")
+        raise InputError(".npz holds only AMASS's skeletons; write this motion as .npy or .csv")
+    form = source_of(motion).form
+    form = form if isinstance(form, AmassForm) else AmassForm({}, (), {})
+    derived = _derived(motion)
+    arrays = {name: derived[name] for name in ("poses", "trans", _RATES[0], *form.derived)}
+    widths = [math.prod(shape) for shape in form.tracks.values()]
+    if motion.other_columns is not None and motion.other_columns.shape == (
+        len(motion),
+        sum(widths),
+    ):
+        tracks = np.split(motion.other_columns, np.cumsum(widths)[:-1], axis=1)
+        for (name, shape), track in zip(form.tracks.items(), tracks, strict=True):
+            arrays[name] = track.reshape(len(motion), *shape)
+    # The SMPL-X add-on for Blender requires these two. They give the model's mean body.
+    defaults = {"betas": np.zeros(16), "gender": np.array("neutral")}
+    members = {name: npy_bytes(array) for name, array in defaults.items()} | form.constants
+    members |= {name: npy_bytes(array) for name, array in arrays.items()}
     file = io.BytesIO()
-    np.savez(
-        file,
-        poses=motion.rotations.reshape(len(motion), 3 * len(motion.skeleton.names)),
-        trans=motion.translations[:, 0],
-        mocap_framerate=float(motion.fps),
-    )
+    with zipfile.ZipFile(file, "w") as archive:
+        for name, contents in members.items():
+            archive.writestr(zipfile.ZipInfo(f"{name}.npy"), contents)
     return file.getvalue()
+
+
+def _derived(motion: Motion) -> dict[str, np.ndarray]:
+    """Every array that a clip may have and that follows from its motion."""
+    poses = motion.rotations.reshape(len(motion), 3 * len(motion.skeleton.names))
+    hands = 75 if poses.shape[1] == 165 else 66
+    return {
+        "poses": poses,
+        **dict.fromkeys(_PATHS, motion.translations[:, 0]),
+        **dict.fromkeys(_RATES, np.array(float(motion.fps))),
+        "mocap_time_length": np.array(len(motion) / motion.fps),
+        "root_orient": poses[:, :3],
+        "pose_body": poses[:, 3:66],
+        "pose_jaw": poses[:, 66:hands][:, :3],
+        "pose_eye": poses[:, 69:hands],
+        "pose_hand": poses[:, hands:],
+    }
+
+
+def _other_arrays(
+    data: bytes, source: str, motion: Motion, reading: Reading
+) -> tuple[AmassForm, np.ndarray | None]:
+    """Pickles and damaged arrays are left behind, and so are the markers that were fitted to."""
+    archive, derivable = open_npz(data, source), _derived(motion)
+    constants, derived, tracks, size = {}, [], {}, 0
+    for member in archive.infolist():
+        name = member.filename.removesuffix(".npy")
+        if reading.ignores(name) or not name.isidentifier():
+            continue
+        if name in derivable:
+            derived.append(name)
+            continue
+        with contextlib.suppress(InputError):
+            check_size(size + 8 * member.file_size, source)
+            contents = read_member(archive, member, source)
+            shape, _, dtype = npy_header(io.BytesIO(contents), source)
+            by_frame = shape[:1] == (len(motion),) and (name != "betas" or len(shape) > 1)
+            if not by_frame and not dtype.hasobject:
+                constants[name] = contents
+            elif by_frame and not name.startswith("marker"):
+                tracks[name] = parse_npy(contents, source, gaps=True)
+            size += len(contents)
+    shapes = {name: track.shape[1:] for name, track in tracks.items()}
+    columns = [tracks[name].reshape(len(motion), math.prod(shapes[name])) for name in tracks]
+    return AmassForm(constants, tuple(derived), shapes), np.hstack(columns) if columns else None

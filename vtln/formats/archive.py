@@ -57,6 +57,19 @@ def list_files(path: PathLike) -> list[Entry]:
     return sorted(entries, key=lambda entry: entry.name)
 
 
+def files_beside(source: str, suffix: str) -> list[Entry]:
+    """The files with this suffix in the same folder as an entry's `source`, also within a zip."""
+    folder = local_path(source).parent
+    if os.path.isdir(folder):
+        paths = sorted(path for path in folder.glob("*") if not _is_hidden(path.name))
+        entries = [Entry(path.name, str(path), partial(read_bytes, path)) for path in paths]
+    else:
+        zips = [path for path in (folder, *folder.parents) if os.path.isfile(path)]
+        members = _members(zips[0]) if zips else []
+        entries = [entry for entry in members if Path(entry.source).parent == folder]
+    return [entry for entry in entries if entry.name.lower().endswith(suffix)]
+
+
 def read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, source: str) -> bytes:
     """A member's contents, within the size limit whatever its header claims."""
     if member.flag_bits & 1:

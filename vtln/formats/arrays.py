@@ -33,8 +33,8 @@ def npy_header(file: io.BytesIO, source: str) -> tuple[tuple[int, ...], bool, np
         raise InputError(f"{source} is not a .npy array; save it with numpy.save") from None
 
 
-def parse_npy(data: bytes, source: str) -> np.ndarray:
-    """The finite numbers of a .npy file, as float64."""
+def parse_npy(data: bytes, source: str, gaps: bool = False) -> np.ndarray:
+    """The finite numbers of a .npy file, as float64. `gaps` lets NaN pass."""
     file = io.BytesIO(data)
     shape, is_fortran, dtype = npy_header(file, source)
     if dtype.kind not in "fiub":
@@ -47,7 +47,7 @@ def parse_npy(data: bytes, source: str) -> np.ndarray:
         raise InputError(f"{source} has {len(shape)} axes; save [frames, features]")
     check_size(8 * math.prod(max(length, 1) for length in shape), source)
     array = np.frombuffer(data, dtype, count, file.tell())
-    return finite(array.reshape([*map(int, shape)], order="F" if is_fortran else "C"), source)
+    return finite(array.reshape([*map(int, shape)], order="F" if is_fortran else "C"), source, gaps)
 
 
 def open_npz(data: bytes, source: str) -> zipfile.ZipFile:
@@ -75,11 +75,14 @@ def npy_bytes(array: np.ndarray) -> bytes:
     return file.getvalue()
 
 
-def finite(array: np.ndarray, source: str) -> np.ndarray:
-    """A float64 copy of `array`, or an error that gives the index of its first unusable number."""
+def finite(array: np.ndarray, source: str, gaps: bool = False) -> np.ndarray:
+    """A float64 copy of `array`, or an error that gives the index of its first unusable number.
+
+    With `gaps`, NaN marks a value that is missing, and passes.
+    """
     with np.errstate(over="ignore", invalid="ignore"):
         array = np.array(array, dtype=np.float64, order="C")
-    usable = np.abs(array) <= MAX_MAGNITUDE
+    usable = (np.abs(array) <= MAX_MAGNITUDE) | (gaps and np.isnan(array))
     if not usable.all():
         index = np.unravel_index(np.argmin(usable), array.shape)
         raise InputError(

@@ -48,6 +48,11 @@ def from_motion(motion: Motion) -> Float[np.ndarray, "frames columns"]:
     return np.hstack([root, -rotations.reshape(len(motion), 3 * len(skeleton.names))])
 
 
+def is_benchmark(skeleton: Skeleton) -> bool:
+    """Whether exponential-map columns can hold a motion of this skeleton."""
+    return any(_same_bones(known, skeleton) for known in SKELETONS.values())
+
+
 def _same_bones(known: Skeleton, other: Skeleton) -> bool:
     return (
         known.parents == other.parents

@@ -2,46 +2,64 @@
 
 import logging
 import math
-import numbers
 import re
+from dataclasses import replace
 from pathlib import Path, PurePath
+from typing import Any
 
 import numpy as np
 
-from vtln.errors import InputError
+from vtln.errors import InputError, listed
 from vtln.formats import expmap
+from vtln.formats.acclaim.amc import parse_amc, skeleton_beside
 from vtln.formats.amass import amass_bytes, parse_amass
 from vtln.formats.archive import Entry, is_collection, list_files
-from vtln.formats.arrays import finite, npy_bytes, parse_npy
-from vtln.formats.bvh.channels import POSITIONS
-from vtln.formats.bvh.hierarchy import check_skeleton_size
-from vtln.formats.bvh.reader import MAX_FPS, MIN_FPS, parse_bvh
+from vtln.formats.arrays import finite, parse_npy
+from vtln.formats.bvh.reader import parse_bvh
 from vtln.formats.bvh.writer import bvh_text
+from vtln.formats.c3d import parse_c3d
 from vtln.formats.files import PathLike, absolute, local_path, read_bytes, write_atomic
-from vtln.formats.table import csv_text, parse_table
-from vtln.motion.records import Motion, Skeleton
+from vtln.formats.npy import array_bytes, parse_array
+from vtln.formats.points import feature_motion, point_motion
+from vtln.formats.reading import UPS, Reading, check_fps, reading_from
+from vtln.formats.table import parse_table
+from vtln.formats.tables.grid import parse_grid
+from vtln.formats.tables.headings import read_headings
+from vtln.formats.tables.markers import is_trc, is_vicon, parse_trc, parse_vicon
+from vtln.formats.tables.reader import grid_motion, plain_motion
+from vtln.formats.tables.writer import table_text, trc_text
+from vtln.formats.text import decode, numbered_lines
+from vtln.motion.records import Motion, source_of
 
 logger = logging.getLogger(__name__)
 
-MOTION_SUFFIXES = (".bvh", ".npy", ".npz", ".txt", ".csv", ".tsv")
+_TABLES = (".txt", ".csv", ".tsv")
+WRITTEN_SUFFIXES = (".bvh", ".npy", ".npz", ".trc", *_TABLES)
+MOTION_SUFFIXES = (".bvh", ".amc", ".c3d", *WRITTEN_SUFFIXES[1:])
 # A folder's clips are those of the first kind that it has. The rest are notes and by-products.
-_KINDS = ((".bvh",), (".npz", ".npy"), (".txt", ".csv", ".tsv"))
+_KINDS = ((".bvh",), (".npz", ".npy"), (".amc",), (".c3d",), (".trc",), _TABLES)
 # AMASS keeps each body's shape beside its clips.
 _NOT_A_CLIP = re.compile(
     r"(readme|licen[cs]e|copying).*\.txt|shape\.npz|.*_stagei\.npz", re.IGNORECASE
 )
+_STATISTICS = re.compile(r"(.*[_-])?(mean|std)([_-](raw|\d+d?))?\.np[yz]", re.IGNORECASE)
 
 
-def motion_files(path: PathLike, outside: Path | None = None) -> list[Entry]:
-    """The clips of a folder or a zip, or the one file, leaving out the folder `outside`."""
+def motion_files(
+    path: PathLike, outside: Path | None = None, reading: Reading | None = None
+) -> list[Entry]:
+    """The clips of a folder or a zip, or the one file, leaving out the folder `outside`.
+
+    A `reading` that says what tables hold puts them before AMC, C3D and TRC files.
+    """
     entries = list_files(path)
     if not is_collection(path):
         return entries
     if outside is not None:
         entries = [e for e in entries if not absolute(e.source).is_relative_to(absolute(outside))]
-    entries = [e for e in entries if not _NOT_A_CLIP.fullmatch(PurePath(e.name).name)]
-    usable = [entry for entry in entries if entry.name.lower().endswith(MOTION_SUFFIXES)]
-    for suffixes in _KINDS:
+    usable = clip_files(entries, path)
+    prefers_tables = reading is not None and reading.columns != "auto"
+    for suffixes in (*_KINDS[:2], _TABLES, *_KINDS[2:]) if prefers_tables else _KINDS:
         if clips := [entry for entry in usable if entry.name.lower().endswith(suffixes)]:
             if others := len(usable) - len(clips):
                 kind = " and ".join(suffixes)
@@ -52,71 +70,88 @@ def motion_files(path: PathLike, outside: Path | None = None) -> list[Entry]:
     )
 
 
-def read_motion(path: PathLike, fps: float | None = None) -> Motion:
-    """Reads a BVH file, an AMASS .npz, a .npy array or a text table.
+def clip_files(entries: list[Entry], folder: PathLike) -> list[Entry]:
+    """Those of a folder's files that may be clips, of whatever kind."""
+    named = [(PurePath(entry.name).name, entry) for entry in entries]
+    statistics = [entry for name, entry in named if _STATISTICS.fullmatch(name) and _is_flat(entry)]
+    if statistics:
+        names = listed([entry.name for entry in statistics])
+        logger.info("%s: skipped %s, for holding statistics and no motion", folder, names)
+    return [
+        entry
+        for name, entry in named
+        if name.lower().endswith(MOTION_SUFFIXES)
+        and not (_NOT_A_CLIP.fullmatch(name) or entry in statistics)
+    ]
+
+
+def read_motion(path: PathLike, fps: float | None = None, **options: Any) -> Motion:
+    """Reads a BVH, AMC, C3D or TRC file, an AMASS .npz, a .npy array or a text table.
 
     Args:
         path: the file; its suffix, in any case, names the format.
-        fps: the frame rate of a file that states none. Arrays and tables need it, except
-            exponential maps, which default to 50 (99 columns) or 120 (117 columns).
+        fps: the frame rate of a file that states none. Arrays need it, and so do tables without a
+            time column, except exponential maps: 99 columns default to 50, and 117 to 120.
+        options: `columns`, `axes`, `ignore`, `max_gap`, `drop_empty_rows`, `exact_rate`, `unit`
+            and `up`, each of which overrides a guess as the flag of that name does.
 
     Raises:
         InputError: if the file cannot be used. It is a `ValueError`.
     """
-    return parse_motion(read_bytes(path), str(local_path(path)), fps)
+    source = str(local_path(path))
+    if fps is not None:
+        check_fps(fps, source)
+    return parse_motion(read_bytes(path), source, reading_from({"fps": fps, **options}))
 
 
-def parse_motion(data: bytes, source: str, fps: float | None = None) -> Motion:
-    """`read_motion` for a file's contents. `source` is its name, with the suffix."""
-    contents = parse_contents(data, source, fps)
-    return contents if isinstance(contents, Motion) else from_array(contents, source, fps)
+def parse_motion(data: bytes, source: str, reading: Reading | float | None = None) -> Motion:
+    """`read_motion` for a file's contents. `source` is its name, and `reading` may be a rate."""
+    if not isinstance(reading, Reading):
+        if reading is not None:
+            check_fps(reading, source)
+        reading = Reading(reading)
+    (motion,) = parse_clips(data, source, reading, many=False)
+    if not source_of(motion).has_rate:
+        raise InputError(f"{source} states no frame rate; give it with --fps (fps= in Python)")
+    return motion
+
+
+def parse_clips(data: bytes, source: str, reading: Reading, many: bool = True) -> list[Motion]:
+    """A file's motions, which need no frame rate. With `many`, an array may hold several."""
+    if _suffix(source, MOTION_SUFFIXES) == ".npy":
+        motions = parse_array(data, source, reading, many)
+    else:
+        motions = [_parse(data, source, reading)]
+        check_fps(motions[0].fps, source)
+        if reading.fps and not math.isclose(reading.fps, motions[0].fps, rel_tol=1e-3):
+            note = "%s states its own %g fps: ignoring %g"
+            logger.warning(note, source, motions[0].fps, reading.fps)
+    given: dict[str, Any] = {"unit": reading.unit, "up": UPS.get(reading.up or "")}
+    given = {name: value for name, value in given.items() if value is not None}
+    return [replace(motion, source=replace(source_of(motion), **given)) for motion in motions]
 
 
 def parse_contents(data: bytes, source: str, fps: float | None) -> Motion | np.ndarray:
     """A motion if the format has a skeleton, and else the plain array, which needs no rate."""
-    suffix = _suffix(source)
-    if fps is not None:
-        _check_fps(fps, source)
+    suffix = _suffix(source, MOTION_SUFFIXES)
     if suffix == ".npy":
         return parse_npy(data, source)
-    if suffix in (".bvh", ".npz"):
-        motion = parse_bvh(data, source) if suffix == ".bvh" else parse_amass(data, source, fps)
-        _check_fps(motion.fps, source)
-        if fps is not None and not math.isclose(fps, motion.fps, rel_tol=1e-3):
-            logger.warning("%s states its own %g fps: ignoring %g", source, motion.fps, fps)
-        return motion
-    table = parse_table(data, source)
-    if table.shape[1] in expmap.SKELETONS:
-        return expmap.to_motion(table, fps or expmap.CAPTURE_FPS[table.shape[1]])
-    return table
+    if suffix in _TABLES and (table := parse_table(data, source)).shape[1] not in expmap.SKELETONS:
+        return table
+    return parse_motion(data, source, Reading(fps, "plain"))
 
 
-def from_array(array: np.ndarray, source: str, fps: float | None) -> Motion:
+def from_array(array: np.ndarray, source: str, fps: float) -> Motion:
     """The motion of features `[frames, features]`, or of positions `[frames, joints, 3]`."""
-    if array.ndim == 1:
-        array = array[:, None]
-    if array.ndim < 2 or array.shape[2:] not in ((), (3,)) or not array.shape[1]:
-        raise InputError(
-            f"{source} has the shape {list(array.shape)};"
-            " save [frames, features], or positions as [frames, joints, 3]"
-        )
-    if fps is None:
-        raise InputError(f"{source} states no frame rate; give it with --fps (fps= in Python)")
-    if array.ndim == 2:
-        nothing = np.zeros((len(array), 0, 3))
-        return Motion(Skeleton((), (), (), ()), float(fps), nothing, nothing, array)
-    joints = array.shape[1]
-    check_skeleton_size(joints, 1, source)
-    names = tuple(f"joint{i}" for i in range(joints))
-    skeleton = Skeleton(names, (-1,) * joints, ((0.0, 0.0, 0.0),) * joints, (POSITIONS,) * joints)
-    return Motion(skeleton, float(fps), np.zeros_like(array), array)
+    return feature_motion(array, fps) if array.ndim == 2 else point_motion(array, None, fps, source)
 
 
 def write_motion(motion: Motion, path: PathLike, *, overwrite: bool = False) -> None:
     """Writes a motion, whole or not at all, in the format of the path's suffix.
 
-    `.bvh` holds a skeleton's motion, `.npz` an AMASS clip, `.npy` features or else joint positions,
-    and `.txt`, `.csv` or `.tsv` features or a benchmark's exponential maps.
+    `.bvh` holds a skeleton's motion, `.npz` an AMASS clip, `.trc` positions, and `.npy` features or
+    else positions. `.txt`, `.csv` and `.tsv` hold those too, or a benchmark's exponential maps, and
+    keep the columns and headings of the table that the motion came from.
 
     Raises:
         InputError: if the format cannot hold the motion, or the file exists and `overwrite` is off.
@@ -126,8 +161,8 @@ def write_motion(motion: Motion, path: PathLike, *, overwrite: bool = False) -> 
             f"write_motion takes a Motion and then a path, not {type(motion).__name__}"
         )
     path = local_path(path)
-    suffix, place = _suffix(str(path)), f"cannot write {path}"
-    _check_fps(motion.fps, place)
+    suffix, place = _suffix(str(path), WRITTEN_SUFFIXES), f"cannot write {path}"
+    check_fps(motion.fps, place)
     for name in ("rotations", "translations", "features"):
         if (values := getattr(motion, name)) is not None:
             finite(values, f"{place}: its {name}")
@@ -138,6 +173,27 @@ def write_motion(motion: Motion, path: PathLike, *, overwrite: bool = False) -> 
     write_atomic(path, data, overwrite=overwrite)
 
 
+def _parse(data: bytes, source: str, reading: Reading) -> Motion:
+    suffix = PurePath(source).suffix.lower()
+    if suffix == ".bvh":
+        return parse_bvh(data, source, reading.exact_rate)
+    if suffix == ".npz":
+        return parse_amass(data, source, reading)
+    if suffix == ".c3d":
+        return parse_c3d(data, source, reading)
+    if suffix == ".amc":
+        return parse_amc(data, source, skeleton_beside(source), reading.fps)
+    lines = numbered_lines(decode(data, source), source, tabs=True)
+    if suffix == ".trc" or is_trc(lines):
+        return parse_trc(lines, source, reading)
+    if is_vicon(lines):
+        return parse_vicon(lines, source, reading)
+    if reading.columns == "plain":
+        return plain_motion(parse_table(data, source), reading.fps)
+    grid = parse_grid(lines, source)
+    return grid_motion(grid, *read_headings(grid), reading)
+
+
 def _encode(motion: Motion, suffix: str, path: str) -> bytes | str:
     if suffix == ".bvh":
         return bvh_text(motion)
@@ -146,28 +202,30 @@ def _encode(motion: Motion, suffix: str, path: str) -> bytes | str:
     if motion.features is None and motion.skeleton.offsets is None:
         raise InputError("this motion has angles but no bone offsets; write it as .npz")
     if suffix == ".npy":
-        return npy_bytes(motion.positions() if motion.features is None else motion.features)
-    if not len(motion):
-        raise InputError("a text table needs at least one frame; write this motion as .bvh or .npy")
-    columns = expmap.from_motion(motion) if motion.features is None else motion.features
-    if expmap.CAPTURE_FPS.get(columns.shape[1], motion.fps) != motion.fps:
-        logger.warning("%s cannot state its frame rate: read it with --fps %g", path, motion.fps)
-    text = csv_text(np.asarray(columns, dtype=np.float64).tolist())
-    return text.replace(",", "\t") if suffix == ".tsv" else text
+        return array_bytes(motion)
+    if suffix == ".trc":
+        return trc_text(motion, path, source_of(motion).unit)
+    return table_text(motion, path)
 
 
-def _suffix(source: str) -> str:
+def _is_flat(entry: Entry) -> bool:
+    """Whether an array is at most one frame's worth, unlike the clip of a mean walk."""
+    try:
+        array = parse_npy(entry.read(), entry.source, gaps=True)
+    except InputError:
+        return entry.name.lower().endswith(".npz") and b"poses.npy" not in entry.read()
+    return PurePath(entry.name).stem.lower() in ("mean", "std") or array.squeeze().ndim < 2
+
+
+def _suffix(source: str, known: tuple[str, ...]) -> str:
     suffix = PurePath(source).suffix.lower()
-    if suffix not in MOTION_SUFFIXES:
-        raise InputError(
-            f"{source}: not a known motion format; use a name that ends in one of"
-            f" {', '.join(MOTION_SUFFIXES)}"
+    if suffix == ".asf" and known is MOTION_SUFFIXES:
+        raise InputError(f"{source} is a skeleton without motion; name an .amc clip beside it")
+    if suffix not in known:
+        fault = (
+            "a format that is only read"
+            if suffix in MOTION_SUFFIXES
+            else "not a known motion format"
         )
+        raise InputError(f"{source}: {fault}; use a name that ends in one of {', '.join(known)}")
     return suffix
-
-
-def _check_fps(fps: float, place: str) -> None:
-    if not (isinstance(fps, numbers.Real) and MIN_FPS <= fps <= MAX_FPS):
-        raise InputError(
-            f"{place}: {fps!r} is no frame rate; give one from {MIN_FPS:g} to {MAX_FPS:g} fps"
-        )

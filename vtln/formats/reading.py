@@ -1,6 +1,7 @@
 """What a user can say about a file, in place of each thing that the readers would guess."""
 
 import numbers
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from fnmatch import fnmatchcase
@@ -14,6 +15,7 @@ MIN_FPS, MAX_FPS = 1e-3, 1e5
 COLUMNS = ("auto", "points", "features", "plain")
 AXES = ("clips", "frames", "joints", "values")
 METRES = {"mm": 0.001, "cm": 0.01, "dm": 0.1, "m": 1.0, "in": 0.0254, "ft": 0.3048}
+_SPELLED_OUT = {"millim": "mm", "centim": "cm", "decim": "dm", "inch": "in", "inches": "in"}
 UPS: dict[str, Up] = {
     prefix + name: (axis, sign)
     for prefix, sign in (("", 1), ("-", -1))
@@ -93,6 +95,13 @@ def reading_from(options: Mapping[str, Any]) -> Reading:
 def literal_reading(fps: float | None = None) -> Reading:
     """The reading of runs that store none: they were trained before files were read by name."""
     return Reading(fps, "plain", ignore="transl", drop_empty_rows=True, exact_rate=True)
+
+
+def length_unit(written: str) -> str | None:
+    """The key in `METRES` of a unit as a file writes it, such as "Millimeters"."""
+    word = re.sub(r"met(er|re)s?$", "m", written.strip().lower())
+    word = _SPELLED_OUT.get(word, word)
+    return word if word in METRES else None
 
 
 def check_fps(fps: float, place: str) -> None:

@@ -33,12 +33,16 @@ class Samples(NamedTuple):
     stored_error: Float[np.ndarray, " frames"] | None = None
 
 
-def read_samples(path: PathLike) -> dict[str, Samples]:
-    """Each action's samples as float64, with the clips in the order of their numbers."""
+def read_samples(path: PathLike, trim: bool = False) -> dict[str, Samples]:
+    """Each action's samples as float64, with the clips in the order of their numbers.
+
+    A truth that is longer than its forecast begins with the past, as Li et al. write it, so its
+    last frames are kept. With `trim` its first ones are.
+    """
     data = read_bytes(path)
     try:
         with h5py.File(io.BytesIO(data)) as file:
-            return _read(file, str(path))
+            return _read(file, str(path), trim)
     except InputError:
         raise
     except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError):
@@ -69,7 +73,7 @@ def write_samples(
     write_atomic(path, buffer.getvalue(), overwrite=overwrite)
 
 
-def _read(file: h5py.File, source: str) -> dict[str, Samples]:
+def _read(file: h5py.File, source: str, trim: bool) -> dict[str, Samples]:
     groups = [_member(file, name, h5py.Group, source) for name in _GROUPS]
     numbered = defaultdict(list)
     for name in {*groups[0], *groups[1]}:
@@ -79,22 +83,38 @@ def _read(file: h5py.File, source: str) -> dict[str, Samples]:
     if not numbered:
         raise InputError(f"{source} holds no clips; expected expmap/gt/<action>_<number>")
 
-    samples, size = {}, 0
+    samples, size, lengths = {}, 0, None
     for action in sorted(numbered):
         names = [f"{group}/{name}" for group in _GROUPS for _, name in sorted(numbered[action])]
         clips = [_dataset(file, name, source) for name in names]
-        for name, clip in zip(names, clips, strict=True):
-            if clip.ndim != 2 or clip.shape != clips[0].shape or not clip.size:
-                raise InputError(
-                    f"{source}: {name!r} is {list(clip.shape)}; every clip of an action needs the"
-                    " same [frames, columns]"
-                )
+        count = len(clips) // 2
+        _check_shapes(names, clips, source)
         size += 8 * len(clips) * math.prod(clips[0].shape)
         check_size(size, source)
         arrays = [finite(c[()], f"{source}, {n!r}") for n, c in zip(names, clips, strict=True)]
-        truth, prediction = np.split(np.stack(arrays), 2)
-        samples[action] = Samples(truth, prediction, _error(file, action, truth.shape[1], source))
+        truth, prediction = np.stack(arrays[:count]), np.stack(arrays[count:])
+        frames = prediction.shape[1]
+        if truth.shape[1] > frames:
+            lengths = truth.shape[1], frames
+            truth = truth[:, :frames] if trim else truth[:, -frames:]
+        samples[action] = Samples(truth, prediction, _error(file, action, frames, source))
+    if lengths and not trim:
+        note = "%s has %d true frames for %d forecast ones: took the first for the past"
+        logger.warning(note + "; `vtln score --trim` compares from the start", source, *lengths)
     return samples
+
+
+def _check_shapes(names: list[str], clips: list[h5py.Dataset], source: str) -> None:
+    """The truths come first, and then as many forecasts, which may all be shorter."""
+    count, truth = len(clips) // 2, clips[0]
+    for index, (name, clip) in enumerate(zip(names, clips, strict=True)):
+        first = truth if index < count else clips[count]
+        is_usable = clip.ndim == 2 and clip.size and clip.shape == first.shape
+        if not is_usable or clip.shape[1] != truth.shape[1] or len(clip) > len(truth):
+            raise InputError(
+                f"{source}: {name!r} is {list(clip.shape)}; every clip of an action needs the"
+                " same [frames, columns]"
+            )
 
 
 def _error(file: h5py.File, action: str, frames: int, source: str) -> np.ndarray | None:

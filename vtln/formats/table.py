@@ -62,7 +62,7 @@ def parse_rows(
     blocks = []
     for start in range(0, len(lines), _BLOCK_ROWS):
         block = lines[start : start + _BLOCK_ROWS]
-        table = _parse_plain(block, delimiter, decimal_comma)
+        table = parse_plain(block, delimiter, decimal_comma)
         if table is None or table.shape != (len(block), width):
             # Parsing row by row is slower, but handles quotes and can name a faulty line.
             rows = [_parse_row(line, delimiter, width, decimal_comma, source) for line in block]
@@ -117,13 +117,13 @@ def parse_number(cell: str, place: str, *, decimal_comma: bool = True) -> float:
     return value
 
 
-def csv_text(rows: Iterable[Iterable[object]]) -> str:
+def csv_text(rows: Iterable[Iterable[object]], delimiter: str = ",") -> str:
     """CSV in which text that a spreadsheet would run as a formula starts with an apostrophe."""
     lines = []
     for row in rows:
         buffer = io.StringIO()
         # The default line end makes the writer quote both kinds of line break.
-        csv.writer(buffer).writerow(map(_guarded, row))
+        csv.writer(buffer, delimiter=delimiter).writerow(map(_guarded, row))
         lines.append(buffer.getvalue().removesuffix("\r\n") + "\n")
     return "".join(lines)
 
@@ -136,7 +136,7 @@ def _guarded(cell: object) -> object:
     return "'" + text if is_formula else text
 
 
-def _parse_plain(
+def parse_plain(
     lines: Sequence[Line], delimiter: str | None, decimal_comma: bool
 ) -> Float[np.ndarray, "rows columns"] | None:
     """NumPy's reading of the rows, or None if it finds anything but usable numbers."""

@@ -45,12 +45,19 @@ def decode(data: bytes, source: str) -> str:
     return text
 
 
-def numbered_lines(text: str, source: str, first: int = 1) -> list[Line]:
-    """The lines that are not blank, within the limits on their number and length."""
+def numbered_lines(text: str, source: str, first: int = 1, tabs: bool = False) -> list[Line]:
+    """The lines that are not blank, within the limits on their number and length.
+
+    With `tabs`, a line of tabs is a row of empty cells, and is kept.
+    """
     texts = text.split("\n", MAX_LINES + 1)
     if len(texts) > MAX_LINES + 1:
         raise InputError(f"{source} has over {MAX_LINES:,} lines; split it into shorter clips")
-    lines = [(n, line) for n, line in enumerate(texts, first) if line and not line.isspace()]
+    lines = [
+        (number, line)
+        for number, line in enumerate(texts, first)
+        if (line and not line.isspace()) or (tabs and "\t" in line)
+    ]
     for number, line in lines:
         if len(line) > MAX_LINE_LENGTH:
             raise InputError(

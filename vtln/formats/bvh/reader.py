@@ -3,7 +3,6 @@
 import logging
 import re
 from dataclasses import replace
-from decimal import Decimal
 
 import numpy as np
 from jaxtyping import Float
@@ -11,24 +10,25 @@ from jaxtyping import Float
 from vtln.errors import InputError
 from vtln.formats.bvh.channels import Values, from_channels
 from vtln.formats.bvh.hierarchy import SCALES, Scanner, parse_hierarchy
+from vtln.formats.rates import usual_rate, written_rate
+from vtln.formats.reading import MAX_FPS, MIN_FPS
 from vtln.formats.table import find_delimiter, is_number, parse_number, parse_rows, split_cells
 from vtln.formats.text import Line, decode, excerpt, numbered_lines
-from vtln.motion.records import Motion, Skeleton
+from vtln.motion.records import Motion, Skeleton, Source
 
 logger = logging.getLogger(__name__)
 
 # Joints with no channels cost memory but no text, so the file's size does not bound this.
 MAX_POSES = 30_000_000
-MIN_FPS, MAX_FPS = 1e-3, 1e5
 
 _HEADING = re.compile(r"\s*+frames?[ \t_]*+(time)?[ \t]*+[:=]?[ \t]*+([^\s;]*)", re.IGNORECASE)
 
 
-def parse_bvh(data: bytes, source: str) -> Motion:
+def parse_bvh(data: bytes, source: str, exact_rate: bool = False) -> Motion:
     """The motion in a BVH file's bytes. Messages name the file as `source`."""
     scanner = Scanner(decode(data, source), source)
     skeleton = parse_hierarchy(scanner)
-    declared, fps = _parse_headings(scanner)
+    declared, fps = _parse_headings(scanner, exact_rate)
     lines = numbered_lines(scanner.text[scanner.position :], source, scanner.line)
     lines = [line for line in lines if not line[1].lstrip().startswith(("#", "//"))]
     if len(lines) * len(skeleton.names) > MAX_POSES:
@@ -41,17 +41,17 @@ def parse_bvh(data: bytes, source: str) -> Motion:
             "%s says it has %d frames, but holds %d: using those", source, declared, len(values)
         )
     skeleton, values = _without_scales(skeleton, values, source)
-    return Motion(skeleton, fps, *from_channels(skeleton, values))
+    return Motion(skeleton, fps, *from_channels(skeleton, values), source=Source("BVH"))
 
 
-def _parse_headings(scanner: Scanner) -> tuple[int | None, float]:
+def _parse_headings(scanner: Scanner, exact_rate: bool) -> tuple[int | None, float]:
     """The stated number of frames, if any, and the frame rate."""
     declared, fps = None, None
     for _ in range(2):
         if match := _HEADING.match(scanner.text, scanner.position):
             scanner.move_to(match.end())
             if match[1]:
-                fps = _frame_rate(match[2], scanner.place)
+                fps = _frame_rate(match[2], scanner.place, exact_rate)
             elif re.fullmatch(r"[0-9]{1,30}", match[2]):
                 declared = int(match[2])
             else:
@@ -61,19 +61,19 @@ def _parse_headings(scanner: Scanner) -> tuple[int | None, float]:
     return declared, fps
 
 
-def _frame_rate(written: str, place: str) -> float:
+def _frame_rate(written: str, place: str, exact: bool) -> float:
     seconds = parse_number(written, place)
     if not 1 / MAX_FPS <= seconds <= 1 / MIN_FPS:
         raise InputError(
             f"{place}: a frame time of {excerpt(written)} is impossible;"
             " give the seconds between frames, such as 0.033333 for 30 fps"
         )
-    # 0.033333 is how 30 fps is written: take the whole rate where the digits allow it.
-    whole = max(round(1 / seconds), 1)
-    last_digit = 10.0 ** int(Decimal(written.replace(",", ".")).as_tuple().exponent)
-    if abs(1 / whole - seconds) < min(last_digit, 1.1e-3 * seconds):
-        return float(whole)
-    return float(f"{1 / seconds:.12g}")
+    rate = written_rate(written)
+    usual = None if exact else usual_rate(written)
+    if usual and usual != rate:
+        note = "%s: took the frame time %s for %g fps; --exact_rate makes it %.5g"
+        logger.info(note, place, written, usual, rate)
+    return usual or rate
 
 
 def _parse_frames(lines: list[Line], declared: int | None, width: int, source: str) -> Values:

@@ -36,7 +36,7 @@ def _check(skeleton: Skeleton) -> None:
         raise InputError("BVH needs bone offsets, which this motion lacks; write it as .npz")
     if skeleton.parents.count(-1) != 1 or not any(skeleton.channels):
         raise InputError(
-            "BVH needs a skeleton with one root and some channels; write this motion as .npy"
+            "BVH needs a skeleton with one root and some channels; write this as .csv or .npy"
         )
     for name in skeleton.names:
         end = NAME_END.search(name)

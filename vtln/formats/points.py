@@ -1,0 +1,148 @@
+"""Motions of bare points or features, whose gaps are filled and marked."""
+
+import logging
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from vtln.errors import InputError, listed
+from vtln.formats.bvh.channels import POSITIONS
+from vtln.formats.bvh.hierarchy import MAX_NAME_LENGTH, check_skeleton_size
+from vtln.formats.bvh.reader import MAX_POSES
+from vtln.formats.text import excerpt
+from vtln.motion.records import Motion, Skeleton, source_of
+
+logger = logging.getLogger(__name__)
+
+# The rate of a motion that needs none. It only decides how many frames a short gap has.
+STAND_IN_FPS = 25.0
+
+Values = Float[np.ndarray, "frames parts axes"]
+
+
+def feature_motion(features: Float[np.ndarray, "frames features"], fps: float) -> Motion:
+    nothing = np.zeros((len(features), 0, 3))
+    return Motion(Skeleton((), (), (), ()), float(fps), nothing, nothing, features)
+
+
+def point_motion(points: Values, names: Sequence[str] | None, fps: float, place: str) -> Motion:
+    """Points in a plane get a z of zero, and points without names are numbered."""
+    frames, count, axes = points.shape
+    check_point_count(frames, count, place)
+    names = [f"joint{i}" for i in range(count)] if names is None else names
+    if too_long := [name for name in names if len(name) > MAX_NAME_LENGTH]:
+        raise InputError(f"{place}: the name {excerpt(too_long[0])} is too long; shorten it")
+    origins = ((0.0, 0.0, 0.0),) * count
+    skeleton = Skeleton(_distinct(names), (-1,) * count, origins, (POSITIONS,) * count)
+    positions = np.pad(points, ((0, 0), (0, 0), (0, 3 - axes)))
+    return Motion(skeleton, float(fps), np.zeros_like(positions), positions)
+
+
+def check_point_count(frames: int, points: int, place: str) -> None:
+    check_skeleton_size(points, 1, place)
+    if frames * points > MAX_POSES:
+        raise InputError(
+            f"{place}: frames times points is over {MAX_POSES:,}; split it into shorter clips"
+        )
+
+
+def with_gaps_filled(motion: Motion, max_gap: float, place: str) -> Motion:
+    """A motion of points or features without its NaN, and with a record of where they were.
+
+    A gap is short if it lasts at most `max_gap` seconds and has a known frame on either side.
+    """
+    values = motion.translations if motion.features is None else motion.features[..., None]
+    unknown = np.isnan(values).any(axis=-1)
+    if not unknown.any():
+        return motion
+    if unknown.all():
+        raise InputError(f"{place} has nothing but gaps; export it again with its numbers")
+    short = unknown & (_gap_lengths(unknown) <= max_gap * motion.fps + 1e-6)
+    long = unknown & ~short
+    filled = _interpolated(values, unknown)
+    if motion.features is None:
+        motion = replace(motion, translations=filled)
+    else:
+        motion = replace(motion, features=filled[..., 0])
+    if short.any():
+        note = "%s: interpolated %s; --max_gap sets how long such a gap may be"
+        logger.info(note, place, gap_summary(motion, short))
+    if long.any():
+        note = "%s: left open %s, for being over --max_gap %g s or at an end"
+        logger.info(note, place, gap_summary(motion, long), max_gap)
+    return replace(
+        motion, missing=long if long.any() else None, interpolated=short if short.any() else None
+    )
+
+
+def gap_summary(motion: Motion, gaps: Bool[np.ndarray, "frames parts"]) -> str:
+    """Such as "2 gaps in 7 frames (LKNE, RKNE)"."""
+    count = (np.diff(gaps.astype(int), axis=0, prepend=0) == 1).sum()
+    frames = gaps.any(axis=1).sum()
+    names = motion.skeleton.names or source_of(motion).feature_names
+    parts = [names[i] if names else f"column {i + 1}" for i in np.flatnonzero(gaps.any(axis=0))]
+    return f"{counted(count, 'gap')} in {counted(frames, 'frame')} ({listed(parts)})"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def with_gaps_open(motion: Motion, values: Values) -> Values:
+    """The motion's points or features with NaN in its long gaps, as files mark them."""
+    if motion.missing is None:
+        return values
+    return np.where(motion.missing[..., None], np.nan, values)
+
+
+def unseen_as_gaps(points: Values, place: str) -> Values:
+    """Some trackers put a point that they lost at the origin, far from anywhere that it goes."""
+    at_origin = (points == 0).all(axis=-1)
+    lost = np.zeros_like(at_origin)
+    for point in np.flatnonzero(at_origin.any(axis=0)):
+        track = points[~at_origin[:, point] & ~np.isnan(points[:, point]).any(axis=-1), point]
+        if len(track) > 1:
+            largest_step = np.linalg.norm(np.diff(track, axis=0), axis=-1).max()
+            is_far = np.linalg.norm(track, axis=-1).min() > 3 * largest_step > 0
+            lost[:, point] = at_origin[:, point] & is_far
+    if lost.any():
+        logger.warning("%s: took %d jumps to exactly zero for gaps", place, lost.sum())
+    return np.where(lost[..., None], np.nan, points)
+
+
+def _gap_lengths(unknown: Bool[np.ndarray, "frames parts"]) -> Float[np.ndarray, "frames parts"]:
+    """The frames in the gap that each unknown value lies in; NaN for a gap at either end."""
+    frames = np.where(unknown, np.nan, np.arange(len(unknown))[:, None])
+    before = np.fmax.accumulate(frames, axis=0)
+    after = np.fmin.accumulate(frames[::-1], axis=0)[::-1]
+    return after - before - 1
+
+
+def _interpolated(values: Values, unknown: Bool[np.ndarray, "frames parts"]) -> Values:
+    """Cubics that never overshoot, held at the ends. A part never seen is the others' mean."""
+    from scipy.interpolate import PchipInterpolator  # Few files need it, and it is slow to import.
+
+    filled, never_seen = values.copy(), unknown.all(axis=0)
+    for part in np.flatnonzero(unknown.any(axis=0) & ~never_seen):
+        known, wanted = np.flatnonzero(~unknown[:, part]), np.flatnonzero(unknown[:, part])
+        if len(known) == 1:
+            filled[wanted, part] = values[known[0], part]
+            continue
+        with np.errstate(over="ignore"):  # It divides by slopes, which may be tiny.
+            curve = PchipInterpolator(known, values[known, part])
+        filled[wanted, part] = curve(np.clip(wanted, known[0], known[-1]))
+    filled[:, never_seen] = filled[:, ~never_seen].mean(axis=1, keepdims=True)
+    return filled
+
+
+def _distinct(names: Sequence[str]) -> tuple[str, ...]:
+    """A name that comes again is numbered, so that points can be matched by name."""
+    seen: Counter[str] = Counter()
+    distinct = []
+    for name in names:
+        seen[name] += 1
+        distinct.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
+    return tuple(distinct)

@@ -1,0 +1,173 @@
+"""A table's frame and time columns: which they are, where each row lies, and the frame rate."""
+
+import logging
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from vtln.errors import InputError
+from vtln.formats.rates import USUAL_RATES
+from vtln.formats.tables.grid import Grid
+from vtln.formats.tables.headings import Heading
+
+logger = logging.getLogger(__name__)
+
+FRAME, TIME = "frame", "time"
+
+# Headings, in small letters and without punctuation.
+_FRAME = re.compile(r"frames?(id|idx|index|n|no|nr|num|number|count)?|fnum|unnamed0")
+_TIME = re.compile(
+    r"(elapsed|frame)?(times?|timestamps?)(in)?(s|secs?|seconds|ms|msec|us)?|seconds"
+)
+# These may as well name a feature, as in an index finger's angle. Their numbers decide.
+_PERHAPS = re.compile(r"t|ts|sec|ms|i|n|id|idx|index|sample|step|timestep")
+_TICKS = {"s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "ms": 1e3, "msec": 1e3, "us": 1e6}
+_FEWEST_ROWS = 5  # To tell a counter by its numbers alone.
+_MOST_FRAMES_A_ROW = 100
+
+Times = Float[np.ndarray, " rows"]
+
+
+class Clock(NamedTuple):
+    """Each row's frame, from 0, and what the frame and time columns add from frame to frame.
+
+    Attributes:
+        fps: the rate that a time column gives.
+        ticks: the time column's units in a second.
+    """
+
+    frames: Int[np.ndarray, " rows"]
+    frame_step: float = 1.0
+    fps: float | None = None
+    ticks: float = 1.0
+
+
+def clock_columns(
+    grid: Grid, headings: Sequence[Heading], columns: Sequence[int], by_numbers: bool
+) -> dict[int, str]:
+    """Which of the columns count frames or time. `by_numbers` lets the first ones do so unnamed."""
+    found: dict[int, str] = {}
+    for position, column in enumerate(columns):
+        heading, values = headings[column], grid.values[:, column]
+        word, values = _word(heading.name), values[np.isfinite(values)]
+        is_leading = position == len(found) < min(2, len(columns) - 1) and not heading.part
+        if _FRAME.fullmatch(word):
+            found[column] = FRAME
+        elif _TIME.fullmatch(word):
+            found[column] = TIME
+        elif column == 0 and not word and any(each.name for each in headings):
+            # pandas and R write row numbers under an empty heading.
+            if len(columns) > 1 and (np.diff(values) > 0).all():
+                found[column] = FRAME if (values % 1 == 0).all() else TIME
+        elif len(values) >= _FEWEST_ROWS and (np.diff(values) > 0).all():
+            is_hinted = bool(_PERHAPS.fullmatch(word) or _PERHAPS.fullmatch(word[:-1]))
+            if (is_hinted or (by_numbers and is_leading)) and (np.diff(values) == 1).all():
+                found[column] = FRAME
+            elif word in ("t", "ts", "tms", "sec", "ms") or (
+                by_numbers and is_leading and values[0] == 0 and _even_rate(values)
+            ):
+                found[column] = TIME
+    return found
+
+
+def read_clock(
+    grid: Grid, rows: Int[np.ndarray, " rows"], headings: Sequence[Heading], kinds: dict[int, str]
+) -> Clock:
+    """The clock of these rows. Frames that a frame or time column skips are left free."""
+    tracks = {}
+    for column, kind in reversed(kinds.items()):
+        values = grid.numbers([column])[rows, 0]
+        _check_order(values, kind, grid, rows, headings[column].name)
+        if len(values) > 1 and np.isfinite(values).all() and values[-1] > values[0]:
+            tracks[kind] = values, headings[column]
+    clock = Clock(rows - rows[0])
+    if FRAME in tracks:
+        step = _usual_step(tracks[FRAME][0])
+        clock = Clock(_frames(tracks[FRAME][0], step, grid, rows), step)
+    if TIME not in tracks:
+        return clock
+    ticks = _ticks(*tracks[TIME], grid.source)
+    if ticks is None:
+        return clock
+    seconds = (tracks[TIME][0] - tracks[TIME][0][0]) / ticks
+    frames = clock.frames
+    if FRAME not in tracks:
+        is_even = _even_rate(seconds) is not None
+        frames = (
+            np.arange(len(rows)) if is_even else _frames(seconds, _usual_step(seconds), grid, rows)
+        )
+    return clock._replace(frames=frames, fps=_rate(seconds, frames, grid.source), ticks=ticks)
+
+
+def _word(name: str) -> str:
+    return re.sub(r"[\W_]", "", name.lower())
+
+
+def _check_order(values: Times, kind: str, grid: Grid, rows: np.ndarray, name: str) -> None:
+    """Rounded times may repeat, and frame numbers may not."""
+    steps = np.diff(values)
+    for row in np.flatnonzero(steps <= 0 if kind == FRAME else steps < 0)[:1]:
+        raise InputError(
+            f"{grid.place(rows[row + 1])}: {kind} {values[row + 1]:g} follows {values[row]:g};"
+            f" keep one clip in a file, a row to a frame and in order, or add --ignore {name!r}"
+        )
+
+
+def _usual_step(values: Times) -> float:
+    """The step from one frame to the next, among the longer ones across skipped frames."""
+    steps = np.diff(values)
+    middle = np.quantile(steps[steps > 0], 0.5, method="lower")
+    return float(steps[steps < 1.5 * middle].mean())
+
+
+def _frames(values: Times, step: float, grid: Grid, rows: np.ndarray) -> Int[np.ndarray, " rows"]:
+    with np.errstate(over="ignore"):
+        steps = np.maximum(np.round(np.diff(values) / step), 1)
+    if steps.sum() > _MOST_FRAMES_A_ROW * len(values):
+        raise InputError(
+            f"{grid.place(rows[steps.argmax() + 1])}: {steps.max() - 1:,.0f} frames are skipped"
+            " before this row; correct its frame or time, or split the file here"
+        )
+    return np.concatenate([[0], np.cumsum(steps)]).astype(int)
+
+
+def _ticks(times: Times, heading: Heading, source: str) -> float | None:
+    """The column's units in a second. None if it only counts the rows."""
+    word = _word(heading.name)
+    for unit in (heading.unit.lower(), "msec", "ms", "us", "sec", "seconds"):
+        if unit in _TICKS and (unit == heading.unit.lower() or word.endswith(unit)):
+            return _TICKS[unit]
+    step = _usual_step(times)
+    if step <= 1:
+        return None if step == 1 else 1.0
+    ticks, unit = (1e3, "milliseconds") if step < 2000 else (1e6, "microseconds")
+    logger.warning("%s: took %r for %s; --fps overrides its rate", source, heading.name, unit)
+    return ticks
+
+
+def _even_rate(seconds: Times, frames: np.ndarray | None = None) -> float | None:
+    """The usual rate at which the frames have these times, to the digits that are written."""
+    frames = np.arange(len(seconds)) if frames is None else frames
+    digits = next((n for n in range(6) if np.allclose(seconds, seconds.round(n), 0, 1e-7)), 6)
+    spreads = {rate: np.ptp(seconds - frames / rate) for rate in USUAL_RATES}
+    rate = min(spreads, key=lambda rate: spreads[rate])
+    # One skipped frame can spread the times by a whole digit, and rounding by just under one.
+    return float(rate) if spreads[rate] < max(0.99 * 10.0**-digits, 1e-3 / rate) else None
+
+
+def _rate(seconds: Times, frames: Int[np.ndarray, " rows"], source: str) -> float:
+    if rate := _even_rate(seconds, frames):
+        return rate
+    frame_time, start = np.polyfit(frames, seconds, 1)
+    frame_time = max(frame_time, 1e-12)
+    worst = np.abs(start + frames * frame_time - seconds).max()
+    if worst > frame_time / 2:
+        note = "%s: its times are uneven by up to %.3g s, and its frames are taken as evenly spaced"
+        logger.warning(note, source, worst)
+    # A whole rate that the times' own scatter cannot tell from the fitted one is likelier.
+    whole = max(round(1 / frame_time), 1)
+    is_whole = abs(1 / whole - frame_time) * frames[-1] <= min(worst, frame_time / 2)
+    return float(whole) if is_whole else float(f"{1 / frame_time:.6g}")

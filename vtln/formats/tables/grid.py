@@ -1,0 +1,249 @@
+"""A text table as rows of headings above cells, which may be numbers, gaps or text."""
+
+import csv
+import logging
+import math
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Float
+
+from vtln.errors import InputError
+from vtln.formats.files import check_size
+from vtln.formats.table import MAX_MAGNITUDE, is_number, parse_number, parse_plain
+from vtln.formats.text import Line
+
+logger = logging.getLogger(__name__)
+
+# None stands for any run of spaces and tabs. The first of equally good ones counts.
+DELIMITERS = (";", "\t", "|", ",", None)
+
+_NO_VALUE = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "--", "?"}
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
+_DECIMAL_POINT = re.compile(r"(?<![\w.:/-])-?\d*\.\d+(?:[eE][-+]?\d+)?(?![\w.:/-])")
+# A number with thousands marks, brackets or a unit is no label, and must not be skipped as one.
+_DRESSED_NUMBER = re.compile(r"[-+(]?(\d{1,3}([^\w:/-]\d{3})+|\d+)([.,]\d+)?[-)]? ?(%|°|[cm]?m)?")
+_FILLER = ' \t\xa0,;|"'
+_MAX_HEADER_LINES = 100
+_SAMPLED_LINES = 40
+_BLOCK_ROWS = 512
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """The cells of a table.
+
+    Attributes:
+        header: the cells of each line above the rows.
+        rows: the lines that hold the cells, with those whose cells are all empty.
+        values: each cell's number, NaN if it has no value, and infinity if it is anything else.
+    """
+
+    source: str
+    header: list[list[str]]
+    rows: Sequence[Line]
+    values: Float[np.ndarray, "rows columns"]
+    delimiter: str | None
+    decimal_comma: bool
+
+    def place(self, row: int) -> str:
+        return f"{self.source}, line {self.rows[row][0]}"
+
+    def cell(self, row: int, column: int) -> str:
+        return split(self.rows[row][1], self.delimiter)[column]
+
+    def is_text(self, column: int) -> bool:
+        """Whether most of the column's cells are words, dates or the like."""
+        others = np.flatnonzero(np.isinf(self.values[:, column]))
+        if len(others) <= np.isfinite(self.values[:, column]).sum():
+            return False
+        first = self.cell(others[0], column)
+        return not (is_number(first) or _DRESSED_NUMBER.fullmatch(first))
+
+    def numbers(self, columns: Sequence[int]) -> Float[np.ndarray, "rows chosen"]:
+        """These columns, or an error for the first cell that is neither a number nor a gap."""
+        values = self.values[:, columns]
+        for row, index in np.argwhere(np.isinf(values))[:1]:
+            place = f"{self.place(row)}, column {columns[index] + 1}"
+            parse_number(self.cell(row, columns[index]), place, decimal_comma=self.decimal_comma)
+            raise InputError(f"{place}: expected a number; correct or remove it")
+        return values
+
+
+def parse_grid(lines: Sequence[Line], source: str) -> Grid:
+    """The table in these lines, below any titles and headings."""
+    comments = {number: text for number, text in lines if is_comment(text)}
+    lines = [line for line in lines if line[0] not in comments]
+    delimiter = best_delimiter(lines)
+    first = _first_row(lines, delimiter, source)
+    above = [text for _, text in lines[:first] if not is_empty(text)]
+    if not above and lines[first][0] - 1 in comments:
+        # This is how numpy.savetxt writes headings.
+        above = [comments[lines[first][0] - 1].lstrip(_FILLER).lstrip("# ")]
+    header = [split(text, delimiter or ("\t" if "\t" in text else None)) for text in above]
+    return grid_of(header, lines[first:], delimiter, source)
+
+
+def grid_of(
+    header: list[list[str]],
+    lines: Sequence[Line],
+    delimiter: str | None,
+    source: str,
+    width: int | None = None,
+) -> Grid:
+    """The cells of these rows. With a `width`, a row may leave out the empty cells at its end."""
+    rows = [line for line in lines if not is_empty(line[1]) or _has_cells(line[1], delimiter)]
+    filled = [i for i, (_, text) in enumerate(rows) if not is_empty(text)]
+    if not filled:
+        raise InputError(f"{source}: found no rows of numbers; expected one frame a line")
+    if around := len(rows) - (filled[-1] + 1 - filled[0]):
+        if width is None:
+            logger.info(
+                "%s: skipped the empty rows before or after its frames (%d)", source, around
+            )
+        rows = rows[filled[0] : filled[-1] + 1]
+    lengths = Counter(len(split(text, delimiter)) for _, text in _sample(rows))
+    columns = width or lengths.most_common(1)[0][0]
+    check_size(8 * len(rows) * columns, source)
+    # Beside decimal points, a comma could as well mark thousands.
+    decimal_comma = not any("." in text and _DECIMAL_POINT.search(text) for _, text in rows)
+    values, found = _parse(rows, delimiter, columns, decimal_comma)
+    needed = max(np.flatnonzero(~np.isnan(values).all(axis=0)), default=0) + 1
+    for row in np.flatnonzero((found > columns) | ((found < needed) & (width is None)))[:1]:
+        raise InputError(
+            f"{source}, line {rows[row][0]}: expected {width or needed} numbers,"
+            f" found {found[row]}; complete or remove this row"
+        )
+    return Grid(source, header, rows, values, delimiter, decimal_comma)
+
+
+def split(row: str, delimiter: str | None) -> list[str]:
+    """The cells of a row, also the empty ones, without their quotes and padding."""
+    cells = row.split(delimiter)
+    if '"' in row:
+        text = row if delimiter else " ".join(cells)
+        try:
+            cells = next(csv.reader([text], delimiter=delimiter or " ", skipinitialspace=True))
+        except csv.Error:
+            cells = [row]
+    return [cell.strip().strip('"').strip() for cell in cells]
+
+
+def trimmed(cells: Sequence[str]) -> list[str]:
+    """Without the empty cells at the end."""
+    return list(cells[: max((i + 1 for i, cell in enumerate(cells) if cell), default=0)])
+
+
+def is_empty(row: str) -> bool:
+    return not row.strip(_FILLER)
+
+
+def is_comment(row: str) -> bool:
+    text = row.lstrip(' \t"')
+    return text.startswith("#") and not _SPREADSHEET_ERROR.match(text)
+
+
+def best_delimiter(lines: Sequence[Line]) -> str | None:
+    """The one that cuts the rows into the most numbers, and the least of anything else."""
+    texts = [text for _, text in _sample(lines)]
+
+    def merit(delimiter: str | None) -> float:
+        rows = [split(text, delimiter) for text in texts]
+        values = np.array([_value(cell, True) for row in rows for cell in row])
+        return np.isfinite(values).sum() - np.isinf(values).sum() / (len(values) + 1)
+
+    best = max(DELIMITERS, key=merit)
+    # Tabs that only align the columns come in uneven runs.
+    rows = [text for text in texts if any(map(is_number, text.split()))]
+    is_even = len({len(text.split()) for text in rows}) == 1
+    if best == "\t" and is_even and len({text.rstrip().count("\t") for text in rows}) > 1:
+        return None
+    return best
+
+
+def _sample(lines: Sequence[Line]) -> list[Line]:
+    """Some lines from all over, none of them empty."""
+    filled = [line for line in lines if not is_empty(line[1])]
+    return filled[:: max(len(filled) // _SAMPLED_LINES, 1)]
+
+
+def _has_cells(row: str, delimiter: str | None) -> bool:
+    """Whether an empty row is a row of empty cells, and not a blank line."""
+    return row.strip() == '""' or (delimiter is not None and delimiter in row)
+
+
+def _first_row(lines: Sequence[Line], delimiter: str | None, source: str) -> int:
+    """Where the frames begin. A row is numbers, except where the later rows have text too."""
+    later = [_values(text, delimiter) for _, text in _sample(lines[len(lines) // 2 :])]
+    width = max((len(row) for row in later), default=0)
+    texts = Counter(i for row in later for i, value in enumerate(row) if math.isinf(value))
+    numeric = {i for row in later for i, value in enumerate(row) if math.isfinite(value)}
+    is_label = [
+        i in texts and (i not in numeric or texts[i] > len(later) / 2) for i in range(width)
+    ]
+
+    first, is_sure = None, False
+    for index, (_, text) in enumerate(lines[:_MAX_HEADER_LINES]):
+        cells = split(text, delimiter)
+        counted = [cell for i, cell in enumerate(cells) if cell and not any(is_label[i : i + 1])]
+        numbers = [cell for cell in counted if not math.isinf(_value(cell, True))]
+        is_full = sum(map(bool, cells)) > width / 2
+        # A row with a damaged cell must not pass for headings, which have no fractions.
+        is_damaged = is_full and len(cells) >= width and any("." in cell for cell in numbers)
+        if len(numbers) > len(counted) / 2 or (is_damaged and 2 * len(numbers) >= len(counted)):
+            first, is_sure = index if first is None else first, is_full
+        elif is_full:
+            first = None  # Headings, so that the few numbers above them were a title's.
+        if is_sure:
+            break
+    if first is None:
+        raise InputError(f"{source}: found no rows of numbers; expected one frame a line")
+    if first + 1 < len(lines) and _is_numbered_header(lines[first], lines[first + 1], delimiter):
+        logger.warning("%s, line %d: taken for a header of column numbers", source, lines[first][0])
+        return first + 1
+    return first
+
+
+def _is_numbered_header(line: Line, following: Line, delimiter: str | None) -> bool:
+    """Whether `line` is `0,1,2...` above fractions, as pandas names columns by default."""
+    cells = [cell for cell in split(line[1], delimiter) if cell]
+    has_fractions = any("." in cell or "," in cell for cell in split(following[1], delimiter))
+    return has_fractions and len(cells) > 1 and cells == [str(i) for i in range(len(cells))]
+
+
+def _parse(
+    rows: Sequence[Line], delimiter: str | None, width: int, decimal_comma: bool
+) -> tuple[Float[np.ndarray, "rows columns"], np.ndarray]:
+    """The cells' values, and how many cells each row has. An empty row counts as complete."""
+    values, found = np.full((len(rows), width), np.nan), np.full(len(rows), width)
+    for start in range(0, len(rows), _BLOCK_ROWS):
+        block = rows[start : start + _BLOCK_ROWS]
+        plain = parse_plain(block, delimiter, decimal_comma)
+        if plain is not None and plain.shape == (len(block), width):
+            values[start : start + len(block)] = plain
+            continue
+        for row, (_, text) in enumerate(block, start):
+            if not is_empty(text):
+                cells = split(text, delimiter)
+                cells = cells[:width] + trimmed(cells[width:])
+                found[row] = len(cells)
+                values[row, : len(cells)] = [_value(cell, decimal_comma) for cell in cells[:width]]
+    return values, found
+
+
+def _values(row: str, delimiter: str | None) -> list[float]:
+    return [_value(cell, True) for cell in trimmed(split(row, delimiter))]
+
+
+def _value(cell: str, decimal_comma: bool) -> float:
+    """As in `Grid.values`."""
+    text = cell.replace("\N{MINUS SIGN}", "-")
+    try:
+        value = float(text.replace(",", ".") if decimal_comma else text)
+    except ValueError:
+        return math.nan if cell.lower() in _NO_VALUE else math.inf
+    # Python also reads 1_000, which is more likely a take's name.
+    return math.inf if abs(value) > MAX_MAGNITUDE or "_" in cell else value

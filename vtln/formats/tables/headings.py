@@ -1,0 +1,153 @@
+"""What a table's headings say: each column's name and unit, and which columns make a point."""
+
+import logging
+import re
+from collections.abc import Iterator, Sequence
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+
+from vtln.formats.reading import length_unit
+from vtln.formats.tables.grid import Grid, trimmed
+
+logger = logging.getLogger(__name__)
+
+CONFIDENCE = "confidence"
+
+_CONFIDENCES = "likelihood|confidence|conf|score|visibility|vis|presence|prob|probability|[cpsv]"
+_PART = rf"[xyzw]|{_CONFIDENCES}"
+# In order of trust: nose_x, x_nose, x1, noseX and ax.
+_PATTERNS = (
+    re.compile(rf"(?P<point>.+?)[ _.:/-]+(?P<part>{_PART})", re.IGNORECASE),
+    re.compile(rf"(?P<part>{_PART})[ _.:/-]+(?P<point>.+)", re.IGNORECASE),
+    re.compile(rf"(?P<part>{_PART})(?P<point>\d+)", re.IGNORECASE),
+    re.compile(r"(?P<point>.+?)(?P<part>[xyzw]|likelihood|confidence|score)", re.IGNORECASE),
+)
+_UNITS = r"mm|cm|m|in|ft|px|pixels?|s|sec|ms|us|deg|degrees?|rad|radians?|°|n|nmm|[cm]?m/s.?.?"
+_UNIT_CELL = re.compile(rf"[(\[]?({_UNITS})[)\]]?", re.IGNORECASE)
+_UNIT_ENDING = re.compile(r" ?[(\[]([^()\[\]]{1,20})[)\]]$|[_ ](mm|cm|m|px|ms|us|s|deg|rad)$")
+_NO_POSITION = re.compile(
+    r"rotat|angle|euler|quat|orient|accel|gyr|veloc|force|moment|torque|expmap"
+    r"|(?<![a-z])(rot|ang|acc|vel|mag|grf)(?![a-z])",
+    re.IGNORECASE,
+)
+
+
+class Heading(NamedTuple):
+    """A column's whole name, its unit if it has one, and its `part` of a `point`, such as "x"."""
+
+    name: str = ""
+    unit: str = ""
+    point: str = ""
+    part: str = ""
+
+
+class Point(NamedTuple):
+    """A point's name and its columns, by part."""
+
+    name: str
+    columns: dict[str, int]
+
+
+def read_headings(grid: Grid) -> tuple[list[Heading], list[list[str]]]:
+    """Each column's heading, and the rows of the header that they come from."""
+    width = grid.values.shape[1]
+    rows = [[*row, *[""] * width][:width] for row in grid.header]
+    has_units = len(rows) > 1 and _is_mostly(rows[-1], _UNIT_CELL)
+    units = [cell.strip("()[]") for cell in rows[-1]] if has_units else [""] * width
+    last = len(rows) - 1 - has_units
+    if last > 0 and _is_mostly(rows[last], re.compile(rf"({_PART})\d*", re.IGNORECASE)):
+        top, points = _points_above(rows[:last])
+        if len(set(points) - {""}) > 1 or top < last - 1:
+            columns = zip(points, rows[last], units, strict=True)
+            return [_stacked(*column) for column in columns], rows[top:]
+    names = _fitted(grid.header[last], grid) if rows else None
+    if names is None:
+        return [Heading()] * width, []
+    return list(map(_single, names, units)), [names, *rows[last + 1 :]]
+
+
+def named_points(headings: Sequence[Heading], columns: Sequence[int]) -> list[Point]:
+    """The points that have all their coordinates among these columns."""
+    points: list[Point] = []
+    latest: dict[str, Point] = {}
+    for column in columns:
+        _, _, name, part = headings[column]
+        if part:
+            if name not in latest or (part in latest[name].columns and part != CONFIDENCE):
+                latest[name] = Point(name, {})
+                points.append(latest[name])
+            latest[name].columns.setdefault(part, column)
+    axes = set("xyz" if any(set("xyz") <= point.columns.keys() for point in points) else "xy")
+    return [point for point in points if axes <= point.columns.keys()]
+
+
+def is_position(point: Point, headings: Sequence[Heading]) -> bool:
+    """False for the x, y and z of a quaternion, of angles, of a force and the like."""
+    unit = headings[point.columns["x"]].unit
+    is_length = not unit or length_unit(unit) or unit.lower().startswith(("px", "pixel"))
+    return bool(is_length) and "w" not in point.columns and not _NO_POSITION.search(point.name)
+
+
+def _is_mostly(row: Sequence[str], pattern: re.Pattern[str]) -> bool:
+    cells = [cell for cell in row if cell]
+    return sum(bool(pattern.fullmatch(cell)) for cell in cells) > len(cells) / 2
+
+
+def _points_above(rows: list[list[str]]) -> tuple[int, list[str]]:
+    """The first of the rows that belong to the headings, and each column's point."""
+    labelled = {row[0].lower(): index for index, row in enumerate(rows)}
+    if "bodyparts" not in labelled:
+        # A name stands above the first of its columns.
+        carried: Iterator[str] = accumulate(rows[-1], lambda last, cell: cell or last)
+        return len(rows) - 1, list(carried)
+    # DeepLabCut's rows: the scorer, the individuals if there are several, and the body parts.
+    names = rows[labelled["bodyparts"]]
+    if "individuals" in labelled:
+        owners = rows[labelled["individuals"]]
+        names = [f"{owner}_{name}" for owner, name in zip(owners, names, strict=True)]
+    top = min(labelled.get(label, len(rows)) for label in ("scorer", "individuals", "bodyparts"))
+    return top, names
+
+
+def _stacked(point: str, cell: str, unit: str) -> Heading:
+    if match := re.fullmatch(rf"({_PART})\d*", cell, re.IGNORECASE):
+        point = _unguarded(point)
+        return Heading(f"{point}_{match[1].lower()}", unit, point, _part(match[1]))
+    return _single("frame" if cell == "coords" else cell or point, unit)
+
+
+def _single(cell: str, unit: str) -> Heading:
+    name = stem = _unguarded(cell)
+    if ending := _UNIT_ENDING.search(name):
+        stem, unit = name[: ending.start()], unit or ending[1] or ending[2]
+    for text in (stem, name):
+        for pattern in _PATTERNS:
+            if match := pattern.fullmatch(text):
+                return Heading(name, unit, match["point"], _part(match["part"]))
+    return Heading(name, unit)
+
+
+def _part(word: str) -> str:
+    return word.lower() if word.lower() in ("x", "y", "z", "w") else CONFIDENCE
+
+
+def _unguarded(cell: str) -> str:
+    """Without the apostrophe that keeps a spreadsheet from running a name as a formula."""
+    return re.sub(r"^'(?=\s*[-=+@])", "", cell)
+
+
+def _fitted(cells: list[str], grid: Grid) -> list[str] | None:
+    """A name for each column, or None if the line is a title."""
+    width, names = grid.values.shape[1], trimmed(cells)
+    used = max(np.flatnonzero(~np.isnan(grid.values).all(axis=0)), default=0) + 1
+    # R writes no heading at all above its row names.
+    if len(cells) == used - 1 and (grid.is_text(0) or (grid.values[:2, 0] == [1, 2]).all()):
+        cells = names = ["", *cells]
+    if len(cells) >= used and len(names) <= width and sum(map(bool, names)) >= used / 2:
+        return [*names, *[""] * width][:width]
+    if sum(map(bool, names)) > max(used / 2, 3):
+        note = "%s has %d headings above %d columns, so it is read without them"
+        logger.warning(note, grid.source, len(names), used)
+    return None
