@@ -8,6 +8,7 @@ NumPy arrays are scored by NumPy, at their own precision, and JAX arrays by JAX,
 """
 
 # `vtln.npss` loads these modules too, so they import nothing but JAX and NumPy.
+# The function `npss` hides its module, which `from vtln.metrics.npss import ...` still finds.
 from vtln.metrics.errors import angle_error, liveliness, mpjpe
 from vtln.metrics.npss import npss, npss_per_clip, npss_per_feature
 from vtln.metrics.realism import bone_stretch, foot_skate, ndms
