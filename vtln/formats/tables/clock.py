@@ -80,9 +80,10 @@ def read_clock(
     tracks = {}
     for column, kind in reversed(kinds.items()):
         values = grid.numbers([column])[rows, 0]
-        _check_order(values, kind, grid, rows, headings[column].name)
-        if len(values) > 1 and np.isfinite(values).all() and values[-1] > values[0]:
-            tracks[kind] = values, headings[column]
+        known = np.flatnonzero(np.isfinite(values))
+        _check_order(values[known], kind, grid, rows[known], headings[column].name)
+        if len(known) > 1 and values[known[-1]] > values[known[0]]:
+            tracks[kind] = _completed(values, known), headings[column]
     clock = Clock(rows - rows[0])
     if FRAME in tracks:
         step = _usual_step(tracks[FRAME][0])
@@ -114,6 +115,14 @@ def _check_order(values: Times, kind: str, grid: Grid, rows: np.ndarray, name: s
             f"{grid.place(rows[row + 1])}: {kind} {values[row + 1]:g} follows {values[row]:g};"
             f" keep one clip in a file, a row to a frame and in order, or add --ignore {name!r}"
         )
+
+
+def _completed(values: Times, known: np.ndarray) -> Times:
+    """A frame or time that is left empty lies evenly among the others."""
+    rows = np.arange(len(values))
+    step = (values[known[-1]] - values[known[0]]) / (known[-1] - known[0])
+    beyond = rows - np.clip(rows, known[0], known[-1])
+    return np.interp(rows, known, values[known]) + step * beyond
 
 
 def _usual_step(values: Times) -> float:

@@ -24,10 +24,16 @@ DELIMITERS = (";", "\t", "|", ",", None)
 _NO_VALUE = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "--", "?"}
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _DECIMAL_POINT = re.compile(r"(?<![\w.:/-])-?\d*\.\d+(?:[eE][-+]?\d+)?(?![\w.:/-])")
+# Thousands marks are beyond doubt if they are spaces, or if the other mark stands for decimals.
+_THOUSANDS = re.compile(
+    r"[-+]?\d{1,3}(?:(?:,\d{3})+(?=\.)|(?:\.\d{3})+(?=,)|(?:[ \xa0\u202f']\d{3})+)(?P<rest>[.,]\d+)?"
+)
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t|])"(?:[^"]|"")*+$')
 # A number with thousands marks, brackets or a unit is no label, and must not be skipped as one.
 _DRESSED_NUMBER = re.compile(r"[-+(]?(\d{1,3}([^\w:/-]\d{3})+|\d+)([.,]\d+)?[-)]? ?(%|°|[cm]?m)?")
 _FILLER = ' \t\xa0,;|"'
 _MAX_HEADER_LINES = 100
+_MAX_LINES_A_CELL = 20
 _SAMPLED_LINES = 40
 _BLOCK_ROWS = 512
 
@@ -76,7 +82,7 @@ class Grid:
 def parse_grid(lines: Sequence[Line], source: str) -> Grid:
     """The table in these lines, below any titles and headings."""
     comments = {number: text for number, text in lines if is_comment(text)}
-    lines = [line for line in lines if line[0] not in comments]
+    lines = _whole_rows([line for line in lines if line[0] not in comments])
     delimiter = best_delimiter(lines)
     first = _first_row(lines, delimiter, source)
     above = [text for _, text in lines[:first] if not is_empty(text)]
@@ -109,7 +115,7 @@ def grid_of(
     columns = width or lengths.most_common(1)[0][0]
     check_size(8 * len(rows) * columns, source)
     # Beside decimal points, a comma could as well mark thousands.
-    decimal_comma = not any("." in text and _DECIMAL_POINT.search(text) for _, text in rows)
+    decimal_comma = not any(_has_decimal_point(text, delimiter) for _, text in rows if "." in text)
     values, found = _parse(rows, delimiter, columns, decimal_comma)
     needed = max(np.flatnonzero(~np.isnan(values).all(axis=0)), default=0) + 1
     for row in np.flatnonzero((found > columns) | ((found < needed) & (width is None)))[:1]:
@@ -164,6 +170,27 @@ def best_delimiter(lines: Sequence[Line]) -> str | None:
     return best
 
 
+def _whole_rows(lines: Sequence[Line]) -> list[Line]:
+    """One line for each row, also where a quoted note in it has line breaks."""
+    rows, start = [], 0
+    while start < len(lines):
+        (number, text), count = lines[start], 1
+        if text.count('"') % 2 and _OPEN_QUOTE.search(text):
+            following = [later for _, later in lines[start + 1 : start + _MAX_LINES_A_CELL]]
+            count += next((i + 1 for i, later in enumerate(following) if later.count('"') % 2), 0)
+            text = " ".join([text, *following[: count - 1]])
+        rows.append((number, text))
+        start += count
+    return rows
+
+
+def _has_decimal_point(row: str, delimiter: str | None) -> bool:
+    return any(
+        _DECIMAL_POINT.search(cell) and not re.search(r"\.\d{3},", cell)
+        for cell in split(row, delimiter)
+    )
+
+
 def _sample(lines: Sequence[Line]) -> list[Line]:
     """Some lines from all over, none of them empty."""
     filled = [line for line in lines if not is_empty(line[1])]
@@ -189,7 +216,9 @@ def _first_row(lines: Sequence[Line], delimiter: str | None, source: str) -> int
     for index, (_, text) in enumerate(lines[:_MAX_HEADER_LINES]):
         cells = split(text, delimiter)
         counted = [cell for i, cell in enumerate(cells) if cell and not any(is_label[i : i + 1])]
-        numbers = [cell for cell in counted if not math.isinf(_value(cell, True))]
+        # A row of dashes below the headings says that the columns have no unit.
+        numbers = [cell for cell in counted if cell != "-" and not math.isinf(_value(cell, True))]
+        counted = [cell for cell in counted if cell != "-"]
         is_full = sum(map(bool, cells)) > width / 2
         # A row with a damaged cell must not pass for headings, which have no fractions.
         is_damaged = is_full and len(cells) >= width and any("." in cell for cell in numbers)
@@ -244,6 +273,10 @@ def _value(cell: str, decimal_comma: bool) -> float:
     try:
         value = float(text.replace(",", ".") if decimal_comma else text)
     except ValueError:
+        if grouped := _THOUSANDS.fullmatch(text):
+            fraction = grouped["rest"] or ""
+            whole = re.sub(r"[^-\d]", "", text.removesuffix(fraction))
+            return _value(whole + fraction, True)
         return math.nan if cell.lower() in _NO_VALUE else math.inf
     # Python also reads 1_000, which is more likely a take's name.
     return math.inf if abs(value) > MAX_MAGNITUDE or "_" in cell else value

@@ -2,6 +2,7 @@
 
 import logging
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from itertools import accumulate
 from typing import NamedTuple
@@ -25,7 +26,7 @@ _PATTERNS = (
     re.compile(r"(?P<point>.+?)(?P<part>[xyzw]|likelihood|confidence|score)", re.IGNORECASE),
 )
 _UNITS = r"mm|cm|m|in|ft|px|pixels?|s|sec|ms|us|deg|degrees?|rad|radians?|°|n|nmm|[cm]?m/s.?.?"
-_UNIT_CELL = re.compile(rf"[(\[]?({_UNITS})[)\]]?", re.IGNORECASE)
+_UNIT_CELL = re.compile(rf"[(\[]?({_UNITS}|-)[)\]]?", re.IGNORECASE)
 _UNIT_ENDING = re.compile(r" ?[(\[]([^()\[\]]{1,20})[)\]]$|[_ ](mm|cm|m|px|ms|us|s|deg|rad)$")
 _NO_POSITION = re.compile(
     r"rotat|angle|euler|quat|orient|accel|gyr|veloc|force|moment|torque|expmap"
@@ -55,11 +56,12 @@ def read_headings(grid: Grid) -> tuple[list[Heading], list[list[str]]]:
     width = grid.values.shape[1]
     rows = [[*row, *[""] * width][:width] for row in grid.header]
     has_units = len(rows) > 1 and _is_mostly(rows[-1], _UNIT_CELL)
-    units = [cell.strip("()[]") for cell in rows[-1]] if has_units else [""] * width
+    units = [cell.strip("()[]-") for cell in rows[-1]] if has_units else [""] * width
     last = len(rows) - 1 - has_units
     if last > 0 and _is_mostly(rows[last], re.compile(rf"({_PART})\d*", re.IGNORECASE)):
         top, points = _points_above(rows[:last])
-        if len(set(points) - {""}) > 1 or top < last - 1:
+        # A title above a lone x, y and z would start in the first column.
+        if len(set(points) - {""}) > 1 or not points[0]:
             columns = zip(points, rows[last], units, strict=True)
             return [_stacked(*column) for column in columns], rows[top:]
     names = _fitted(grid.header[last], grid) if rows else None
@@ -90,6 +92,11 @@ def is_position(point: Point, headings: Sequence[Heading]) -> bool:
     return bool(is_length) and "w" not in point.columns and not _NO_POSITION.search(point.name)
 
 
+def clean_name(cell: str) -> str:
+    """A name however it was typed, without the apostrophe that guards it in a spreadsheet."""
+    return re.sub(r"^'(?= ?[-=+@])", "", " ".join(unicodedata.normalize("NFC", cell).split()))
+
+
 def _is_mostly(row: Sequence[str], pattern: re.Pattern[str]) -> bool:
     cells = [cell for cell in row if cell]
     return sum(bool(pattern.fullmatch(cell)) for cell in cells) > len(cells) / 2
@@ -113,13 +120,13 @@ def _points_above(rows: list[list[str]]) -> tuple[int, list[str]]:
 
 def _stacked(point: str, cell: str, unit: str) -> Heading:
     if match := re.fullmatch(rf"({_PART})\d*", cell, re.IGNORECASE):
-        point = _unguarded(point)
+        point = clean_name(point)
         return Heading(f"{point}_{match[1].lower()}", unit, point, _part(match[1]))
     return _single("frame" if cell == "coords" else cell or point, unit)
 
 
 def _single(cell: str, unit: str) -> Heading:
-    name = stem = _unguarded(cell)
+    name = stem = clean_name(cell)
     if ending := _UNIT_ENDING.search(name):
         stem, unit = name[: ending.start()], unit or ending[1] or ending[2]
     for text in (stem, name):
@@ -131,11 +138,6 @@ def _single(cell: str, unit: str) -> Heading:
 
 def _part(word: str) -> str:
     return word.lower() if word.lower() in ("x", "y", "z", "w") else CONFIDENCE
-
-
-def _unguarded(cell: str) -> str:
-    """Without the apostrophe that keeps a spreadsheet from running a name as a formula."""
-    return re.sub(r"^'(?=\s*[-=+@])", "", cell)
 
 
 def _fitted(cells: list[str], grid: Grid) -> list[str] | None:

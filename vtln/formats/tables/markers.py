@@ -21,7 +21,7 @@ from vtln.formats.tables.grid import (
     split,
     trimmed,
 )
-from vtln.formats.tables.headings import Heading, read_headings
+from vtln.formats.tables.headings import Heading, clean_name, read_headings
 from vtln.formats.tables.reader import grid_motion
 from vtln.formats.text import Line
 from vtln.motion.records import Motion, source_of
@@ -61,10 +61,10 @@ def parse_trc(lines: Sequence[Line], source: str, reading: Reading) -> Motion:
     line = next((each for each in lines[keys + 1 : heading] if not is_empty(each[1])), lines[keys])
     # The header's own words show the delimiter, even where there are no frames.
     delimiter = next((each for each in "\t;|," if each in lines[keys][1].strip()), None)
-    cells = split(lines[keys][1].lower(), delimiter), split(line[1], delimiter)
-    stated = dict(zip(*cells, strict=False))
+    words = [word.lower().replace(" ", "") for word in split(lines[keys][1], delimiter)]
+    stated = dict(zip(words, split(line[1], delimiter), strict=False))
     fps = _rate(stated.get("datarate", ""), f"{source}, line {line[0]}")
-    names = [name for name in split(lines[heading][1], delimiter) if name][2:]
+    names = [clean_name(name) for name in split(lines[heading][1], delimiter) if name][2:]
     check_skeleton_size(len(names), 1, source)
     count = stated.get("nummarkers", "")
     if not names or (re.fullmatch("[0-9]{1,9}", count) and int(count) > len(names)):
@@ -110,13 +110,16 @@ def parse_vicon(lines: Sequence[Line], source: str, reading: Reading) -> Motion:
     header = [split(section[i][1], delimiter) for i in above[1:]]
     if is_number(header[-1][0]):  # There is no row of units.
         header, above = header[:-1], above[:-1]
-    grid = grid_of(header, section[above[-1] + 1 :], delimiter, source, len(trimmed(header[1])))
-    headings, header = read_headings(grid)
-    if not any(heading.part == "z" for heading in headings):
+    axes = [cell.lower() for cell in trimmed(header[1])]
+    first = axes.index("x") if "x" in axes else 0
+    markers = len([name for name in header[0][first : len(axes) : 3] if name])
+    if not markers or axes[first : first + 3 * markers] != ["x", "y", "z"] * markers:
         raise InputError(
             f"{source}, line {section[above[2]][0]}: expected X, Y and Z below each marker's name;"
             " export it again"
         )
+    grid = grid_of(header, section[above[-1] + 1 :], delimiter, source, len(axes))
+    headings, header = read_headings(grid)
     motion = _markers(grid, headings, header, reading, fps)
     return replace(motion, source=replace(source_of(motion), kind=VICON, usual_up=UPS["z"]))
 

@@ -169,10 +169,11 @@ def _points(
         return points or [Point("", dict(zip("xyz", each, strict=True))) for each in triples]
     if reading.columns == "features" or not all(is_position(each, headings) for each in points):
         return []
-    names = {point.name for point in points}
-    theirs = [i for i in columns if any(headings[i].name.startswith(name) for name in names)]
-    covered = {*theirs, *(column for point in points for column in point.columns.values())}
-    return points if len(points) > 1 and len(covered) > len(columns) / 2 else []
+    if any(CONFIDENCE in point.columns for point in points):
+        return points
+    # A lone x and y, or a few among many other columns, are features like the rest.
+    covered = sum(len(point.columns) for point in points)
+    return points if len(points) > 1 and covered > len(columns) / 2 else []
 
 
 def _point_motion(
