@@ -67,7 +67,7 @@ def test_mistakes_end_in_one_line(tmp_path, refusal, tiny_run):
         (["empty"], "no motion file"),
         (["clips", "--out=a.mp4"], "must end in"),
         (["clips", "--fps=nan"], "--fps must be"),
-        (["clips", "flat.npy"], "--fps"),
+        (["clips", "flat.npy"], "no joints to draw: view a file of"),
         (["flat.npy", "--fps=25"], "flat.npy holds features with no joints"),
         ([tiny_run, "--action=swimming"], "choose from walking"),
     ]:

@@ -7,6 +7,7 @@ import os
 import re
 import shlex
 import sys
+from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, NoReturn
 
@@ -18,6 +19,7 @@ from vtln.formats.flagfile import read_flagfile
 
 # Takes the parsed flags, and the arguments that are not flags.
 Action = Callable[[flags.FlagValues, list[str]], None]
+_NOTES_OF_A_KIND = 3
 _HELP = {"--help", "-h", "--helpfull", "--helpshort"}
 # JAX has no error class for this. A computation that was already queued reports it as INTERNAL.
 _JAX_OUT_OF_MEMORY = re.compile("RESOURCE_EXHAUSTED|Out of memory allocating")
@@ -108,11 +110,25 @@ def _with_flagfiles(arguments: Sequence[str], reading: tuple[str, ...] = ()) -> 
 
 
 class _Notes(logging.Handler):
-    """Writes to whatever standard error is now, so that a progress bar can make room."""
+    """Writes to whatever standard error is now, so that a progress bar can make room.
+
+    A reader says the same of every file in a folder, so only its first few notes of a kind show.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.counts: Counter[str] = Counter()
 
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "warning: " if record.levelno >= logging.WARNING else ""
-        print(prefix + record.getMessage(), file=sys.stderr, flush=True)
+        text = prefix + record.getMessage()
+        if not prefix and record.name.startswith(("vtln.formats", "vtln.viewer.sources")):
+            self.counts[record.msg] += 1
+            if self.counts[record.msg] > _NOTES_OF_A_KIND:
+                return
+            if self.counts[record.msg] == _NOTES_OF_A_KIND:
+                text += " (further notes like this are left out; `vtln info` tells of each file)"
+        print(text, file=sys.stderr, flush=True)
 
 
 def _prepare_streams() -> None:

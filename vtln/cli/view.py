@@ -13,9 +13,9 @@ from typing import Any
 from absl import flags
 
 from vtln.cli.command import run_command
+from vtln.cli.reading_flags import define_reading_flags, reading_from_flags
 from vtln.errors import InputError
 from vtln.formats.files import local_path, write_atomic
-from vtln.formats.reading import MAX_FPS, MIN_FPS
 from vtln.viewer.animation import animation
 from vtln.viewer.player import player_page
 from vtln.viewer.sources import Choice, Programme, gather
@@ -29,7 +29,6 @@ def main(arguments: list[str]) -> None:
     define: dict[str, Any] = {"flag_values": values}
     flags.DEFINE_string("out", "view.html", "The file to write.", **define)
     flags.DEFINE_bool("overwrite", False, "Replace --out if it exists.", **define)
-    flags.DEFINE_float("fps", None, "The frame rate of files that state none.", **define)
     flags.DEFINE_string("action", None, "Only this action of a run or a samples.h5.", **define)
     clips = "Clips of each action: 8 in a page and 1 in a picture, unless set."
     flags.DEFINE_integer("clips", None, clips, 1, **define)
@@ -41,6 +40,7 @@ def main(arguments: list[str]) -> None:
     )
     flags.DEFINE_float("seconds", 20, "A GIF cuts a longer clip to this.", **define)
     flags.DEFINE_integer("poses", 12, "Poses in a strip's row, at most.", 2, 200, **define)
+    define_reading_flags(values)
     run_command(__doc__, values, _view, arguments)
 
 
@@ -53,15 +53,12 @@ def _view(values: Any, names: list[str]) -> None:
         raise InputError(f"--out {values.out!r} must end in one of .{', .'.join(_KINDS)}")
     if out.is_file() and not values.overwrite:
         raise InputError(f"{out} already exists: add --overwrite, or choose another --out")
-    if values.fps is not None and not MIN_FPS <= values.fps <= MAX_FPS:
-        raise InputError(f"--fps must be from {MIN_FPS:g} to {MAX_FPS:g}, not {values.fps:g}")
     if not 0 < values.seconds < math.inf:
         raise InputError(f"--seconds must be a number above 0, not {values.seconds:g}")
     clips, samples, files = (8, values.samples, 200) if kind == "html" else (1, 1, 8)
     paths = [local_path(name) for name in names]
-    choice = Choice(
-        values.clips or clips, samples, values.files or files, values.action, values.fps
-    )
+    reading = reading_from_flags(values)
+    choice = Choice(values.clips or clips, samples, values.files or files, values.action, reading)
     content = _render(gather(paths, choice), kind, _title(paths), values)
     write_atomic(out, content, overwrite=values.overwrite)
     print(out)

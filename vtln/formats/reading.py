@@ -52,8 +52,10 @@ class Reading:
     up: str | None = None
 
     def __post_init__(self) -> None:
-        if self.fps is not None:
-            check_fps(self.fps, "--fps")
+        if self.fps is not None and not _is_rate(self.fps):
+            raise InputError(
+                f"--fps must be a positive number from {MIN_FPS:g} to {MAX_FPS:g}, not {self.fps!r}"
+            )
         if not (isinstance(self.max_gap, numbers.Real) and self.max_gap >= 0):
             raise InputError(f"--max_gap must be 0 or more seconds, not {self.max_gap!r}")
         if not isinstance(self.ignore, str):
@@ -105,7 +107,11 @@ def length_unit(written: str) -> str | None:
 
 
 def check_fps(fps: float, place: str) -> None:
-    if not (isinstance(fps, numbers.Real) and MIN_FPS <= fps <= MAX_FPS):
+    if not _is_rate(fps):
         raise InputError(
             f"{place}: {fps!r} is no frame rate; give one from {MIN_FPS:g} to {MAX_FPS:g} fps"
         )
+
+
+def _is_rate(fps: float) -> bool:
+    return isinstance(fps, numbers.Real) and MIN_FPS <= fps <= MAX_FPS

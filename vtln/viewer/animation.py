@@ -60,9 +60,7 @@ def _camera_path(figure: Figure) -> Float[np.ndarray, "frames 3"]:
     """Where the camera aims: the floor under the figure, smoothed, and higher if it climbs."""
     centres = figure.points.mean(axis=1)
     smooth = uniform_filter1d(centres, 2 * round(0.4 * figure.fps) + 1, axis=0, mode="nearest")
-    path = centres + np.clip(smooth - centres, -0.1, 0.1)
-    path[:, 1] -= np.clip(path[:, 1], 0, 0.8)
-    return path
+    return drawing.ground(figure, centres + np.clip(smooth - centres, -0.1, 0.1))
 
 
 class _Film:
@@ -107,7 +105,8 @@ class _Film:
         pose = actor.figure.points[drawing.frame_at(actor.figure, time)]
         flat = drawing.project(pose * [1, 0, 1] + pose[:, 1:2] * [0.42, 0, 0.05] - origin)[:, :2]
         shadow = [drawing.Rod(ends, 0.026, _SHADOW) for ends in flat[actor.figure.bones]]
-        for rod in [*_floor(origin), *shadow, *drawing.rods(scene, actor, time, origin)]:
+        below = [] if actor.figure.is_flat else [*_floor(origin), *shadow]
+        for rod in [*below, *drawing.rods(scene, actor, time, origin)]:
             pixels = np.clip(rod.ends, -9, 9) * [self.unit, -self.unit]
             ends = (pixels + np.multiply(self.side, [0.5, 0.87])).tolist()
             radius = max(rod.width * self.unit / 2, 1)

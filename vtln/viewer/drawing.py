@@ -40,9 +40,17 @@ def cast(scene: Scene) -> list[Actor]:
     return [Actor("Truth", scene.truth, TRUTH), *models] if scene.truth else models
 
 
-def project(points: Float[np.ndarray, "... 3"]) -> Float[np.ndarray, "... 3"]:
+def project(
+    points: Float[np.ndarray, "... 3"], face_on: bool = False
+) -> Float[np.ndarray, "... 3"]:
     """Rightwards, upwards and towards the viewer."""
-    return points @ _VIEW.T
+    return points if face_on else points @ _VIEW.T
+
+
+def ground(figure: Figure, centres: Float[np.ndarray, "... 3"]) -> Float[np.ndarray, "... 3"]:
+    """The floor under these centres, which rises if the figure climbs. A flat one has its own."""
+    height = np.full_like(centres[..., 1], 0.5) if figure.is_flat else centres[..., 1].clip(0, 0.8)
+    return centres - height[..., None] * [0, 1, 0]
 
 
 def frame_at(figure: Figure, time: float) -> int:
@@ -54,11 +62,16 @@ def rods(scene: Scene, actor: Actor, time: float, origin: Float[np.ndarray, " 3"
     """A pose as seen with `origin` at the centre, from back to front. Left limbs are pale."""
     figure = actor.figure
     colour = PAST if scene.is_past(time) else actor.colour
-    points = project(figure.points[frame_at(figure, time)] - origin)
+    frame = frame_at(figure, time)
+    points = project(figure.points[frame] - origin, figure.is_flat)
+    shown = np.ones(len(points), bool) if figure.hidden is None else ~figure.hidden[frame]
     ends = points[figure.bones]
     nearness = ends[..., 2].mean(axis=1) + np.where(np.less(figure.parents, 0), figure.radii, 0)
-    drawn, pale = [], tint(colour, 0.62)
-    for j in np.argsort(nearness):
+    pale = tint(colour, 0.62)
+    links = [list(link) for link in figure.links if shown[list(link)].all()]
+    drawn = [Rod(points[link, :2], 0.008, tint(colour, 0.3)) for link in links]
+    order = np.argsort(nearness)
+    for j in order[shown[order]]:
         drawn.append(Rod(ends[j, :, :2], 2 * figure.radii[j], colour))
         if figure.sides[j] < 0:
             drawn.append(Rod(ends[j, :, :2], 1.3 * figure.radii[j], pale))

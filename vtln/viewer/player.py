@@ -40,10 +40,20 @@ def pack(scenes: Sequence[Scene]) -> dict[str, Any]:
 
     def describe(figure: Figure) -> dict[str, Any]:
         radii = [round(radius, 3) for radius in figure.radii]
-        rig = dict(names=figure.names, parents=figure.parents, sides=figure.sides, radii=radii)
+        rig: dict[str, Any] = dict(
+            names=figure.names, parents=figure.parents, sides=figure.sides, radii=radii
+        )
+        # Surveys' ids depend on these keys, so the rare ones are left out where they say nothing.
+        rare: dict[str, Any] = {"links": figure.links, "flat": figure.is_flat}
+        rig |= {key: value for key, value in rare.items() if value}
         if rig not in rigs:
             rigs.append(rig)
-        return {"rig": rigs.index(rig), "fps": figure.fps, "frames": len(figure.points)}
+        entry: dict[str, Any] = {
+            "rig": rigs.index(rig),
+            "fps": figure.fps,
+            "frames": len(figure.points),
+        }
+        return entry if figure.hidden is None else entry | {"gaps": _gaps(figure.hidden)}
 
     clips = [
         {
@@ -59,6 +69,12 @@ def pack(scenes: Sequence[Scene]) -> dict[str, Any]:
         for scene in scenes
     ]
     return {"step": _STEP, "rigs": rigs, "clips": clips}
+
+
+def _gaps(hidden: np.ndarray) -> list[list[int]]:
+    """Each gap as its point, its first frame and the frame after it."""
+    points, frames = np.nonzero(np.diff(hidden.T, prepend=False, append=False))
+    return np.column_stack([points[::2], frames[::2], frames[1::2]]).tolist()
 
 
 def _compressed(figures: Sequence[Figure]) -> str:

@@ -7,14 +7,16 @@ from pathlib import Path, PurePath
 
 from vtln.errors import InputError
 from vtln.formats.archive import Entry, is_collection, list_files
-from vtln.formats.motions import MOTION_SUFFIXES, parse_motion
+from vtln.formats.motions import MOTION_SUFFIXES, parse_clips
+from vtln.formats.reading import Reading
 from vtln.formats.samples import read_samples
 from vtln.motion import skeletons
 from vtln.motion.grounding import grounded
-from vtln.motion.records import Motion
+from vtln.motion.records import Motion, source_of
 from vtln.representations.choosing import benchmark_representation
 from vtln.runs.results import REPORT, is_finished, is_run
 from vtln.viewer.clips import Clip, files_clip, share_a_start
+from vtln.viewer.stand_in import on_stand_in
 
 logger = logging.getLogger(__name__)
 
@@ -27,13 +29,13 @@ _OVERLAID = range(3, 21)
 
 @dataclass(frozen=True)
 class Choice:
-    """How much to show. `clips` counts for each action, and `fps` is for files that state none."""
+    """How much to show, and how to read it. `clips` counts for each action."""
 
     clips: int
     samples: int
     files: int
     action: str | None = None
-    fps: float | None = None
+    reading: Reading = field(default_factory=Reading)
 
     def actions(self, offered: Collection[str], source: str) -> list[str]:
         wanted = [name for name in offered if name.lower() == (self.action or name).lower()]
@@ -68,7 +70,7 @@ def gather(paths: Sequence[Path], choice: Choice) -> Programme:
             if _suffix(name) in _SAMPLES_SUFFIXES:
                 programme.clips += _from_samples(entry.source, name, choice, len(files) > 1)
             else:
-                motions[name] = _motion(entry, choice.fps)
+                motions[name] = _motion(entry, choice.reading)
         except InputError as error:
             if named:
                 raise
@@ -117,27 +119,33 @@ def _runs_and_files(paths: Sequence[Path]) -> tuple[list[Path], dict[Entry, bool
     return runs, files
 
 
-def _motion(entry: Entry, fps: float | None) -> Motion:
-    motion = parse_motion(entry.read(), entry.source, fps)
-    skeleton = motion.skeleton
-    if not skeleton.names:
+def _motion(entry: Entry, reading: Reading) -> Motion:
+    (motion,) = parse_clips(entry.read(), entry.source, reading, many=False)
+    if motion.features is not None:
+        could_be_points = motion.features.shape[1] % 3 == 0 and reading.columns == "auto"
+        cure = "add --columns points if they are" if could_be_points else "view a file of"
         raise InputError(
-            f"{entry.source} holds features with no joints to draw: view BVH, or positions saved"
-            " as [frames, joints, 3]"
+            f"{entry.source} holds features with no joints to draw: {cure} x, y and z positions"
         )
-    if skeleton.offsets is None or not len(motion):
-        lack = "bone lengths" if len(motion) else "frames"
-        raise InputError(f"{entry.source} has no {lack} to draw: export it as BVH with its motion")
+    if not len(motion):
+        raise InputError(f"{entry.source} has no frames to draw: export it again with its motion")
+    if not source_of(motion).has_rate:
+        logger.warning(
+            "%s states no frame rate: playing it at %g; see --fps", entry.source, motion.fps
+        )
+    if motion.skeleton.offsets is None:
+        logger.info("%s has no bone lengths: drawing it on a stand-in body", entry.source)
+        return on_stand_in(motion)
     # Human3.6M's tables hold the root's steps and not its path, which tips the figure over.
     is_table = _suffix(entry.name) != ".bvh"
-    return grounded(motion) if is_table and skeleton == skeletons.H36M else motion
+    return grounded(motion) if is_table and motion.skeleton == skeletons.H36M else motion
 
 
 def _from_samples(path: str, name: str, choice: Choice, among_others: bool) -> list[Clip]:
-    samples, clips = read_samples(path), []
+    samples, clips, fps = read_samples(path), [], choice.reading.fps or _SAMPLES_FPS
     for action in choice.actions(samples, path):
         truth, prediction, _ = samples[action]
-        representation = benchmark_representation(truth.shape[-1], choice.fps or _SAMPLES_FPS)
+        representation = benchmark_representation(truth.shape[-1], fps)
         if representation is None:
             raise InputError(
                 f"{path}: {action!r} has {truth.shape[-1]} columns, so its skeleton is unknown;"

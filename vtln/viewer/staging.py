@@ -6,14 +6,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 from scipy.spatial.transform import Rotation
 
 from vtln.errors import InputError
 from vtln.motion.anatomy import sides, up_axis
 from vtln.motion.kinematics import forward_kinematics
-from vtln.motion.records import Motion
+from vtln.motion.records import Motion, is_points, source_of
 from vtln.viewer.clips import Clip
+from vtln.viewer.links import steady_links
 
 logger = logging.getLogger(__name__)
 
@@ -23,7 +24,13 @@ _FAR = 1e5
 
 @dataclass(frozen=True, eq=False)
 class Figure:
-    """Points to draw. Each is joined to its parent by a rod of its radius, or else is a ball."""
+    """Points to draw. Each is joined to its parent by a rod of its radius, or else is a ball.
+
+    Attributes:
+        links: pairs of bare points to join by a thin line.
+        hidden: the points that lie in a long gap, and are not drawn.
+        is_flat: whether the points lie in a picture's plane, which is seen face on.
+    """
 
     points: Float[np.ndarray, "frames points 3"]
     fps: float
@@ -31,6 +38,9 @@ class Figure:
     parents: tuple[int, ...]
     sides: tuple[int, ...]
     radii: tuple[float, ...] = ()
+    links: tuple[tuple[int, int], ...] = ()
+    hidden: Bool[np.ndarray, "frames points"] | None = None
+    is_flat: bool = False
 
     @property
     def seconds(self) -> float:
@@ -97,26 +107,43 @@ def _place(motions: Sequence[tuple[str, Motion]]) -> list[Figure]:
         else each
         for each in figures
     ]
-    axis, sign = up_axis([motions[0][1]])
-    turn = Rotation.align_vectors([[0, 1, 0]], [sign * np.eye(3)[axis]])[0].as_matrix()
-    leftwards = turn @ (-np.array(first.sides) @ (first.points[0] - first.points[0].mean(axis=0)))
-    turn = Rotation.from_euler("y", np.arctan2(leftwards[2], leftwards[0])).as_matrix() @ turn
-
+    turn = _turn_upright(motions[0][1], first)
     upright = first.points @ turn.T
     origin = upright[0].mean(axis=0)
     origin[1] = np.percentile(upright[..., 1].min(axis=1), 10)
     height = _height(replace(first, points=upright))
-    return [
+    figures = [
         _with_radii(replace(f, points=np.clip((f.points @ turn.T - origin) / height, -_FAR, _FAR)))
         for f in figures
     ]
+    if not (is_points(motions[0][1]) and _are_named(first.names)):
+        return figures
+    links = steady_links(figures[0].points, first.hidden)
+    return [replace(f, links=links) if f.names == first.names else f for f in figures]
+
+
+def _are_named(names: Sequence[str]) -> bool:
+    return any(name != f"joint{i}" for i, name in enumerate(names))
+
+
+def _turn_upright(motion: Motion, figure: Figure) -> Float[np.ndarray, "3 3"]:
+    """The rotation after which Y is up and the figure faces +Z. A picture stays in its plane."""
+    if figure.is_flat:
+        axis, sign = source_of(motion).up or (1, -1)  # A picture's rows count downwards.
+        up = sign * np.eye(3)[min(axis, 1)]
+        return np.array([np.eye(3)[0 if axis else 1], up, [0, 0, 1]])
+    axis, sign = up_axis([motion])
+    turn = Rotation.align_vectors([[0, 1, 0]], [sign * np.eye(3)[axis]])[0].as_matrix()
+    pose = figure.points[0]
+    leftwards = turn @ (-np.array(figure.sides) @ (pose - pose.mean(axis=0)))
+    return Rotation.from_euler("y", np.arctan2(leftwards[2], leftwards[0])).as_matrix() @ turn
 
 
 def _figure(name: str, motion: Motion) -> Figure:
     """World positions of the joints and End Sites."""
     skeleton, tips = motion.skeleton, motion.skeleton.end_sites
     if skeleton.offsets is None or not skeleton.names:
-        raise InputError(f"{name!r} has no bone offsets to draw: view a format with them, like BVH")
+        raise InputError(f"{name!r} has no bone offsets to draw: view a motion that has them")
     if not len(motion):
         raise InputError(f"{name!r} has no frames to draw: export it with its animation")
     offsets = np.tile(np.reshape([tip.offset for tip in tips], (-1, 3)), (len(motion), 1, 1))
@@ -131,7 +158,10 @@ def _figure(name: str, motion: Motion) -> Figure:
     side = sides(skeleton.names)
     side += tuple(side[tip.parent] for tip in tips)
     points = _finite(name, points, jointed=max(parents) >= 0)
-    return _without_reference_root(Figure(points, float(motion.fps), names, parents, side))
+    figure = Figure(points, float(motion.fps), names, parents, side)
+    if is_points(motion) and not tips:
+        return replace(figure, hidden=motion.missing, is_flat=not points[..., 2].any())
+    return _without_reference_root(figure)
 
 
 def _finite(name: str, points: np.ndarray, jointed: bool) -> np.ndarray:

@@ -48,7 +48,8 @@ def pose_strip(
     labels = [scene.name for scene in scenes] + [actor.label for actor in actors]
     left = _LETTER * max(len(drawing.caption(label, 26)) for label in labels) + _MARGIN
     # Wide enough for most poses: an elephant needs more room than a person.
-    widths = [np.ptp(drawing.project(actor.figure.points)[..., 0], axis=1) for actor in actors]
+    seen = [drawing.project(actor.figure.points, actor.figure.is_flat) for actor in actors]
+    widths = [np.ptp(points[..., 0], axis=1) for points in seen]
     pitch = float(np.clip(max(np.percentile(each, 80) for each in widths) + 0.15, 0.65, 1.3))
     width = left + pitch * max(len(_times(scene, poses)) for scene in scenes) + 2 * _MARGIN
     height = len(actors) * _ROW + len(scenes) * _HEADING + 2 * _MARGIN + (0.2 if note else 0)
@@ -91,8 +92,8 @@ def _draw_scene(axes: Axes, scene: Scene, times: np.ndarray, xs: np.ndarray, top
         rods = []
         for x, time in zip(xs, times, strict=True):
             if time <= actor.figure.seconds + 0.5 / actor.figure.fps:
-                origin = actor.figure.points[drawing.frame_at(actor.figure, time)].mean(axis=0)
-                origin[1] -= np.clip(origin[1], 0, 0.8)
+                centre = actor.figure.points[drawing.frame_at(actor.figure, time)].mean(axis=0)
+                origin = drawing.ground(actor.figure, centre)
                 for rod in drawing.rods(scene, actor, time, origin):
                     # The nudge keeps a line of no length, which renderers drop, as a dot.
                     ends = np.add(rod.ends, [[x, floor], [x + 1e-3, floor]])

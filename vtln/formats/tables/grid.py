@@ -26,7 +26,8 @@ _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _DECIMAL_POINT = re.compile(r"(?<![\w.:/-])-?\d*\.\d+(?:[eE][-+]?\d+)?(?![\w.:/-])")
 # Thousands marks are beyond doubt if they are spaces, or if the other mark stands for decimals.
 _THOUSANDS = re.compile(
-    r"[-+]?\d{1,3}(?:(?:,\d{3})+(?=\.)|(?:\.\d{3})+(?=,)|(?:[ \xa0\u202f']\d{3})+)(?P<rest>[.,]\d+)?"
+    r"[-+]?\d{1,3}(?:(?:,\d{3})+(?=\.)|(?:\.\d{3})+(?=,)|(?:[ \xa0\u202f']\d{3})+)"
+    r"(?P<rest>[.,]\d+)?"
 )
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|])"(?:[^"]|"")*+$')
 # A number with thousands marks, brackets or a unit is no label, and must not be skipped as one.

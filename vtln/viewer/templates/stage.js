@@ -57,20 +57,22 @@ class Stage {
       figures.map((figure, i) => ({
         figure,
         pose: figure.pose(time),
+        hidden: figure.hidden(time),
         focus: figure.focus(time),
         colour: this.colour(inPast ? "past" : colour),
         alpha: i ? 0.35 : 1,
       })),
     );
-    const view = this.follow(actors.map((actor) => actor.focus), box);
+    const flat = actors.every((actor) => actor.figure.flat);
+    const view = this.follow(actors.map((actor) => actor.focus), box, flat);
     this.drawFloor(view);
     for (const actor of actors) this.drawTraces(actor, view, time);
     const rods = actors.flatMap((actor) => this.rods(actor, view));
     for (const rod of rods.sort((a, b) => b.depth - a.depth)) this.drawRod(rod);
   }
 
-  /** A perspective camera on the figures, which backs away as they part. */
-  follow(centres, box) {
+  /** A perspective camera on the figures, which backs away as they part. A flat one is seen face on. */
+  follow(centres, box, flat) {
     // It stays with the first figure when another runs wild.
     const reach = this.showsPaths ? 30 : 3;
     const near = (axis) => centres.map((c) => clamp(c[axis], centres[0][axis] - reach, centres[0][axis] + reach));
@@ -78,8 +80,8 @@ class Stage {
     const target = ranges.map(([low, high]) => (low + high) / 2);
     const spread = Math.hypot(...ranges.map(([low, high]) => high - low));
     // Crouching and hopping do not move the camera; climbing does.
-    target[1] = 0.47 + target[1] - clamp(target[1], 0, 0.8);
-    const { yaw, pitch, zoom } = this.camera;
+    if (!flat) target[1] = 0.47 + target[1] - clamp(target[1], 0, 0.8);
+    const { yaw, pitch, zoom } = flat ? { ...this.camera, yaw: 0, pitch: 0 } : this.camera;
     const across = 0.85 + (this.showsPaths ? 1.35 : 1) * spread; // Near figures are drawn farther out.
     const unit = zoom * Math.min(box.unit / (1 + 0.2 * spread), box.w / across);
     const distance = CAMERA_DISTANCE + spread;
@@ -96,13 +98,14 @@ class Stage {
         scale,
       };
     };
-    return { project, target, unit, radius: FLOOR_RADIUS + spread / 2 };
+    return { project, target, unit, flat, radius: FLOOR_RADIUS + spread / 2 };
   }
 
   /** Grid lines fixed in the world, fading out around the camera's target. */
-  drawFloor({ project, target, radius }) {
+  drawFloor({ project, target, radius, flat }) {
     const grid = this.colour("grid");
-    for (const [across, along] of [[0, 2], [2, 0]]) {
+    const depthwise = flat ? 1 : 2;
+    for (const [across, along] of [[0, depthwise], [depthwise, 0]]) {
       const first = Math.ceil((target[across] - radius) / TILE) * TILE;
       for (let line = first; line < target[across] + radius; line += TILE) {
         const off = Math.min(Math.abs(line - target[across]) / radius, 1);
@@ -121,28 +124,34 @@ class Stage {
   }
 
   /** A figure's shadow, and its path: the whole of it, or the last seconds. */
-  drawTraces({ figure, pose, colour, alpha }, { project, unit }, time) {
-    const onFloor = ([x, , z]) => project([x, 0, z]);
-    const flat = pose.map(([x, y, z]) => onFloor([x + 0.42 * y, 0, z + 0.05 * y]));
-    const bones = flat.map((point, j) => [flat[figure.parents[j]] ?? point, point]);
-    this.stroke(bones, this.colour("grid"), 0.026 * unit, 0.2 * alpha);
+  drawTraces({ figure, pose, hidden, colour, alpha }, { project, unit, flat }, time) {
+    const onFloor = ([x, y, z]) => project([x, flat ? y : 0, z]);
+    const shadow = pose.map(([x, y, z]) => onFloor([x + 0.42 * y, 0, z + 0.05 * y]));
+    const bones = shadow.map((point, j) => [shadow[figure.parents[j]] ?? point, point]);
+    if (!flat) this.stroke(bones.filter((_, j) => !hidden.has(j)), this.colour("grid"), 0.026 * unit, 0.2 * alpha);
     const now = Math.min(Math.floor(time * figure.fps), figure.frames - 1);
     const first = this.showsPaths ? 0 : Math.max(0, now - Math.round(3 * figure.fps));
     const trail = figure.centres.slice(first, now + 1);
     this.stroke([trail.map(onFloor).filter(({ depth }) => depth > 0.5)], colour, 1.5, (this.showsPaths ? 0.8 : 0.4) * alpha);
   }
 
-  rods({ figure, pose, colour, alpha }, { project }) {
+  rods({ figure, pose, hidden, colour, alpha }, { project }) {
     const points = pose.map(project);
-    return points.flatMap((to, j) => {
+    const isShown = (j) => !hidden.has(j) && points[j].depth >= 0.5;
+    const links = figure.links.filter((ends) => ends.every(isShown)).map(([start, end]) => {
+      const [from, to] = [points[start], points[end]];
+      return { from, to, width: 1.5, depth: Math.max(from.depth, to.depth), colour, alpha: 0.6 * alpha };
+    });
+    const bones = points.flatMap((to, j) => {
       const from = points[figure.parents[j]] ?? to;
-      if (Math.min(from.depth, to.depth) < 0.5) return [];
+      if (!isShown(j) || from.depth < 0.5) return [];
       this.joints.push({ ...to, name: figure.names[j] });
       const width = Math.max(2 * figure.radii[j] * to.scale, 1.2);
       // A ball covers the rods that end inside it.
       const depth = (from.depth + to.depth) / 2 - (from === to ? figure.radii[j] : 0);
       return { from, to, width, depth, colour, alpha, left: figure.sides[j] < 0 };
     });
+    return [...links, ...bones];
   }
 
   drawRod({ from, to, width, colour, alpha, left }) {

@@ -1,0 +1,74 @@
+"""Write motion in another format.
+
+vtln convert FILE OUT_FILE
+vtln convert FOLDER OUT_FOLDER --to bvh
+
+The suffix of OUT_FILE picks the format. A FOLDER may be a zip, and keeps its subfolders.
+Lengths, axes and the frame rate stay as they are.
+"""
+
+import os
+from pathlib import Path, PurePath
+from typing import Any
+
+from absl import flags
+
+from vtln.cli.command import run_command
+from vtln.cli.reading_flags import define_reading_flags, reading_from_flags
+from vtln.errors import InputError
+from vtln.formats.archive import Entry, is_collection
+from vtln.formats.files import local_path
+from vtln.formats.motions import WRITTEN_SUFFIXES, motion_files, parse_motion, write_motion
+from vtln.formats.reading import Reading
+
+_FORMATS = ", ".join(suffix[1:] for suffix in WRITTEN_SUFFIXES)
+
+
+def main(arguments: list[str]) -> None:
+    values = flags.FlagValues()
+    flags.DEFINE_string(
+        "out", None, "The file or folder to write, if it is not named last.", values
+    )
+    flags.DEFINE_string("to", None, f"The format for a folder's clips: {_FORMATS}.", values)
+    flags.DEFINE_bool("overwrite", False, "Replace existing files.", values)
+    define_reading_flags(values)
+    run_command(__doc__, values, _convert, arguments)
+
+
+def _convert(values: Any, arguments: list[str]) -> None:
+    names = [*arguments, values.out] if values.out else arguments
+    if len(names) != 2 or not all(names):
+        raise InputError("name what to read and what to write: vtln convert walk.amc walk.bvh")
+    reading = reading_from_flags(values)
+    source, out = map(local_path, names)
+    targets = _targets(source, out, values.to, reading)
+    for target in targets:
+        if os.path.lexists(target) and not values.overwrite:
+            raise InputError(f"{target} already exists: choose another name, or add --overwrite")
+    for target, entry in targets.items():
+        motion = parse_motion(entry.read(), entry.source, reading)
+        write_motion(motion, target, overwrite=values.overwrite)
+        print(target)
+
+
+def _targets(source: Path, out: Path, to: str | None, reading: Reading) -> dict[Path, Entry]:
+    """Each file to write, and the one that it is made from."""
+    suffix = f".{to.lower().removeprefix('.')}" if to else None
+    if suffix not in (None, *WRITTEN_SUFFIXES):
+        raise InputError(f"--to must be one of {_FORMATS}, not {to!r}")
+    if not is_collection(source) and suffix in (None, out.suffix.lower()):
+        return {out: motion_files(source)[0]}
+    if suffix is None:
+        raise InputError(f"{source} is a folder: add --to with one of {_FORMATS}")
+    if out.suffix.lower() in WRITTEN_SUFFIXES:
+        raise InputError(f"{out} is a file's name: with --to {to}, name a folder to write to")
+    # A folder of earlier results inside the source is not converted again.
+    inside = out if out.resolve() != source.resolve() and source in out.parents else None
+    targets: dict[Path, Entry] = {}
+    for entry in motion_files(source, inside, reading):
+        target = out / PurePath(entry.name).with_suffix(suffix)
+        if targets.setdefault(target, entry) is not entry:
+            raise InputError(
+                f"{targets[target].source} and {entry.source} share a name: rename one"
+            )
+    return targets
