@@ -52,7 +52,8 @@ def _unmet(declared: Field, value: Any) -> str | None:
         case bool():
             return None if isinstance(value, bool) else "true or false"
         case int():
-            return None if within(value, (int,)) else f"a whole number {span}"
+            valid = within(value, (int,)) or value in choices
+            return None if valid else " or ".join([f"a whole number {span}", *choices])
         case float():
             return None if within(value, (int, float)) else f"a number {span}"
         case tuple():
