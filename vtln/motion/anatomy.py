@@ -7,8 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 from jaxtyping import Float
 
-from vtln.motion.kinematics import forward_kinematics
-from vtln.motion.records import Motion, Skeleton
+from vtln.motion.clouds import Points, fixed_points
+from vtln.motion.records import Motion, Skeleton, Up, is_points, source_of
+from vtln.motion.rotations import to_matrix
 
 # A word is a run of capitals, or of small letters after at most one capital.
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[^\W_a-zA-Z]+")
@@ -17,6 +18,9 @@ _SIDE = {"l": -1, "lf": -1, "lt": -1, "left": -1, "r": 1, "rt": 1, "right": 1}
 _GLUED = re.compile(r"(left|right)()|()(left|right)$|^(l|r)()|()(l|r)$")
 _LEG = re.compile(r"leg|knee|shin|calf|ankle|foot", re.IGNORECASE)
 _JUDGED_FRAMES = 200
+_Y, _Z = (1, 1), (2, 1)
+# An upright body leads by about 2 in `_evidence`.
+_CLEAR = 0.6
 
 
 def sides(names: Sequence[str]) -> tuple[int, ...]:
@@ -66,25 +70,97 @@ def _readings(words: list[str]) -> list[tuple[int, str]]:
     return found
 
 
-def up_axis(motions: Sequence[Motion]) -> tuple[int, int]:
-    """The world axis (0, 1 or 2) and the sign (1 or -1) that point up; +Y if nothing shows it."""
+def up_axis(motions: Sequence[Motion]) -> Up:
+    """The world axis (0, 1 or 2) and the sign (1 or -1) that point up.
+
+    It is what the user said; else the format's custom, unless the poses clearly refute it; else
+    what the poses suggest, and +Y if they show nothing.
+    """
+    sources = [source_of(motion) for motion in motions]
+    if stated := [source.up for source in sources if source.up]:
+        return stated[0]
+    if motions and (usual := _Z if _is_smpl(motions[0]) else sources[0].usual_up):
+        shown = [up for motion in motions if (up := _shown_up(motion, usual))]
+        return max([usual, *shown], key=shown.count)
     evidence = np.zeros((2, 3))
     for motion in motions:
-        if len(motion) and motion.skeleton.names and motion.skeleton.offsets is not None:
-            few = motion[:: math.ceil(len(motion) / _JUDGED_FRAMES)]
-            points = forward_kinematics(few.skeleton.parents, few.rotations, few.translations)
-            points = points[np.isfinite(points).all(axis=(1, 2))]
-            if len(points) and np.ptp(points, axis=1).any():
-                evidence += [_evidence(points, few.skeleton), _evidence(-points, few.skeleton)]
+        if (points := _judged_points(motion)) is not None:
+            evidence += [_evidence(sign * points, motion.skeleton) for sign in (1, -1)]
     # Nearly every file is Y-up or Z-up, so any other answer needs better evidence.
     prior = np.array([[0.0, 0.31, 0.3], [0.0, 0.0, 0.0]])
     flipped, axis = divmod(int(np.argmax(evidence / max(len(motions), 1) + prior)), 3)
     return axis, -1 if flipped else 1
 
 
-def _evidence(
-    points: Float[np.ndarray, "frames joints 3"], skeleton: Skeleton
-) -> Float[np.ndarray, " 3"]:
+def up_beside(motion: Motion, others: Up) -> Up:
+    """The up of a motion beside others: theirs, unless the user or its poses clearly say not."""
+    return source_of(motion).up or _shown_up(motion, others) or others
+
+
+def up_name(up: Up) -> str:
+    return ("-" if up[1] < 0 else "") + "xyz"[up[0]]
+
+
+def _is_smpl(motion: Motion) -> bool:
+    """Only AMASS's bodies lack bones."""
+    return motion.skeleton.offsets is None
+
+
+def _shown_up(motion: Motion, assumed: Up) -> Up | None:
+    """+Y, +Z or `assumed`, if the poses show it. One who lies or crawls must not be stood up."""
+    if _is_smpl(motion):
+        return _smpl_up(motion) if len(motion) else None
+    points = _judged_points(motion)
+    if points is None or source_of(motion).dimensions == 2:
+        return None
+
+    def lead(frames: Points, axis: int) -> float:
+        upright, inverted = (_evidence(sign * frames, motion.skeleton) for sign in (1, -1))
+        return upright[axis] - max(upright[assumed[0]], inverted[assumed[0]])
+
+    floors = _floors(points * np.where(np.arange(3) == assumed[0], assumed[1], 1))
+    quarters = np.array_split(points, min(len(points), 4))
+    for axis, _ in (_Y, _Z):
+        is_as_level = floors[axis] > floors[assumed[0]] - 0.1
+        if is_as_level and all(lead(quarter, axis) > _CLEAR for quarter in quarters):
+            return axis, 1
+    return assumed
+
+
+def _smpl_up(motion: Motion) -> Up | None:
+    """The root's Y axis runs up the spine, and lengths are in metres."""
+    root = to_matrix(motion.rotations[:, 0]).mean(axis=0)
+    place, travel = motion.translations[:, 0].mean(axis=0), motion.translations[:, 0].std(axis=0)
+    for axis, other in ((1, 2), (2, 1)):
+        if root[axis, 1] > 0.8 and travel[axis] < 0.3:
+            # A body that lies along this axis, with the other one up, would look the same.
+            is_level = travel[other] < 0.15 and np.linalg.norm(root[other]) > 0.9
+            is_standing = 0.7 < place[axis] < 1.5 and not 0.05 < place[other] < 0.7
+            if is_standing or not is_level:
+                return axis, 1
+    return None
+
+
+def _judged_points(motion: Motion) -> Points | None:
+    """Positions in some frames from all over the motion, or None if they cannot show the up."""
+    if not (len(motion) and motion.skeleton.names) or _is_smpl(motion):
+        return None
+    points = motion[:: math.ceil(len(motion) / _JUDGED_FRAMES)].positions()
+    points = points[np.isfinite(points).all(axis=(1, 2))]
+    if not np.ptp(points, axis=1).any():
+        return None
+    return np.delete(points, fixed_points([points]), axis=1) if is_points(motion) else points
+
+
+def _floors(points: Points) -> Float[np.ndarray, " 3"]:
+    """For each axis, how steadily the body rests on a floor, and how near above zero that is."""
+    lowest = points.min(axis=1) / np.linalg.norm(np.ptp(points, axis=1), axis=-1).mean()
+    height = np.median(lowest, axis=0)
+    off_zero = np.where(height > -0.03, np.clip(height, 0, 1) / 2, 0.6)
+    return -off_zero - np.minimum(4 * lowest.std(axis=0), 1)
+
+
+def _evidence(points: Points, skeleton: Skeleton) -> Float[np.ndarray, " 3"]:
     """A score for each positive axis being up. The body's size cancels out of every term."""
     parents = skeleton.parents
     extent = np.ptp(points, axis=1)
@@ -93,7 +169,10 @@ def _evidence(
     steady_floor = -np.minimum(4 * lowest.std(axis=0), 1)
     floor_at_zero = 0.5 * np.exp(-10 * np.abs(np.median(lowest, axis=0)))
 
-    bones = points - points[:, [joint if p < 0 else p for joint, p in enumerate(parents)]]
+    joints = range(points.shape[1])
+    bones = (
+        points - points[:, [joint if parents[joint] < 0 else parents[joint] for joint in joints]]
+    )
     lengths = np.linalg.norm(bones, axis=-1).mean(axis=0)
     if lengths.any():
         # Limbs hang down. A bone with half the body below it is the trunk, which may lie any way.

@@ -1,0 +1,125 @@
+"""Bare points, such as markers and keypoints: which of them are the body, and where it faces.
+
+A heading is the turn about the up axis that best fits a template of the body to a frame. Seen from
+above, a walker's arms and legs reach farther than the hips are wide, and half a stride later they
+point the other way. So the fit counts each point by how steadily it keeps its place at the hips.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from vtln.motion.root_motion import turned
+
+Points = Float[np.ndarray, "_frames points 3"]
+Pose = Float[np.ndarray, "points 3"]
+Weights = Float[np.ndarray, " points"]
+
+_JUDGED_FRAMES, _MOST_POINTS = 1000, 64
+# A distance that is this many times its own variation is steady enough.
+_STEADY = 10
+# In body sizes: how far a fixed point trembles, and the least that a point is thought to wander.
+_TREMBLE, _WANDER = 0.01, 0.01
+# In body sizes: how far the template may be from its own mirror image.
+_LOPSIDED = 0.1
+# In radians: no body turns this far in a frame, unless its heading is only noise.
+_SPIN = 1.5
+
+
+class Template(NamedTuple):
+    """The body's mean pose about its centre, and each point's share in the fit of a heading."""
+
+    shape: Pose
+    weights: Weights
+
+
+def spread(points: Points) -> float:
+    """The body's size, about a metre for a person. A few stray points do not change it."""
+    radii = np.linalg.norm(points - np.median(points, axis=1, keepdims=True), axis=-1)
+    return 2 * float(np.median(np.percentile(radii, 60, axis=1)))
+
+
+def fixed_points(clips: Sequence[Points]) -> tuple[int, ...]:
+    """The points that stay put while the body travels, such as a rig's root at the origin."""
+    size = np.median([spread(clip) for clip in clips])
+    ranges = np.max([np.ptp(clip, axis=0).max(axis=-1) for clip in clips], axis=0)
+    if np.median(ranges) <= size:
+        return ()
+    return tuple(np.flatnonzero(ranges < _TREMBLE * size).tolist())
+
+
+def headings(points: Points, template: Template, up: int) -> Float[np.ndarray, " _frames"]:
+    """Zero in every frame if the template has no weights."""
+    if not template.weights.any():
+        return np.zeros(len(points))
+    # On the ground as complex numbers, the best turn is the angle of an inner product.
+    shape = _on_ground(template.shape, up)
+    shape = shape - np.average(shape, weights=template.weights)
+    return np.angle(_on_ground(points, up) @ (template.weights * shape.conj()))
+
+
+def fit_template(clips: Sequence[Points], up: int) -> Template:
+    """It has no weights if the points show no heading, as when they lie one above the other."""
+    step = math.ceil(sum(map(len, clips)) / _JUDGED_FRAMES)
+    points = np.concatenate([clip[::step] for clip in clips])
+    points = points - points.mean(axis=1, keepdims=True)
+    size = spread(points) or 1.0
+    hips = _hips(points, up, size)
+    ground = _on_ground(points, up)
+    angles = np.angle(ground[:, hips[0]] - ground[:, hips[1]])
+    seen_from_hips = turned(points - points[:, hips].mean(axis=1)[:, None], -angles[:, None], up)
+    wander = _on_ground(seen_from_hips, up).var(axis=0)
+    # The hips' width shows how noisy the points are. The noisier, the more of them share the fit.
+    noise = np.linalg.norm(points[:, hips[0]] - points[:, hips[1]], axis=-1).var()
+    weights = ((wander + 8 * noise) / size**2 + _WANDER**2) ** -2
+    shape = seen_from_hips.mean(axis=0)
+    template = Template(shape - shape.mean(axis=0), weights / weights.sum())
+    turns = np.concatenate([np.diff(np.unwrap(headings(clip, template, up))) for clip in clips])
+    width = np.abs(_on_ground(template.shape, up)).max()
+    if width < 2 * _WANDER * size or np.sum(np.abs(turns) > _SPIN) > 0.02 * len(turns):
+        return unturned_template(clips)
+    return template
+
+
+def unturned_template(clips: Sequence[Points]) -> Template:
+    """The template of a body that is taken never to turn."""
+    shape = np.concatenate(clips).mean(axis=0)
+    return Template(shape - shape.mean(axis=0), np.zeros(len(shape)))
+
+
+def reflected(points: Points, twins: Sequence[int], up: int) -> Points:
+    """The mirror image in an upright plane, with twins swapped. A z of zero stays zero."""
+    return points[:, list(twins)] * (1 - 2 * np.eye(3)[1 if up == 0 else 0])
+
+
+def is_symmetric(template: Template, twins: Sequence[int], up: int) -> bool:
+    """Whether the body looks like its mirror image, in which each point is in its twin's place.
+
+    Markers on one arm alone may have no side in their names, and must not pass for central ones.
+    """
+    image = reflected(template.shape[None], twins, up)
+    image = turned(image, -headings(image, template, up)[:, None], up)[0]
+    misfit = np.linalg.norm(image - template.shape, axis=-1).mean()
+    return bool(misfit < _LOPSIDED * spread(template.shape[None]))
+
+
+def _on_ground(points: np.ndarray, up: int) -> np.ndarray:
+    return points @ np.roll([0, 1, 1j], up)
+
+
+def _hips(points: Points, up: int, size: float) -> list[int]:
+    """Of the pairs that keep their distance over the ground, the nearest to the body's middle.
+
+    A skeleton takes its heading from the hips too, so the two kinds of file give like scores.
+    """
+    ground = _on_ground(points, up)
+    middles = (points.min(axis=1) + points.max(axis=1)) / 2
+    distances = np.linalg.norm(points - middles[:, None], axis=-1).mean(axis=0)
+    near = np.argsort(distances)[:_MOST_POINTS]
+    lengths = np.abs(ground[:, near, None] - ground[:, None, near])
+    steadiness = lengths.mean(axis=0) / (lengths.std(axis=0) + _WANDER * size)
+    pairs = near[np.argwhere(steadiness >= min(steadiness.max() / 3, _STEADY))]
+    return pairs[distances[pairs].sum(axis=1).argmin()].tolist()

@@ -1,0 +1,147 @@
+"""A motion's parts, which are its joints, points or features: their names, order and gaps."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import compress
+from typing import Any
+
+import numpy as np
+from jaxtyping import Bool
+
+from vtln.motion.records import Motion, Skeleton, frame_arrays, is_points, source_of
+
+
+def part_names(motion: Motion) -> tuple[str, ...]:
+    """Parts without names of their own are numbered."""
+    if motion.features is None:
+        return motion.skeleton.names
+    numbered = tuple(f"feature {i}" for i in range(motion.features.shape[1]))
+    return source_of(motion).feature_names or numbered
+
+
+def chosen_names(motion: Motion, is_chosen: Bool[np.ndarray, " parts"]) -> list[str]:
+    return list(compress(part_names(motion), is_chosen))
+
+
+def is_named(motion: Motion) -> bool:
+    source = source_of(motion)
+    return source.has_names if motion.features is None else bool(source.feature_names)
+
+
+def has_loose_parts(motion: Motion) -> bool:
+    """Whether a part can be left out, as a point or a feature can and a skeleton's joint cannot."""
+    return motion.features is not None or is_points(motion)
+
+
+def find_names(wanted: Sequence[str], names: Sequence[str]) -> list[int | None]:
+    """Where each wanted name is. Failing an exact match, namespaces and letter case are ignored."""
+    found: list[int | None] = [None] * len(wanted)
+    for key in (str, lambda name: name.rpartition(":")[2].casefold()):
+        taken = set(found)
+        free: dict[str, list[int]] = {}
+        for index, name in enumerate(names):
+            if index not in taken:
+                free.setdefault(key(name), []).append(index)
+        for place, name in enumerate(wanted):
+            if found[place] is None and free.get(key(name)):
+                found[place] = free[key(name)].pop(0)
+    return found
+
+
+def is_renamed(wanted: Sequence[str], names: Sequence[str]) -> bool:
+    """Whether there are as many names, and those that are found at all are in their places."""
+    found = enumerate(find_names(wanted, names))
+    return len(wanted) == len(names) and all(index in (place, None) for place, index in found)
+
+
+def shared_parts(motions: Sequence[Motion]) -> tuple[list[int], list[str]]:
+    """The first motion's named points or features that all have, and the names of all others.
+
+    If those are not most of its parts, the motions are of different things, and it keeps them all.
+    """
+    own = part_names(motions[0])
+    everything = list(range(len(own)))
+    if not all(has_loose_parts(motion) and is_named(motion) for motion in motions):
+        return everything, []
+    lists = [names for names in map(part_names, motions) if not is_renamed(own, names)]
+    places = [find_names(own, names) for names in (own, *lists)]
+    shared = [part for part in everything if all(found[part] is not None for found in places)]
+    if len(shared) <= len(own) / 2:
+        return everything, []
+    others: dict[str, None] = {}
+    for names, found in zip([own, *lists], places, strict=True):
+        kept = {found[part] for part in shared}
+        others |= dict.fromkeys(name for index, name in enumerate(names) if index not in kept)
+    return shared, list(others)
+
+
+def with_parts(motion: Motion, order: Sequence[int]) -> Motion:
+    """The motion with these parts, in this order. A skeleton must keep all of its joints."""
+    order = list(order)
+    if order == list(range(len(part_names(motion)))):
+        return motion
+    whole = ("other_columns", *(() if motion.features is None else ("rotations", "translations")))
+    arrays: dict[str, Any] = {
+        name: array[:, order] for name, array in frame_arrays(motion).items() if name not in whole
+    }
+    source = replace(source_of(motion), form=None)  # The form describes the old order.
+    if motion.features is None:
+        return replace(motion, skeleton=_reordered(motion.skeleton, order), source=source, **arrays)
+    names = tuple(source.feature_names[i] for i in order) if source.feature_names else ()
+    return replace(motion, source=replace(source, feature_names=names), **arrays)
+
+
+def missing_parts(motion: Motion) -> Bool[np.ndarray, "frames parts"]:
+    """Where the long gaps are."""
+    if motion.missing is None:
+        return np.zeros((len(motion), len(part_names(motion))), bool)
+    return motion.missing
+
+
+def mostly_missing(missing: Bool[np.ndarray, "frames parts"]) -> Bool[np.ndarray, " parts"]:
+    """The parts to give up, so that the others keep their frames.
+
+    Frames in which nothing is seen tell against no part. Some part is always kept.
+    """
+    seen = missing[~missing.all(axis=1)]
+    mostly = seen.sum(axis=0) > len(seen) / 2
+    return np.zeros_like(mostly) if mostly.all() else mostly
+
+
+def stretches(is_whole: Bool[np.ndarray, " frames"]) -> list[slice]:
+    """The runs of frames that are True."""
+    edges = np.flatnonzero(np.diff(is_whole, prepend=False, append=False))
+    return [slice(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]
+
+
+def carried_through_gaps(motion: Motion) -> Motion:
+    """The motion in which a missing point travels with the others, and is not left behind."""
+    if motion.missing is None or not is_points(motion):
+        return motion
+    points, seen = motion.translations.copy(), ~motion.missing
+    counted = seen[1:] & seen[:-1]
+    counted[~counted.any(axis=1)] = True
+    steps = np.einsum("fp,fpx->fx", counted / counted.sum(axis=1)[:, None], np.diff(points, axis=0))
+    path, frames = np.vstack([np.zeros(3), steps.cumsum(axis=0)]), np.arange(len(points))
+    for point in np.flatnonzero(seen.any(axis=0) & ~seen.all(axis=0)):
+        known = seen[:, point]
+        offsets = (points[:, point] - path)[known]
+        points[:, point] = path + np.transpose(
+            [np.interp(frames, frames[known], x) for x in offsets.T]
+        )
+    return replace(motion, translations=points)
+
+
+def _reordered(skeleton: Skeleton, order: list[int]) -> Skeleton:
+    place = {-1: -1} | {joint: index for index, joint in enumerate(order)}
+    return Skeleton(
+        tuple(skeleton.names[joint] for joint in order),
+        tuple(place[skeleton.parents[joint]] for joint in order),
+        None if skeleton.offsets is None else tuple(skeleton.offsets[joint] for joint in order),
+        tuple(skeleton.channels[joint] for joint in order),
+        tuple(
+            tip._replace(parent=place[tip.parent])
+            for tip in skeleton.end_sites
+            if tip.parent in place
+        ),
+    )
