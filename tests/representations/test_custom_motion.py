@@ -12,10 +12,11 @@ from vtln.motion import rigs
 from vtln.motion.anatomy import partners
 from vtln.motion.records import Motion, Skeleton
 from vtln.motion.skeletons import CMU, H36M
-from vtln.representations.arrays import fit_feature_representation, fit_point_representation
+from vtln.representations.arrays import fit_feature_representation
 from vtln.representations.expmap import ExpmapRepresentation
 from vtln.representations.features import fit_features
 from vtln.representations.heading import fit_heading_representation
+from vtln.representations.points import fit_point_representation
 from vtln.representations.storage import features_from_json, features_to_json
 
 BENCHMARK = ExpmapRepresentation(H36M, 25.0)

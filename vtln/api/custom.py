@@ -4,27 +4,34 @@ import logging
 import os
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
 from vtln.api.forecaster import Forecaster, check_motion, load
 from vtln.api.job import Job, open_run, score, spec_for, train_job, write_page
-from vtln.data.custom.building import custom_dataset
+from vtln.api.pasts import known_motion
+from vtln.data.custom.building import custom_dataset, dataset_as_stored
 from vtln.data.custom.recordings import UNLABELLED, Recording, read_recordings
 from vtln.data.custom.splitting import distinct_clips
 from vtln.data.dataset import Dataset
 from vtln.data.frame_labels import with_labels
-from vtln.errors import InputError
+from vtln.errors import InputError, listed
 from vtln.evaluation.evaluate import Scoring
 from vtln.formats.files import PathLike, local_path
+from vtln.formats.forms import as_plain
+from vtln.formats.reading import Reading, literal_reading, reading_from
 from vtln.models.registry import make_model, model_name
 from vtln.motion.records import Motion
-from vtln.runs.config import RunSpec
+from vtln.representations.matching import MismatchError, match
+from vtln.representations.points import HEADINGS
+from vtln.runs.config import RunConfig, RunSpec, from_stored, has_config, read_stored
+from vtln.training import hosts
 
 logger = logging.getLogger(__name__)
 
 CLIPS = 256
+_DATA_OPTIONS = ("folder_actions", "heading", *(field.name for field in fields(Reading)))
 
 Clips = Motion | PathLike | Iterable[Motion | PathLike]
 
@@ -38,7 +45,7 @@ def train(
     seed: int = 0,
     fps: float | None = None,
     labels: PathLike | None = None,
-    clips: int = CLIPS,
+    clips: int | str = CLIPS,
     trials: int = Scoring.trials,
     **settings: Any,
 ) -> Forecaster:
@@ -51,18 +58,54 @@ def train(
         fps: the frame rate of files that state none.
         labels: a CSV of labels of frames, for the model "intention".
         clips: how many held-out clips of each action are scored, and `trials` how often each.
-        settings: any of the model's, such as `steps=500`.
+        settings: any of the model's, such as `steps=500`. Also the options of `read_motion`,
+            `folder_actions=False` if subfolders are no actions, and `heading` for bare points.
     """
+    options = {key: settings.pop(key) for key in _DATA_OPTIONS if key in settings}
     name, folder = model_name(model), local_path(out)
     spec = RunSpec(name, preset, make_model(name, preset, settings), seed)
     scoring = Scoring(clips, trials)
-    dataset = custom_dataset(_recordings(motions, fps, folder), "your motion")
-    dataset = dataset if labels is None else with_labels(dataset, labels)
+    dataset = load_custom(motions, "your motion", folder, labels=labels, fps=fps, **options)
     job = custom_job(spec, settings, dataset, folder, scoring)
     with open_run(job) as config:
         score(job, train_job(job, config))
         write_page(job)
     return load(folder)
+
+
+def load_custom(
+    motions: Clips | Mapping[str, Clips],
+    title: str,
+    out: Path | None = None,
+    *,
+    labels: PathLike | None = None,
+    folder_actions: bool = True,
+    heading: str = "hips",
+    **options: Any,
+) -> Dataset:
+    """A user's motions as a data set. `options` are the fields of a `Reading`.
+
+    Files in the run folder `out` are no data. If its run is from before files were read by name,
+    they are read as they were then, so that it can resume.
+    """
+    reading = reading_from(options)
+    if heading not in HEADINGS:
+        raise InputError(f"heading must be one of {', '.join(HEADINGS)}, not {heading!r}")
+    earlier = _earlier_run(out) if out else None
+    with hosts.together():
+        if earlier:
+            logger.info("Reading the files as when %s began: by position, and as they are", out)
+            recordings = _recordings(motions, literal_reading(reading.fps), out, folder_actions)
+            dataset = dataset_as_stored(
+                _like_stored(recordings, earlier), title, earlier.features.representation
+            )
+        else:
+            recordings = _recordings(motions, reading, out, folder_actions)
+            dataset = custom_dataset(recordings, title, reading, heading)
+        if len(dataset.actions) > 1 and not isinstance(motions, Mapping):
+            actions = listed(dataset.actions)
+            logger.info("The subfolders name the actions (--nofolder_actions if not): %s", actions)
+        return dataset if labels is None else with_labels(dataset, labels)
 
 
 def custom_job(
@@ -81,12 +124,39 @@ def custom_job(
     logger.info("The window is %d past frames and %d ahead", model.seed_frames, model.horizon)
     if model.mirror and dataset.representation.mirrored(dataset.train[0].columns[:2]) is None:
         logger.info("Not mirroring, since left and right cannot be paired")
-    scoring = replace(scoring, clips=min(scoring.clips, distinct_clips(dataset)))
+    if scoring.clips != "all":
+        scoring = replace(scoring, clips=min(scoring.clips, distinct_clips(dataset)))
     return Job(spec, dataset, out, dataset.max_frames, scoring)
 
 
+def _earlier_run(out: Path) -> RunConfig | None:
+    """The run in `out`, if it is of a user's files and stores no reading of them."""
+    with hosts.together():
+        stored = read_stored(out) if hosts.is_first() and has_config(out) else None
+    if not (stored := hosts.gather(stored)[0]):
+        return None
+    config = from_stored(stored)
+    is_earlier = config.data["name"] == "own" and not config.features.representation.reading
+    return config if is_earlier else None
+
+
+def _like_stored(recordings: Sequence[Recording], config: RunConfig) -> list[Recording]:
+    """The recordings as plain numbers, which have to fit the run's representation as they are."""
+    known = known_motion(config)
+    plain = [clip._replace(motion=as_plain(clip.motion)) for clip in recordings]
+    for clip in plain:
+        try:
+            match(known, clip.motion, None)
+        except MismatchError as error:
+            raise InputError(
+                f"the run in --out and {clip.source} have different skeletons: {error}."
+                " Give the run's own files, or change --out"
+            ) from None
+    return plain
+
+
 def _recordings(
-    motions: Clips | Mapping[str, Clips], fps: float | None, out: Path
+    motions: Clips | Mapping[str, Clips], reading: Reading, out: Path | None, folder_actions: bool
 ) -> Sequence[Recording]:
     if isinstance(motions, Mapping) and motions:
         for action in motions:
@@ -98,14 +168,14 @@ def _recordings(
                 name=f"{action}/{clip.name}", source=f"{clip.source} of {action}", action=action
             )
             for action, clips in motions.items()
-            for clip in _recordings(clips, fps, out)
+            for clip in _recordings(clips, reading, out, False)
         ]
     is_one = isinstance(motions, str | os.PathLike) or not isinstance(motions, Iterable)
     items: list[Any] = [motions] if is_one else list(motions)  # type: ignore[arg-type]
     if not items:
         raise InputError("there is nothing to train on: give at least one motion")
     paths = [item for item in items if isinstance(item, str | os.PathLike)]
-    return (read_recordings(paths, fps, out) if paths else []) + [
+    return (read_recordings(paths, reading, out, folder_actions) if paths else []) + [
         Recording(f"motion {i}", f"motion {i}", UNLABELLED, check_motion(item, f"motion {i}"))
         for i, item in enumerate(items)
         if not isinstance(item, str | os.PathLike)

@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
+from vtln.api.pasts import Past, read_past
 from vtln.api.plans import Plan, planned_frames
 from vtln.api.variety import Draws, appearance, warn_if_alike
 from vtln.errors import InputError
@@ -22,13 +23,11 @@ from vtln.formats.arrays import finite
 from vtln.formats.files import PathLike, local_path
 from vtln.metrics.arrays import on_each_shard, real_array
 from vtln.motion.records import Motion
-from vtln.motion.resampling import sample_at
-from vtln.motion.rigs import motion_difference
-from vtln.motion.t_pose import t_pose_frames
 from vtln.nn.cells import Params
 from vtln.nn.noise import Keys, row_keys
 from vtln.representations.features import Features
 from vtln.representations.interface import Representation
+from vtln.representations.matching import check_scale
 from vtln.runs.config import RunConfig
 from vtln.runs.trained import Trained, load_trained
 
@@ -55,6 +54,7 @@ class Forecaster:
     """What `vtln.train` and `vtln.load` return."""
 
     _trained: Trained
+    _scale: float | None = None
 
     @property
     def actions(self) -> tuple[str, ...]:
@@ -79,6 +79,11 @@ class Forecaster:
         name = self._trained.config.spec.name
         return f"Forecaster({name} at {self.fps:g} fps, for {', '.join(self.actions)})"
 
+    def with_scale(self, scale: float | None) -> "Forecaster":
+        """The same model, told the factor from a past's unit to its own. None lets it guess."""
+        check_scale(scale)
+        return replace(self, _scale=scale)
+
     def forecast(
         self,
         motion: Motion,
@@ -90,6 +95,8 @@ class Forecaster:
         plan: Plan | None = None,
     ) -> Motion:
         """The frames that follow `motion`, with its skeleton, frame rate and place in the world.
+
+        They have its names, order, unit and up axis too, also where the model has others.
 
         Args:
             seed: chooses the noise.
@@ -114,8 +121,9 @@ class Forecaster:
     ) -> list[Motion]:
         """Several futures. The first is that of `forecast`. Warns if they barely differ."""
         _check_count("samples", samples, 1)
-        draws = self._draws(motion, samples, samples, seconds, seed, action, temperature, plan)
-        return [self.to_motion(draw, motion, _frame_count(motion, seconds)) for draw in draws]
+        past = self._past(motion)
+        draws = self._draws(past, samples, samples, seconds, seed, action, temperature, plan)
+        return [past.followed_by(draw, _frame_count(motion, seconds)) for draw in draws]
 
     def representatives(
         self,
@@ -137,17 +145,18 @@ class Forecaster:
         _check_count("samples", samples, 1)
         _check_count("candidates", candidates, samples)
         at_once = min(candidates, _CANDIDATES_AT_ONCE)
-        draws = self._draws(motion, candidates, at_once, seconds, seed, action, temperature, plan)
-        points = appearance(self._representation, self.to_columns(motion), draws)
+        past = self._past(motion)
+        draws = self._draws(past, candidates, at_once, seconds, seed, action, temperature, plan)
+        points = appearance(self._representation, self._seed(past), draws)
         chosen, shares = central_draws(points, samples, seed)
-        futures = [
-            self.to_motion(draw, motion, _frame_count(motion, seconds)) for draw in draws[chosen]
-        ]
+        futures = [past.followed_by(draw, _frame_count(motion, seconds)) for draw in draws[chosen]]
         return list(zip(futures, shares.tolist(), strict=True))
 
     def to_columns(self, motion: Motion) -> Float[np.ndarray, "seed_frames columns"]:
         """The end of a motion as the model reads it."""
-        return self._past(motion)[1][-self.seed_frames :].astype(np.float32)
+        past = self._past(motion)
+        past.explain()
+        return self._seed(past)
 
     def forecast_columns(
         self,
@@ -179,51 +188,27 @@ class Forecaster:
         self, future: Float[ArrayLike, "frames columns"], after: Motion, frames: int | None = None
     ) -> Motion:
         """Forecast rows as the motion that follows `after`, at its rate and `frames` long."""
-        past, columns = self._past(after)
-        rows = np.asarray(future, float)
-        if rows.ndim != 2 or rows.shape[1] != columns.shape[1]:
-            raise InputError(f"a future is [frames, {columns.shape[1]}], not {list(rows.shape)}")
+        past, rows = self._past(after), np.asarray(future, float)
+        width = past.columns.shape[1]
+        if rows.ndim != 2 or rows.shape[1] != width:
+            raise InputError(f"a future is [frames, {width}], not {list(rows.shape)}")
         self._check_not_diverged(rows)
-        motion = self._representation.continued(past, np.vstack([columns[-len(past) :], rows]))
         frames = int(len(rows) * after.fps / self.fps + 1e-6) if frames is None else frames
-        seconds = np.arange(1, frames + 1) / after.fps
-        return sample_at(replace(motion, fps=self.fps), seconds, after.fps)
+        return past.followed_by(rows, frames)
 
     @property
     def _representation(self) -> Representation:
         return self._trained.config.features.representation
 
-    def _past(self, motion: Motion) -> tuple[Motion, Float[np.ndarray, "frames columns"]]:
-        """The motion's last frames at the model's rate, and at least `seed_frames` columns."""
-        representation, mean = self._representation, self._trained.config.features.mean
-        check_motion(motion, "the past")
-        known = representation.to_motion(mean[None], 0)
-        if representation.facing:  # These columns can continue no motion, and this says why.
-            representation.from_motion(motion)
-        if difference := motion_difference(
-            replace(known, skeleton=representation.skeleton), motion
-        ):
-            raise InputError(
-                f"the model and the past have different skeletons: {difference}."
-                " Use a motion like the training files"
-            )
-        needed = math.ceil((self.seed_frames - 1) * motion.fps / self.fps - 0.01) + 1
-        if len(motion) < needed:
-            raise InputError(
-                f"the past is too short: it has {len(motion)} frames, and the model needs {needed}"
-                f" ({needed / motion.fps:.2f} s). Lengthen it, or train with lower --seed_frames"
-            )
-        motion = motion[t_pose_frames(motion) :]
-        end = (len(motion) - 1) / motion.fps
-        # One frame more than the model reads gives the first of them its true step.
-        count = min(self.seed_frames + 1, int(end * self.fps + 0.01) + 1)
-        past = sample_at(motion, end - np.arange(count)[::-1] / self.fps, representation.fps)
-        missing = max(self.seed_frames - count, 0)
-        return past, np.pad(representation.from_motion(past), ((missing, 0), (0, 0)), "edge")
+    def _past(self, motion: Motion) -> Past:
+        return read_past(self._trained.config, check_motion(motion, "the past"), self._scale)
+
+    def _seed(self, past: Past) -> Float[np.ndarray, "seed_frames columns"]:
+        return past.columns[-self.seed_frames :].astype(np.float32)
 
     def _draws(
         self,
-        motion: Motion,
+        given: Past,
         count: int,
         at_once: int,
         seconds: float,
@@ -233,7 +218,8 @@ class Forecaster:
         plan: Plan | None,
     ) -> Draws:
         """`count` futures as columns, made in batches of `at_once`, which bounds the memory."""
-        past = self.to_columns(motion)
+        given.explain()
+        motion, past = given.given, self._seed(given)
         if not (isinstance(seconds, numbers.Real) and 0 < seconds < math.inf):
             raise InputError(f"seconds must be a positive number, not {seconds!r}")
         if count * seconds * max(motion.fps, self.fps) * max(past.shape[1], 100) > MAX_VALUES:

@@ -1,18 +1,24 @@
 """`vtln forecast`."""
 
+import contextlib
 import logging
 import os
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from absl import flags
 
-from vtln.api.forecaster import MAX_DRAWS, load
+from vtln.api.forecaster import MAX_DRAWS, Forecaster
+from vtln.api.pasts import read_past, training_reading
 from vtln.cli.command import run_command
+from vtln.cli.reading_flags import define_reading_flags, reading_from_flags
 from vtln.errors import InputError
 from vtln.formats.files import local_path
 from vtln.formats.motions import read_motion, write_motion
-from vtln.motion.joining import concatenated
+from vtln.formats.reading import Reading, literal_reading
+from vtln.motion.records import Motion, concatenated
+from vtln.runs.trained import load_trained
 from vtln.training import devices
 
 logger = logging.getLogger(__name__)
@@ -24,6 +30,8 @@ Continues the motion in PAST_FILE, with its skeleton, frame rate and place in th
 The suffix of --out picks the format. Several samples are numbered: FILE_1, FILE_2 and so on.
 With --candidates, they stand for that many draws, and each is printed with its share of them.
 """
+
+_CONTENTS = ("columns", "axes", "ignore")
 
 
 def main(arguments: list[str]) -> None:
@@ -40,8 +48,10 @@ def main(arguments: list[str]) -> None:
     plan = "Labels for an intention model to follow, with their seconds: walk:2,sit."
     flags.DEFINE_string("plan", None, plan, **define)
     flags.DEFINE_integer("seed", 0, "The random seed of the noise.", **define)
-    flags.DEFINE_float("fps", None, "The frame rate, if PAST_FILE states none.", **define)
     flags.DEFINE_bool("overwrite", False, "Replace existing files.", **define)
+    scale = "The factor from the past's unit of length to the model's, in place of a guess."
+    flags.DEFINE_float("scale", None, scale, **define)
+    define_reading_flags(values, "The frame rate, if PAST_FILE states none.")
     run_command(USAGE, values, _run, arguments)
 
 
@@ -58,11 +68,13 @@ def _run(values: Any, arguments: list[str]) -> None:
     for path in paths:
         if os.path.lexists(path) and not values.overwrite:
             raise InputError(f"{path} already exists: choose another --out, or add --overwrite")
-    motion = read_motion(source, values.fps)
+    reading = reading_from_flags(values)
     devices.configure(values.samples, cpu_devices=1)
-    model = load(run)
+    trained = load_trained(run)
+    model = Forecaster(trained).with_scale(values.scale)
+    motion = _read_like_training(source, reading, training_reading(trained.config), values)
     try:
-        model.to_columns(motion)
+        past = read_past(trained.config, motion, values.scale).given
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     action = values.action or _folder_action(source, model.actions)
@@ -78,9 +90,22 @@ def _run(values: Any, arguments: list[str]) -> None:
         samples = model.sample(motion, values.samples, values.seconds, **options)
         futures = [(future, "") for future in samples]
     for path, (future, share) in zip(paths, futures, strict=True):
-        whole = concatenated(motion, future) if values.with_seed else future
+        whole = concatenated(past, future) if values.with_seed else future
         write_motion(whole, path, overwrite=values.overwrite)
         print(f"{path}{share}")
+
+
+def _read_like_training(source: Path, reading: Reading, training: Reading, values: Any) -> Motion:
+    """What training was told of its files' contents holds for the past, unless a flag says else."""
+    told = {name: getattr(training, name) for name in _CONTENTS if not values[name].present}
+    if training == literal_reading():
+        # Such a run was told nothing. It may have learned a table that needed no --fps then.
+        with contextlib.suppress(InputError):
+            return read_motion(source, **asdict(reading))
+    for name, value in told.items():
+        if value != getattr(reading, name):
+            logger.info("Reading the past with --%s %s, as in training", name, value)
+    return read_motion(source, **asdict(replace(reading, **told)))
 
 
 def _numbered(out: str, count: int) -> list[Path]:

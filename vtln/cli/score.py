@@ -1,13 +1,15 @@
 """`vtln score`."""
 
 import json
-import math
+from collections.abc import Iterator
 from typing import Any
 
 from absl import flags
 
 from vtln.cli.command import run_command
+from vtln.cli.reading_flags import define_reading_flags, reading_from_flags
 from vtln.errors import InputError
+from vtln.evaluation.file_views import REPRESENTATIONS
 from vtln.evaluation.files import Comparison, compare_files, compare_samples
 from vtln.report.tables import Column, Row, Table, figure
 from vtln.report.terminal import print_tables
@@ -17,28 +19,36 @@ Usage: vtln score TRUTH PREDICTION
        vtln score samples.h5
 
 Compares two motions, two arrays, or two folders or zips of those, file by file.
+Joints and columns are matched by name, and the prediction takes the truth's unit and up axis.
 """
 
 _ERRORS = {"angle_error": "Angle error", "mpjpe": "MPJPE", "world_mpjpe": "World MPJPE"}
 _TIMES = {"/80": "80", "/160": "160", "/320": "320", "/400": "400", "/1000": "1000", "": "mean"}
+_PARTS_SHOWN = 12
 
 
 def main(arguments: list[str]) -> None:
     values = flags.FlagValues()
     rate = "The frame rate of files that state none. Without it, a samples.h5 has 25 fps."
-    flags.DEFINE_float("fps", None, rate, flag_values=values)
     flags.DEFINE_bool("trim", False, "Cut each pair of files to the shorter one's length.", values)
     flags.DEFINE_bool("json", False, "Print every figure as JSON.", values)
+    flags.DEFINE_bool("details", False, "Also print which joints cause the NPSS.", values)
+    on = "What NPSS is taken on. auto goes by the files, and LAFAN1 uses global_quaternions."
+    flags.DEFINE_enum("representation", "auto", REPRESENTATIONS, on, values)
+    scale = "The factor from the prediction's unit of length to the truth's, in place of a guess."
+    flags.DEFINE_float("scale", None, scale, flag_values=values)
+    define_reading_flags(values, rate)
     run_command(USAGE, values, _run, arguments)
 
 
 def _run(values: Any, arguments: list[str]) -> None:
-    if values.fps is not None and not 0 < values.fps < math.inf:
-        raise InputError(f"--fps must be a positive number, not {values.fps}")
+    reading = reading_from_flags(values)
+    options = {name: values[name].value for name in ("trim", "representation", "details")}
     if len(arguments) == 2 and all(arguments):
-        comparison = compare_files(arguments[0], arguments[1], values.fps, values.trim)
+        truth, prediction = arguments
+        comparison = compare_files(truth, prediction, reading, scale=values.scale, **options)
     elif len(arguments) == 1 and arguments[0].lower().endswith((".h5", ".hdf5")):
-        comparison = compare_samples(arguments[0], values.fps)
+        comparison = compare_samples(arguments[0], reading.fps, **options)
     else:
         raise InputError("name the truth and the prediction, or one samples.h5. See --help")
     if values.json:
@@ -76,8 +86,32 @@ def _print(comparison: Comparison) -> None:
             for name, kind, scores in named
         ]
         print_tables([Table("", columns, lines)])
+    if "npss_parts" in comparison:
+        print_tables([_parts_table(comparison["npss_parts"])])
     if "energy_score" in keys:
         same = _ERRORS["mpjpe" if "mpjpe" in keys else "world_mpjpe"]
         print(f"\nThe energy score of a single forecast is its {same}")
     if gaps := [row["stored_error_gap"] for row in rows if "stored_error_gap" in row]:
         print(f"\nThe stored angle errors of {len(gaps)} actions differ by at most {max(gaps):.1e}")
+
+
+def _parts_table(spectra: dict[str, dict[str, float]]) -> Table:
+    """The joints or columns that add most to the NPSS, and the others together."""
+    names = list(spectra["power"])
+    groups = [(name, [name]) for name in names[:_PARTS_SHOWN]]
+    if others := names[_PARTS_SHOWN:]:
+        groups.append((f"{len(others)} others", others))
+
+    def cells(members: list[str]) -> Iterator[str]:
+        for parts in spectra.values():
+            added = sum(parts[name] for name in members)
+            yield figure(added)
+            yield f"{added / (sum(parts.values()) or 1):.0%}"
+
+    columns = [
+        Column("NPSS", spectrum, label, f"{spectrum} {label}")
+        for spectrum in spectra
+        for label in ("part", "share")
+    ]
+    rows = [Row(name, "baseline", list(cells(members))) for name, members in groups]
+    return Table("What causes the NPSS", columns, rows)

@@ -1,22 +1,21 @@
 """`vtln train`."""
 
 import shlex
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 from absl import flags
 
-from vtln.api.custom import CLIPS, custom_job
+from vtln.api.custom import CLIPS, custom_job, load_custom
 from vtln.api.job import open_run, score
 from vtln.cli import training_flags
 from vtln.cli.command import command_line, run_command
+from vtln.cli.reading_flags import define_reading_flags, reading_from_flags
 from vtln.cli.running import join_hosts, report, train
-from vtln.data.custom.building import custom_dataset
-from vtln.data.custom.recordings import read_recordings
-from vtln.data.frame_labels import with_labels
 from vtln.errors import InputError
 from vtln.formats.files import local_path
-from vtln.training import devices, hosts
+from vtln.representations.points import HEADINGS
+from vtln.training import devices
 
 USAGE = """
 Usage: vtln train PATH... --out DIR
@@ -28,7 +27,13 @@ Subfolders name the actions. The same command again resumes.
 
 def main(arguments: list[str]) -> None:
     values = flags.FlagValues()
-    flags.DEFINE_float("fps", None, "The frame rate of files that state none.", flag_values=values)
+    define_reading_flags(values)
+    flags.DEFINE_bool("folder_actions", True, "Take each clip's subfolder for its action.", values)
+    heading = (
+        "Where bare points face: as their hips do, as they all fit one frame of the first clip,"
+        " or nowhere."
+    )
+    flags.DEFINE_enum("heading", "hips", HEADINGS, heading, values)
     training_flags.define_training_flags(values)
     values.set_default("clips", CLIPS)
     run_command(USAGE, values, _run, arguments)
@@ -42,9 +47,15 @@ def _run(values: Any, paths: list[str]) -> None:
     if len(paths) > 1:
         title += f" and {len(paths) - 1} more"
     join_hosts(values)
-    with hosts.together():
-        dataset = custom_dataset(read_recordings(paths, values.fps, out), title)
-        dataset = dataset if values.labels is None else with_labels(dataset, values.labels)
+    dataset = load_custom(
+        paths,
+        title,
+        out,
+        labels=values.labels,
+        folder_actions=values.folder_actions,
+        heading=values.heading,
+        **asdict(reading_from_flags(values)),
+    )
     job = custom_job(spec, training_flags.given_settings(values), dataset, out, scoring)
     command = command_line(f"vtln train {shlex.join(paths)}", values, training_flags.HOST_FLAGS)
     job = replace(job, command=command)

@@ -1,5 +1,7 @@
 """Scoring forecasts that are kept in files: two of them, two folders, or a samples.h5."""
 
+import logging
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import PurePosixPath
 from typing import Any
@@ -8,16 +10,28 @@ import numpy as np
 
 from vtln.data.benchmarks.loading import FPS
 from vtln.errors import InputError
-from vtln.evaluation.scoring import Ratios, Spans, View, compare, horizons, pooled, second_half
+from vtln.evaluation.file_pairs import Pair, read_pair
+from vtln.evaluation.file_views import (
+    Views,
+    channel_joints,
+    file_spans,
+    motion_views,
+    with_quaternions,
+)
+from vtln.evaluation.npss_parts import npss_parts, part_powers
+from vtln.evaluation.scoring import Ratio, Ratios, View, compare, pooled
+from vtln.formats import expmap
 from vtln.formats.archive import Entry, is_collection
 from vtln.formats.files import PathLike
-from vtln.formats.motions import motion_files, parse_contents
-from vtln.formats.samples import read_samples
+from vtln.formats.motions import motion_files
+from vtln.formats.reading import Reading
+from vtln.formats.samples import Samples, read_samples
 from vtln.metrics.errors import angle_error
-from vtln.motion.records import Motion
-from vtln.motion.resampling import resample
-from vtln.motion.rigs import skeleton_difference
-from vtln.representations.choosing import benchmark_representation, comparable_columns
+from vtln.motion.units import guessed_scale, size_of
+from vtln.representations.choosing import benchmark_representation
+from vtln.representations.matching import check_scale
+
+logger = logging.getLogger(__name__)
 
 Comparison = dict[str, Any]
 
@@ -26,56 +40,84 @@ _SPECTRA = {"power": "squared magnitude", "real": "squared real part"}
 _IN_FULL = {
     "Euler angles": "Euler angles of the benchmark protocol, without the root",
     "rotation vectors": "rotation vectors of the joints, without the root's heading",
+    "local quaternions": "quaternions of all joints, each in its parent's frame",
+    "global quaternions": "quaternions of all joints, in the world's frame",
 }
 
 
 def compare_files(
-    truth: PathLike, prediction: PathLike, fps: float | None = None, trim: bool = False
+    truth: PathLike,
+    prediction: PathLike,
+    reading: Reading,
+    *,
+    trim: bool = False,
+    scale: float | None = None,
+    representation: str = "auto",
+    details: bool = False,
 ) -> Comparison:
-    """Two files, or two folders or zips by file name. `trim` cuts each pair to its shorter."""
-    rows, ratios, sources = [], [], {}
-    for name, true_file, predicted_file in _pairs(truth, prediction):
-        scored_on, true, predicted, rate = _view_pair(true_file, predicted_file, fps, trim)
-        sources[scored_on] = true_file.source
-        ratios.append(compare(true, predicted, _spans(true.channels.shape[1], rate)))
-        rows.append(_row(name, true, rate, ratios[-1]))
+    """Two files, or two folders or zips by file name.
+
+    Args:
+        trim: cuts each pair to its shorter.
+        scale: the factor from the prediction's unit to the truth's, in place of a guess.
+        representation: one of `file_views.REPRESENTATIONS`.
+        details: adds each joint's part of the NPSS.
+    """
+    check_scale(scale)
+    rows, ratios, sources, sizes, powers = [], [], {}, {}, []
+    for name, true_file, predicted_file in _pairs(truth, prediction, reading):
+        pair = read_pair(true_file, predicted_file, reading, trim, scale)
+        views = [motion_views(*stretch[:2]) for stretch in pair.stretches]
+        if representation != "auto":
+            both = zip(views, pair.stretches, strict=True)
+            views = [with_quaternions(v, s.truths, s.forecasts, representation) for v, s in both]
+        sources[views[0].scored_on] = true_file.source
+        sizes[true_file.source] = size_of(pair.stretches[0].truths[0])
+        ratios.append(_pair_ratios(pair, views))
+        rows.append(_row(name, pair.clips, pair.frames, pair.fps, ratios[-1]))
+        if details:
+            powers.extend([part_powers(each) for each in views])
     if len(sources) > 1:
         first, second, *_ = sources.values()
         raise InputError(f"{first} and {second} hold different kinds of motion: score them apart")
+    _warn_of_mixed_units(sizes)
     # Pooled as the clips of a run are, so NPSS weighs each file by its truth's power.
-    return _comparison(scored_on, rows, _values(pooled(ratios)))
+    comparison = _comparison(views[0].scored_on, rows, _values(pooled(ratios)))
+    return comparison | {"npss_parts": npss_parts([powers])} if details else comparison
 
 
-def compare_samples(path: PathLike, fps: float | None = None) -> Comparison:
+def compare_samples(
+    path: PathLike,
+    fps: float | None = None,
+    *,
+    trim: bool = False,
+    representation: str = "auto",
+    details: bool = False,
+) -> Comparison:
     """Each action of a samples.h5, beside the errors that it stores, and the mean over actions."""
-    rows, fps = [], fps or FPS
-    for action, (truth, prediction, stored_error) in read_samples(path).items():
-        spans = _spans(truth.shape[1], fps)
-        representation = benchmark_representation(truth.shape[-1], fps)
-        true, predicted = (
-            View.of(representation, clips, spans) if representation else View(clips, clips)
-            for clips in (truth, prediction)
-        )
-        row = _row(action, true, fps, compare(true, predicted, spans))
-        if true.has_angles:
-            errors = angle_error(true.channels, predicted.channels).mean(axis=0)
+    rows, powers, fps = [], [], fps or FPS
+    for action, samples in read_samples(path, trim).items():
+        clips, frames, _ = samples.truth.shape
+        views = _sample_views(samples, fps, representation)
+        row = _row(action, clips, frames, fps, compare(*views[1:3], file_spans(frames, fps)))
+        if views.truth.has_angles:
+            errors = angle_error(views.truth.channels, views.forecast.channels).mean(axis=0)
             row["angle_error_by_frame"] = errors.tolist()
-            if stored_error is not None:
-                row["stored_error_gap"] = float(np.abs(errors - stored_error).max())
+            if samples.stored_error is not None:
+                row["stored_error_gap"] = float(np.abs(errors - samples.stored_error).max())
         rows.append(row)
+        if details:
+            powers.append([part_powers(views)])
     shared = [key for key in rows[0]["scores"] if all(key in row["scores"] for row in rows)]
     overall = {key: float(np.mean([row["scores"][key] for row in rows])) for key in shared}
-    return _comparison(representation.scored_on if representation else "features", rows, overall)
+    comparison = _comparison(views.scored_on, rows, overall)
+    return comparison | {"npss_parts": npss_parts(powers)} if details else comparison
 
 
-def _spans(frames: int, fps: float | None) -> Spans:
-    """A score without an ending is over all frames. Only the horizons need a frame rate."""
-    at_horizons = {f"/{ms}": [frame] for ms, frame in horizons(frames, fps or 0).items()}
-    return Spans({"": slice(frames)}, {"": list(range(frames))} | at_horizons)
-
-
-def _pairs(truth: PathLike, prediction: PathLike) -> list[tuple[str, Entry, Entry]]:
-    true_files, predicted_files = motion_files(truth), motion_files(prediction)
+def _pairs(
+    truth: PathLike, prediction: PathLike, reading: Reading
+) -> list[tuple[str, Entry, Entry]]:
+    true_files, predicted_files = (motion_files(p, None, reading) for p in (truth, prediction))
     if is_collection(truth) != is_collection(prediction):
         raise InputError(
             f"only one of {truth} and {prediction} is a folder: name two, or two files"
@@ -100,94 +142,53 @@ def _by_stem(entries: Sequence[Entry]) -> dict[str, Entry]:
     return found
 
 
-def _view_pair(
-    truth: Entry, prediction: Entry, fps: float | None, trim: bool
-) -> tuple[str, View, View, float | None]:
-    """What the two files are scored on, their views at one length, and their frame rate."""
-    true, predicted = _read(truth, fps), _read(prediction, fps)
-    files = f"{truth.source} and {prediction.source}"
-    if isinstance(true, Motion) and isinstance(predicted, Motion):
-        if difference := skeleton_difference(true.skeleton, predicted.skeleton):
+def _sample_views(samples: Samples, fps: float, representation: str) -> Views:
+    both, (_, frames, columns) = (samples.truth, samples.prediction), samples.truth.shape
+    if not (benchmark := benchmark_representation(columns, fps)):
+        if representation != "auto":
             raise InputError(
-                f"{files} have different skeletons: {difference}. Compare motions of one skeleton"
+                f"clips of {columns} columns are no benchmark's, so their quaternions are unknown:"
+                " leave --representation out"
             )
-        predicted = resample(predicted, true.fps)
-        frames = _shared_length(len(true), len(predicted), files, trim)
-        return *_view_motions(true[:frames], predicted[:frames]), true.fps
+        truth, forecast = (View(clips, clips) for clips in both)
+        return Views("features", truth, forecast, [f"feature {i}" for i in range(columns)])
+    truth, forecast = (View.of(benchmark, clips, file_spans(frames, fps)) for clips in both)
+    views = Views(benchmark.scored_on, truth, forecast, channel_joints(benchmark))
+    if representation == "auto":
+        return views
+    truths, forecasts = ([expmap.to_motion(clip, fps) for clip in clips] for clips in both)
+    return with_quaternions(views, truths, forecasts, representation)
 
-    rate = next((each.fps for each in (true, predicted) if isinstance(each, Motion)), fps)
-    a, b = _as_clips(true), _as_clips(predicted)
-    if _contents(a) != _contents(b):
-        raise InputError(
-            f"{files} do not match: {_contents(a)} against {_contents(b)}. Give both one shape"
+
+def _pair_ratios(pair: Pair, views: Sequence[Views]) -> Ratios:
+    """In a mean over frames, a stretch counts by its length. NPSS weighs it by its power."""
+    found = defaultdict(list)
+    for stretch, each in zip(pair.stretches, views, strict=True):
+        frames = len(stretch.truths[0])
+        spans = file_spans(frames, pair.fps, stretch.start)
+        for key, ratio in compare(each.truth, each.forecast, spans).items():
+            share = 1 if "/" in key or key.startswith("npss") else frames / pair.frames
+            found[key].append(
+                {key: Ratio(share * ratio.parts, share * ratio.wholes, ratio.exponent)}
+            )
+    return {key: pooled(groups)[key] for key, groups in found.items()}
+
+
+def _warn_of_mixed_units(sizes: dict[str, float]) -> None:
+    first, *others = sizes
+    if other := next((o for o in others if guessed_scale(sizes[o], sizes[first]) != 1), None):
+        logger.warning(
+            "%s and %s seem to be in different units, which the row of all files mixes",
+            first,
+            other,
         )
-    frames = _shared_length(a.shape[1], b.shape[1], files, trim)
-    return _kind(a), _view_array(a[:, :frames]), _view_array(b[:, :frames]), rate
-
-
-def _read(entry: Entry, fps: float | None) -> Motion | np.ndarray:
-    content = parse_contents(entry.read(), entry.source, fps)
-    if isinstance(content, np.ndarray) and not (
-        1 <= content.ndim <= 3 or content.shape[3:] == (3,)
-    ):
-        raise InputError(
-            f"{entry.source} has the shape {list(content.shape)}: save [frames, features] or"
-            " [frames, joints, 3], with or without clips in front"
-        )
-    if not (len(content) if isinstance(content, Motion) else content.size):
-        raise InputError(f"{entry.source} has no frames: score a file with some")
-    return content
-
-
-def _shared_length(true: int, predicted: int, files: str, trim: bool) -> int:
-    if true != predicted and not trim:
-        raise InputError(
-            f"{files} have {true} and {predicted} frames: cut them to one length, or add --trim"
-        )
-    return min(true, predicted)
-
-
-def _view_motions(truth: Motion, prediction: Motion) -> tuple[str, View, View]:
-    views = []
-    for motion in (truth, prediction):
-        representation, columns = comparable_columns(motion, truth, prediction)
-        view = View.of(representation, columns[None], _spans(len(motion), None))
-        # Columns hold steps from a shared past, and files say where each motion really is.
-        has_bones = motion.skeleton.offsets is not None
-        views.append(view._replace(world=motion.positions()[None]) if has_bones else view)
-    return representation.scored_on, views[0], views[1]
-
-
-def _as_clips(content: Motion | np.ndarray) -> np.ndarray:
-    """`[clips, frames, features]` or `[clips, frames, joints, 3]`. A motion gives its positions."""
-    array = content.positions() if isinstance(content, Motion) else content
-    if array.ndim >= 3 and array.shape[-1] == 3:
-        return array.reshape(-1, *array.shape[-3:])
-    array = array[:, None] if array.ndim == 1 else array
-    return array.reshape(-1, *array.shape[-2:])
-
-
-def _kind(clips: np.ndarray) -> str:
-    return "joint positions" if clips.ndim == 4 else "features"
-
-
-def _contents(clips: np.ndarray) -> str:
-    return f"{len(clips)} x {clips[0, 0].size} channels of {_kind(clips)}"
-
-
-def _view_array(clips: np.ndarray) -> View:
-    channels = clips.reshape(*clips.shape[:2], -1)
-    if clips.ndim < 4:
-        return View(channels, channels)
-    return View(channels, channels, world=clips, late=second_half(clips))
 
 
 def _values(ratios: Ratios) -> dict[str, float]:
     return {key: r.over(np.ones((1, len(r.wholes)))).item() for key, r in ratios.items()}
 
 
-def _row(name: str, truth: View, fps: float | None, ratios: Ratios) -> dict[str, Any]:
-    clips, frames, _ = truth.channels.shape
+def _row(name: str, clips: int, frames: int, fps: float | None, ratios: Ratios) -> dict[str, Any]:
     return {"name": name, "clips": clips, "frames": frames, "fps": fps, "scores": _values(ratios)}
 
 

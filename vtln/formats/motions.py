@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from vtln.errors import InputError, listed
-from vtln.formats import expmap
 from vtln.formats.acclaim.amc import parse_amc, skeleton_beside
 from vtln.formats.amass import amass_bytes, parse_amass
 from vtln.formats.archive import Entry, is_collection, list_files
@@ -129,16 +128,6 @@ def parse_clips(data: bytes, source: str, reading: Reading, many: bool = True) -
     given: dict[str, Any] = {"unit": reading.unit, "up": UPS.get(reading.up or "")}
     given = {name: value for name, value in given.items() if value is not None}
     return [replace(motion, source=replace(source_of(motion), **given)) for motion in motions]
-
-
-def parse_contents(data: bytes, source: str, fps: float | None) -> Motion | np.ndarray:
-    """A motion if the format has a skeleton, and else the plain array, which needs no rate."""
-    suffix = _suffix(source, MOTION_SUFFIXES)
-    if suffix == ".npy":
-        return parse_npy(data, source)
-    if suffix in _TABLES and (table := parse_table(data, source)).shape[1] not in expmap.SKELETONS:
-        return table
-    return parse_motion(data, source, Reading(fps, "plain"))
 
 
 def from_array(array: np.ndarray, source: str, fps: float) -> Motion:

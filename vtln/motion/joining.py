@@ -1,7 +1,6 @@
 """Putting a motion where another one ends."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -39,13 +38,3 @@ def joined(motion: Motion, past: Motion, scale: float = 1.0, up: int | None = No
         rotations=unwrap(moved),
         translations=past.translations[-1] + shifts,
     )
-
-
-def concatenated(first: Motion, second: Motion) -> Motion:
-    """Two motions of one skeleton and frame rate, one after the other."""
-    arrays: dict[str, Any] = {
-        name: np.concatenate([getattr(first, name), getattr(second, name)])
-        for name in ("rotations", "translations", "features")
-        if getattr(first, name) is not None
-    }
-    return replace(first, **arrays)

@@ -115,19 +115,6 @@ def skeleton_difference(first: Skeleton, second: Skeleton) -> str | None:
     return None
 
 
-def motion_difference(first: Motion, second: Motion) -> str | None:
-    """`skeleton_difference`, also for plain features."""
-    if first.features is None and second.features is None:
-        return skeleton_difference(first.skeleton, second.skeleton)
-    a, b = (
-        f"{len(m.skeleton.names)} joints"
-        if m.features is None
-        else f"{m.features.shape[1]} features"
-        for m in (first, second)
-    )
-    return None if a == b else f"the first has {a} and the second {b}"
-
-
 def _root_joint_candidates(skeleton: Skeleton) -> list[int]:
     """Roots, and joints with position channels that have most of the skeleton below them."""
     below = np.ones(len(skeleton.names))

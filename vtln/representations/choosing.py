@@ -7,23 +7,23 @@ import numpy as np
 from jaxtyping import Float
 
 from vtln.formats import expmap
-from vtln.formats.bvh.channels import POSITIONS
 from vtln.motion import rigs, skeletons
-from vtln.motion.records import Motion
-from vtln.representations.arrays import fit_feature_representation, fit_point_representation
+from vtln.motion.records import Motion, is_points
+from vtln.representations.arrays import fit_feature_representation
 from vtln.representations.expmap import ExpmapRepresentation, PositionRepresentation
 from vtln.representations.heading import fit_heading_representation
 from vtln.representations.interface import Representation
+from vtln.representations.points import fit_point_representation
 from vtln.representations.rooted import RootedRepresentation
 
 
-def fit_representation(motions: Sequence[Motion]) -> Representation:
+def fit_representation(motions: Sequence[Motion], heading: str = "hips") -> Representation:
     """The representation to train on, for motions that share a skeleton and a frame rate."""
     if motions[0].features is not None:
         return fit_feature_representation(motions)
-    skeleton = motions[0].skeleton
-    is_cloud = max(skeleton.parents) < 0 and set(skeleton.channels) == {POSITIONS}
-    return fit_point_representation(motions) if is_cloud else fit_heading_representation(motions)
+    if is_points(motions[0]):
+        return fit_point_representation(motions, heading)
+    return fit_heading_representation(motions)
 
 
 def benchmark_representation(columns: int, fps: float) -> ExpmapRepresentation | None:

@@ -140,9 +140,7 @@ def fit_heading_representation(
     skeleton, root_joint = motions[0].skeleton, rigs.find_root_joint([*motions, *forecasts])
     few = [motion[:: math.ceil(len(motion) / 100)] for motion in motions]
     facings = Rotation.concatenate([_in_world(motion, root_joint)[1] for motion in few]).as_matrix()
-    # Only AMASS's bodies lack bones, and their root's Y axis runs up the spine.
-    spine = np.abs(facings[:, :, 1].mean(axis=0))
-    up = int(spine.argmax()) if skeleton.offsets is None else up_axis(motions)[0]
+    up = up_axis(motions)[0]
 
     rotations = Rotation.from_rotvec(np.concatenate([motion.rotations for motion in few]))
     usual = rotations.mean(axis=0).as_rotvec()

@@ -1,13 +1,14 @@
 """What the columns of a data set mean."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 
 from vtln.errors import InputError
+from vtln.formats.reading import Reading
 from vtln.motion.joining import joined
 from vtln.motion.records import Motion, Skeleton
 from vtln.motion.rigs import body_size
@@ -35,10 +36,15 @@ class Representation(ABC):
     """A motion as one row of numbers for each frame. Fields are JSON values, stored with a run.
 
     Training, scoring and reports know a data set through this interface alone.
+
+    Attributes:
+        reading: how a user's files were read, with the unit and the up axis that they were brought
+            to. None for a benchmark, and for a run from before files were read by name.
     """
 
     skeleton: Skeleton
     fps: float
+    reading: Reading | None = field(default=None, kw_only=True, compare=False)
 
     # What NPSS is taken on, in words.
     scored_on: ClassVar[str]

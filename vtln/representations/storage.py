@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from vtln.formats.reading import Reading
 from vtln.motion.records import EndSite, Skeleton
-from vtln.representations.arrays import FeatureRepresentation, PointRepresentation
+from vtln.representations.arrays import FeatureRepresentation
 from vtln.representations.expmap import ExpmapRepresentation, PositionRepresentation
 from vtln.representations.features import Features
 from vtln.representations.heading import HeadingRepresentation
 from vtln.representations.interface import Representation
+from vtln.representations.points import PointRepresentation
 from vtln.representations.rooted import RootedRepresentation
 
 # Stored runs name their representation by these keys.
@@ -47,6 +49,8 @@ def features_from_json(stored: dict[str, Any]) -> Features:
     fields = _renamed(with_tuples(stored["layout"]), "carrier", "root_joint")
     joints = fields.pop("skeleton")
     skeleton = Skeleton(**joints | {"end_sites": tuple(EndSite(*e) for e in joints["end_sites"])})
+    if fields.get("reading"):
+        fields["reading"] = Reading(**fields["reading"])
     return Features(
         representation=_REPRESENTATIONS[fields.pop("kind")](skeleton, **fields),
         actions=tuple(stored["actions"]),

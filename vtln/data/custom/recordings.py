@@ -10,6 +10,7 @@ from vtln.data.dataset import Origin
 from vtln.errors import listed
 from vtln.formats.files import PathLike, absolute
 from vtln.formats.motions import motion_files, parse_motion
+from vtln.formats.reading import Reading
 from vtln.motion.records import Motion
 
 UNLABELLED = "motion"
@@ -33,16 +34,22 @@ def names(recordings: Sequence[Recording]) -> str:
 
 
 def read_recordings(
-    paths: Sequence[PathLike], fps: float | None = None, outside: Path | None = None
+    paths: Sequence[PathLike],
+    reading: Reading | None = None,
+    outside: Path | None = None,
+    folder_actions: bool = True,
 ) -> list[Recording]:
-    """A clip's action is its first folder below the one that all the clips share."""
-    entries = {absolute(e.source): e for path in paths for e in motion_files(path, outside)}
+    """With `folder_actions`, a clip's action is its first folder below the one that all share."""
+    entries = {
+        absolute(e.source): e for path in paths for e in motion_files(path, outside, reading)
+    }
     levels = zip(*(place.parent.parts for place in entries), strict=False)
     shared = len(list(takewhile(lambda names: len(set(names)) == 1, levels)))
     recordings = []
     for place, entry in entries.items():
         parts = place.parts[shared:]
-        action = re.sub(r"(?i)(?<=.)\.zip$", "", parts[0]) if len(parts) > 1 else UNLABELLED
-        motion = parse_motion(entry.read(), entry.source, fps)
+        has_action = folder_actions and len(parts) > 1
+        action = re.sub(r"(?i)(?<=.)\.zip$", "", parts[0]) if has_action else UNLABELLED
+        motion = parse_motion(entry.read(), entry.source, reading)
         recordings.append(Recording("/".join(parts), entry.source, action, motion))
     return sorted(recordings, key=lambda recording: recording.name)

@@ -1,0 +1,161 @@
+"""A true file and a forecast of it, brought to the same parts, unit, axes, rate and frames."""
+
+import logging
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from vtln.errors import InputError, listed
+from vtln.formats.archive import Entry
+from vtln.formats.motions import from_array, parse_clips
+from vtln.formats.reading import Reading
+from vtln.motion import parts
+from vtln.motion.anatomy import up_axis, up_beside
+from vtln.motion.records import Motion, is_points, source_of
+from vtln.motion.resampling import resample
+from vtln.representations.matching import MismatchError, match
+
+logger = logging.getLogger(__name__)
+
+# A forecast may fall over or fly apart later on, so its unit and up axis are told by its start.
+_START = 5
+
+
+class Stretch(NamedTuple):
+    """Clips of one length without a long gap, which begin at the frame `start` of their files."""
+
+    truths: list[Motion]
+    forecasts: list[Motion]
+    start: int = 0
+
+
+class Pair(NamedTuple):
+    """Two files' clips, each `frames` long. `fps` is None if neither states a rate."""
+
+    stretches: list[Stretch]
+    clips: int
+    frames: int
+    fps: float | None
+
+
+def read_pair(
+    truth: Entry, prediction: Entry, reading: Reading, trim: bool, scale: float | None
+) -> Pair:
+    """`trim` cuts both to the shorter, and `scale` takes the forecast to the truth's unit."""
+    files = f"{truth.source} and {prediction.source}"
+    truths, forecasts = _read(truth, reading), _read(prediction, reading)
+    if len(truths) != len(forecasts):
+        raise InputError(
+            f"{files} do not match: {len(truths)} clips against {len(forecasts)}. Give both one"
+            " shape, or name its axes with --axes"
+        )
+    truths = [_as_kind_of(forecasts[0], clip) for clip in truths]
+    forecasts = [_as_kind_of(truths[0], clip) for clip in forecasts]
+    try:
+        truths, forecasts = _matched(truths, forecasts, prediction.source, scale)
+    except MismatchError as error:
+        if parts.has_loose_parts(truths[0]) or parts.has_loose_parts(forecasts[0]):
+            raise InputError(
+                f"{files} do not match: {error}. Give both the same columns, or say what they hold"
+                " with --columns, --axes or --ignore"
+            ) from None
+        raise InputError(
+            f"{files} have different skeletons: {error}. Compare motions of one skeleton"
+        ) from None
+
+    rates = [each[0].fps for each in (truths, forecasts) if source_of(each[0]).has_rate]
+    if len(rates) == 2 and not math.isclose(*rates, rel_tol=1e-4):
+        logger.info("%s is resampled from %g to %g fps", prediction.source, rates[1], rates[0])
+        forecasts = [resample(clip, rates[0]) for clip in forecasts]
+    true, made = len(truths[0]), len(forecasts[0])
+    if true != made and not trim:
+        raise InputError(
+            f"{files} have {true} and {made} frames: cut them to one length, or add --trim"
+        )
+    frames = min(true, made)
+    whole = Stretch([clip[:frames] for clip in truths], [clip[:frames] for clip in forecasts])
+    return Pair(_between_gaps(whole, files), len(truths), frames, rates[0] if rates else None)
+
+
+def _read(entry: Entry, reading: Reading) -> list[Motion]:
+    clips = parse_clips(entry.read(), entry.source, reading)
+    if not (clips and len(clips[0])):
+        raise InputError(f"{entry.source} has no frames: score a file with some")
+    return clips
+
+
+def _as_kind_of(other: Motion, motion: Motion) -> Motion:
+    """Beside points, a skeleton gives its positions, and bare numbers that fit are coordinates."""
+    if not is_points(other) or is_points(motion):
+        return motion
+    source = source_of(motion)
+    if motion.features is None:
+        cloud = from_array(motion.positions(), "the skeleton", motion.fps)
+        skeleton = replace(cloud.skeleton, names=motion.skeleton.names)
+        return replace(cloud, skeleton=skeleton, missing=motion.missing, source=source)
+    shape = len(motion), len(other.skeleton.names), source_of(other).dimensions
+    if parts.is_named(motion) or motion.features.size != math.prod(shape):
+        return motion
+    points = np.pad(motion.features.reshape(shape), ((0, 0), (0, 0), (0, 3 - shape[2])))
+    missing = np.any(parts.missing_parts(motion).reshape(shape), axis=-1)
+    source = replace(source, has_names=False, dimensions=shape[2])
+    return replace(from_array(points, "the table", motion.fps), missing=missing, source=source)
+
+
+def _matched(
+    truths: list[Motion], forecasts: list[Motion], name: str, scale: float | None
+) -> tuple[list[Motion], list[Motion]]:
+    shared, others = parts.shared_parts([truths[0], forecasts[0]])
+    if others:
+        logger.warning("%s: not scored for being in one file only: %s", name, listed(others))
+    truths = [parts.with_parts(clip, shared) for clip in truths]
+    start = truths[0][:_START]
+    up = None if start.features is not None else up_beside(start, up_axis(truths[:1]))
+    way = match(start, forecasts[0][:_START], up, scale)
+    for note in way.notes:
+        logger.info("Beside the truth, %s %s", name, note)
+    return truths, [way.apply(clip) for clip in forecasts]
+
+
+def _between_gaps(whole: Stretch, files: str) -> list[Stretch]:
+    """Leaves out the parts that have long gaps, or the gaps' frames if that keeps more numbers."""
+    missing = np.array(
+        [
+            parts.missing_parts(truth) | parts.missing_parts(forecast)
+            for truth, forecast in zip(whole.truths, whole.forecasts, strict=True)
+        ]
+    )
+    if not missing.any():
+        return [whole]
+    if own := np.sum(missing & ~np.array([parts.missing_parts(clip) for clip in whole.truths])):
+        logger.warning(
+            "%s: the prediction lacks %.0f%% of what the truth has, which may flatter its scores",
+            *(files, math.ceil(100 * own / missing.size)),
+        )
+    rows = np.concatenate(missing)
+    given_up = max(
+        (np.any(rows[~rows.all(axis=1)], axis=0), parts.mostly_missing(rows)),
+        key=lambda out: np.sum(~rows[:, ~out].any(axis=1)) * np.sum(~out),
+    )
+    is_whole = ~np.any(missing[..., ~given_up], axis=-1)
+    if given_up.all() or not is_whole.any():
+        raise InputError(
+            f"every frame of {files} lies in a long gap: raise --max_gap, or fill them"
+        )
+    if given_up.any():
+        names = listed(parts.chosen_names(whole.truths[0], given_up))
+        logger.warning("%s: not scored for their long gaps: %s", files, names)
+    if not is_whole.all():
+        logger.warning(
+            "%s: %d frames in long gaps are not scored, and NPSS is taken on the stretches between",
+            *(files, np.sum(~is_whole)),
+        )
+    kept = np.flatnonzero(~given_up).tolist()
+    truths, forecasts = ([parts.with_parts(clip, kept) for clip in side] for side in whole[:2])
+    return [
+        Stretch([truth[frames]], [forecast[frames]], frames.start)
+        for truth, forecast, row in zip(truths, forecasts, is_whole, strict=True)
+        for frames in parts.stretches(row)
+    ]
