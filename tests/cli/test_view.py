@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,8 +14,9 @@ from vtln import write_motion
 from vtln.cli.view import main
 from vtln.data.sample import synthetic_take
 from vtln.formats.samples import Samples, write_samples
+from vtln.viewer.drawing import Actor, rods
 from vtln.viewer.sources import Choice, gather
-from vtln.viewer.staging import stage
+from vtln.viewer.staging import Scene, stage
 
 ALL = Choice(clips=2, samples=1, files=99)
 
@@ -155,3 +157,53 @@ def test_plain_files_need_no_flax():
     printed = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert "view.html" in printed
     assert "flax" not in printed
+
+
+def test_an_amass_clip_is_drawn_upright_on_a_stand_in_body(tmp_path):
+    poses = np.zeros((3, 156))
+    poses[:, 0] = np.pi / 2  # AMASS stands its y-up body in a z-up world.
+    np.savez("a.npz", poses=poses, trans=np.zeros((3, 3)), mocap_framerate=60)
+    (figure,) = stage(gather([tmp_path / "a.npz"], ALL).clips[0]).figures
+    place = dict(zip(figure.names, figure.points[0], strict=True))
+    assert place["head"][1] > 0.8 and abs(place["left_foot"][1]) < 0.01
+    assert place["left_wrist"][0] == pytest.approx(-place["right_wrist"][0])
+    assert place["left_wrist"][0] > 0.3
+
+
+def write_keypoints():
+    """A head above a hip in a picture, and a hand that waves and is lost for ten frames."""
+    rows = [f"50,20,50,60,{'' if 5 <= i < 15 else 100 + 80 * (i % 2)},40" for i in range(20)]
+    Path("a.csv").write_text("\n".join(["head_x,head_y,hip_x,hip_y,hand_x,hand_y", *rows]))
+
+
+def test_keypoints_stay_as_in_their_picture_and_need_no_rate(tmp_path):
+    write_keypoints()
+    (figure,) = stage(gather([tmp_path / "a.csv"], ALL).clips[0]).figures
+    head, hip, hand = figure.points[0]
+    assert (figure.names, figure.links, figure.is_flat) == (
+        ("head", "hip", "hand"),
+        ((0, 1),),
+        True,
+    )
+    assert head[1] > hand[1] > hip[1] and hand[0] > head[0]
+    actor, scene = Actor("a", figure, "#000000"), Scene("", None, figure, {})
+    assert [len(rods(scene, actor, time, np.zeros(3))) for time in (0, 0.4)] == [4, 3]
+
+
+@pytest.mark.slow
+def test_the_player_names_points_and_hides_them_in_a_gap(tmp_path, open_page):
+    write_keypoints()
+    main(["a.csv"])
+    page = open_page(tmp_path / "view.html")
+    for frame, names in [(4, "head hip hand"), (5, "head hip"), (15, "head hip hand")]:
+        page.fill("[name=time]", str(frame))
+        drawn = page.evaluate("document.querySelector('motion-player').stage.joints")
+        assert [joint["name"] for joint in drawn] == names.split()
+        assert drawn[0]["x"] == pytest.approx(drawn[1]["x"])
+
+
+def test_the_advice_for_features_works(refusal, tmp_path):
+    np.save("a.npy", np.arange(54.0).reshape(9, 6))
+    assert "add --columns points" in refusal(main, "a.npy")
+    main(["a.npy", "--columns=points"])
+    assert "joint1" in (tmp_path / "view.html").read_text()

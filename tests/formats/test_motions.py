@@ -8,11 +8,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from tests.formats.captures import AMC, ASF, TRC, VICON, c3d_bytes
 from vtln.errors import InputError
 from vtln.formats.arrays import npy_bytes
 from vtln.formats.bvh.writer import bvh_text
 from vtln.formats.expmap import to_motion
-from vtln.formats.motions import parse_motion, read_motion, write_motion
+from vtln.formats.forms import continuing
+from vtln.formats.motions import motion_files, parse_clips, parse_motion, read_motion, write_motion
+from vtln.formats.reading import Reading
 
 NUMBERS = np.random.default_rng(0).normal(scale=0.3, size=(4, 156))
 
@@ -29,7 +32,13 @@ FILES = {
     "a.csv": b'x;y;z\n1,5;2;3\n"4";5;6\n',
     "a.txt": b"1.5 2 3\n4 5e-1 6\n",
     "a.npy": npy_bytes(NUMBERS[:2, :3]),
-    "a.npz": npz_bytes(poses=np.zeros((2, 156)), mocap_framerate=60),
+    "a.npz": npz_bytes(poses=np.zeros((2, 156)), mocap_framerate=60, betas=np.ones(3)),
+    "keypoints.csv": b"time,a_x,a_y,a_c,b_x,b_y,who\n0,1,2,1,3,4,x\n.1,,,0,5,6,x\n.3,7,8,1,9,9,y\n",
+    "vicon.csv": VICON.encode(),
+    "a.trc": TRC.encode(),
+    "a.c3d": c3d_bytes(),
+    "a.amc": AMC.encode(),
+    "a.asf": ASF.encode(),
 }
 
 
@@ -66,6 +75,80 @@ def test_amass_round_trip(tmp_path):
     with np.load(tmp_path / "a.npz") as arrays:
         np.testing.assert_array_equal(arrays["poses"], NUMBERS)
         np.testing.assert_array_equal(arrays["trans"], NUMBERS[:, :3])
+
+
+def test_transl_is_the_path_unless_it_is_ignored(notes):
+    data = npz_bytes(poses=NUMBERS, transl=NUMBERS[:, :3], mocap_frame_rate=60)
+    motion = parse_motion(data, "a.npz")
+    np.testing.assert_array_equal(motion.translations[:, 0], NUMBERS[:, :3])
+    assert (motion.source.usual_up, motion.source.unit) == ((2, 1), "m")
+    assert not parse_motion(data, "a.npz", Reading(ignore="transl")).translations.any()
+    parse_motion(npz_bytes(poses=NUMBERS), "a.npz", 60)
+    assert "stays in place" in notes.text
+
+
+def test_an_amass_forecast_has_the_other_arrays_of_its_past(tmp_path):
+    body = {"betas": np.arange(4.0), "gender": np.array("male"), "mocap_frame_rate": np.array(60)}
+    by_frame = {"dmpls": NUMBERS[:, :8], "pose_body": NUMBERS[:, 3:66], "marker_data": NUMBERS}
+    data = npz_bytes(poses=NUMBERS, notes=np.array([{}]), **body, **by_frame)
+    past = parse_motion(data, "a.npz")[:3]
+    future = replace(past, rotations=-past.rotations, source=None)[:2]
+    write_motion(continuing(past, future), tmp_path / "a.npz")
+    with np.load(tmp_path / "a.npz") as arrays:
+        assert set(arrays) == {*body, "poses", "trans", "mocap_framerate", "dmpls", "pose_body"}
+        np.testing.assert_equal({name: arrays[name] for name in body}, body)
+        np.testing.assert_array_equal(arrays["pose_body"], -NUMBERS[:2, 3:66])
+        np.testing.assert_array_equal(arrays["dmpls"], NUMBERS[[2, 2], :8])
+    write_motion(future, tmp_path / "bare.npz")
+    with np.load(tmp_path / "bare.npz") as arrays:
+        assert (arrays["betas"].tolist(), str(arrays["gender"])) == ([0] * 16, "neutral")
+
+
+@pytest.mark.parametrize("width", [2, 4])
+def test_a_doubtful_shape_is_warned_of_and_the_axes_can_be_named(width, notes, tmp_path):
+    array = NUMBERS[:, : 5 * width].reshape(4, 5, width)
+    assert len(parse_clips(npy_bytes(array), "a.npy", Reading())) == 4
+    assert "as [clips, frames, values]; if that is wrong, add --axes frames,joints," in notes.text
+    reading = Reading(30, axes="values,frames,joints")
+    (named,) = parse_clips(npy_bytes(array.transpose(2, 0, 1)), "a.npy", reading)
+    for motion in (named, parse_motion(npy_bytes(array), "a.npy", 30)):
+        assert (motion.features is None) == (width == 2)
+        write_motion(motion, tmp_path / "a.npy", overwrite=True)
+        np.testing.assert_array_equal(np.load(tmp_path / "a.npy"), array)
+
+
+def test_a_folder_s_statistics_are_skipped_with_a_note(tmp_path, notes):
+    for name in ("Mean.npy", "Std.npy", "t2m_mean.npy"):
+        np.save(tmp_path / name, NUMBERS[0])
+    for name in ("walk.npy", "walk_mean.npy"):
+        np.save(tmp_path / name, NUMBERS)
+    assert [entry.name for entry in motion_files(tmp_path)] == ["walk.npy", "walk_mean.npy"]
+    assert "skipped Mean.npy, Std.npy, t2m_mean.npy" in notes.text
+
+
+def test_a_folder_s_markers_go_before_its_tables_unless_those_are_described(tmp_path):
+    for name in ("a.c3d", "a.trc", "a.csv"):
+        (tmp_path / name).touch()
+    assert motion_files(tmp_path)[0].name == "a.c3d"
+    assert motion_files(tmp_path, reading=Reading(columns="plain"))[0].name == "a.csv"
+
+
+@pytest.mark.parametrize(
+    ("written", "fps", "exact"),
+    [
+        ("0.0083", 120, 120.48),
+        ("0.0167", 60, 59.88),
+        ("0.0166", 60, 60.24),
+        ("0.033", 30, 30.3),
+        ("0.008", 125, 125),
+        ("0.03", 33.33, 33.33),
+        ("0.016683", 59.94, 59.94),
+    ],
+)
+def test_a_frame_time_of_few_digits_is_a_usual_rate(written, fps, exact):
+    data = FILES["a.bvh"].replace(b"Time: 0.020000", f"Time: {written}".encode())
+    assert round(parse_motion(data, "a.bvh").fps, 2) == fps
+    assert round(parse_motion(data, "a.bvh", Reading(exact_rate=True)).fps, 2) == exact
 
 
 @pytest.mark.slow
@@ -136,21 +219,30 @@ PIECES = [
 EDITS = st.tuples(st.integers(0, 999), st.integers(0, 9), st.sampled_from(PIECES) | st.binary())
 
 
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("mutated")
+
+
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", FILES)
 @settings(derandomize=True, deadline=None, max_examples=150, database=None)
 @given(st.lists(EDITS, min_size=1, max_size=3))
-def test_a_mutated_file_is_a_motion_or_our_error(name, edits):
+def test_a_mutated_file_is_a_motion_or_our_error(folder, name, edits):
     data = FILES[name]
     for thousandths, length, piece in edits:
         start = len(data) * thousandths // 1000
         data = data[:start] + piece + data[start + length :]
+    if name in ("a.asf", "a.amc"):
+        (folder / "a.asf").write_bytes(data if name == "a.asf" else FILES["a.asf"])
+        name, data = "a.amc", FILES["a.amc"] if name == "a.asf" else data
     try:
-        motion = parse_motion(data, name, 30)
+        motion = parse_motion(data, str(folder / name), 30)
     except InputError as error:
-        assert name in str(error) and "\n" not in str(error)
+        assert str(folder) in str(error) and "\n" not in str(error)
     else:
-        assert np.isfinite(motion.rotations).all() and np.isfinite(motion.translations).all()
+        arrays = (motion.rotations, motion.translations, motion.features)
+        assert all(np.isfinite(array).all() for array in arrays if array is not None)
 
 
 @pytest.mark.slow

@@ -42,6 +42,18 @@ def test_unusable_clips(path, clip, message):
         read_samples(path)
 
 
+def test_a_truth_that_begins_with_the_past_is_cut_to_the_forecast_s_frames(tmp_path, notes):
+    truth = np.random.default_rng(0).normal(size=(75, 99))
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["expmap/gt/walking_0"], file["expmap/preds/walking_0"] = truth, -truth[50:]
+        file["mean_walking_error"] = np.ones(25)
+    samples = read_samples(tmp_path / "a.h5")["walking"]
+    np.testing.assert_equal(tuple(samples), (truth[None, 50:], -truth[None, 50:], np.ones(25)))
+    assert "75 true frames for 25 forecast ones" in notes.text
+    trimmed = read_samples(tmp_path / "a.h5", trim=True)["walking"]
+    np.testing.assert_array_equal(trimmed.truth[0], truth[:25])
+
+
 def test_a_false_shape_drives_no_allocation(path):
     with h5py.File(path, "r+") as file:
         for group in "gt", "preds":

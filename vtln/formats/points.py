@@ -106,7 +106,7 @@ def unseen_as_gaps(points: Values, place: str) -> Values:
         track = points[~at_origin[:, point] & ~np.isnan(points[:, point]).any(axis=-1), point]
         if len(track) > 1:
             largest_step = np.linalg.norm(np.diff(track, axis=0), axis=-1).max()
-            is_far = np.linalg.norm(track, axis=-1).min() > 3 * largest_step > 0
+            is_far = np.linalg.norm(track, axis=-1).min() > 3 * largest_step
             lost[:, point] = at_origin[:, point] & is_far
     if lost.any():
         logger.warning("%s: took %d jumps to exactly zero for gaps", place, lost.sum())

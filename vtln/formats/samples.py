@@ -99,7 +99,7 @@ def _read(file: h5py.File, source: str, trim: bool) -> dict[str, Samples]:
             truth = truth[:, :frames] if trim else truth[:, -frames:]
         samples[action] = Samples(truth, prediction, _error(file, action, frames, source))
     if lengths and not trim:
-        note = "%s has %d true frames for %d forecast ones: took the first for the past"
+        note = "%s has %d true frames for %d forecast ones: comparing the last, after its past"
         logger.warning(note + "; `vtln score --trim` compares from the start", source, *lengths)
     return samples
 
