@@ -9,9 +9,11 @@ from vtln.evaluation.baselines import baseline_forecasts
 from vtln.evaluation.realism import counted_clips, fit_realism
 from vtln.evaluation.scoring import pooled
 from vtln.formats.motions import from_array
+from vtln.formats.reading import Reading
 from vtln.motion.records import Motion
-from vtln.representations.arrays import fit_feature_representation, fit_point_representation
+from vtln.representations.arrays import fit_feature_representation
 from vtln.representations.heading import fit_heading_representation
+from vtln.representations.points import fit_point_representation
 
 
 @pytest.fixture(scope="module")
@@ -87,6 +89,8 @@ def test_a_users_skeleton_may_have_any_unit_floor_and_vertical_axis(short):
     own = converted(short, in_inches_with_z_up, fit_heading_representation)
     assert fit_realism(own, "walking").feet == ((8, 3), pytest.approx(0.0254, rel=0.02))
     assert scores(own)[0] == pytest.approx(scores(short)[0], abs=0.04)
+    stated = replace(own.representation, reading=Reading(unit="cm"))
+    assert fit_realism(replace(own, representation=stated), "walking").feet.scale == 0.01
 
 
 def test_points_are_judged_if_their_names_tell_hips_and_feet_and_features_never(short):
@@ -100,9 +104,12 @@ def test_points_are_judged_if_their_names_tell_hips_and_feet_and_features_never(
     def features(motion):
         return from_array(motion.rotations[:, 1], "features", motion.fps)
 
-    (named,) = scores(converted(short, markers, fit_point_representation))
+    marked = converted(short, markers, fit_point_representation)
+    (named,) = scores(marked)
     assert named.keys() == {"ndms", "foot_skate"}
     assert named["foot_skate"] == pytest.approx(scores(short)[0]["foot_skate"], abs=0.04)
+    flat = replace(marked.representation, dimensions=2)
+    assert scores(replace(marked, representation=flat)) == [{}]
     assert scores(converted(short, points, fit_point_representation)) == [{}]
     assert scores(converted(short, features, fit_feature_representation)) == [{}]
 

@@ -15,6 +15,7 @@ from jaxtyping import Bool, Float
 
 from vtln.data.dataset import Dataset, evenly, leaks
 from vtln.evaluation.scoring import Futures, Measures, Ratio, Ratios
+from vtln.formats.reading import METRES
 from vtln.metrics import bone_stretch, foot_skate, ndms
 from vtln.metrics.realism import WORD_FRAMES
 from vtln.motion import skeletons
@@ -116,14 +117,15 @@ def fit_realism(dataset: Dataset, action: str) -> Realism:
     real = [_positions(representation, piece) for piece in pieces]
     poses = np.concatenate(real)
     up = representation.facing.up if representation.facing else getattr(representation, "up", 1)
-    hips = _hips(skeleton, poses)
+    # Points in a picture have neither a heading nor a floor.
+    hips = _hips(skeleton, poses) if getattr(representation, "dimensions", 3) == 3 else None
     has_path = representation.has_angles or representation.world_positions(pieces[0]) is not None
     return Realism(
         representation,
         [piece for piece in real if len(piece) >= WORD_FRAMES],
         up,
         hips,
-        _feet(skeleton, poses, hips, up) if hips and has_path else None,
+        _feet(representation, poses, hips, up) if hips and has_path else None,
         has_free_bones=not representation.has_angles and max(skeleton.parents) >= 0,
     )
 
@@ -174,7 +176,10 @@ def _hips(skeleton: Skeleton, poses: Poses) -> tuple[int, int] | None:
     return None
 
 
-def _feet(skeleton: Skeleton, poses: Poses, hips: tuple[int, int], up: int) -> Feet | None:
+def _feet(
+    representation: Representation, poses: Poses, hips: tuple[int, int], up: int
+) -> Feet | None:
+    skeleton, reading = representation.skeleton, representation.reading
     pairs = [pair for pair in _leg_joints(skeleton, _FOOT) if pair != hips]
     if not pairs:
         return None
@@ -188,6 +193,7 @@ def _feet(skeleton: Skeleton, poses: Poses, hips: tuple[int, int], up: int) -> F
     leg = float(np.percentile(np.linalg.norm(poses[:, hips] - poses[:, feet], axis=-1), 95))
     if leg == 0:
         return None
+    stated = METRES[reading.unit] if reading and reading.unit else None
+    metres = stated or _METRES_IN_A_UNIT.get(skeleton, _LEG_METRES / leg)
     # The feet are below the hips, also in data whose vertical axis points down.
-    metres = _METRES_IN_A_UNIT.get(skeleton, _LEG_METRES / leg)
     return Feet(feet, math.copysign(metres, drop(feet)))
