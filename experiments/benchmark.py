@@ -23,7 +23,8 @@ from experiments.timing.clock import Program, Timing, interleaved
 from vtln.cli.command import no_positionals, run_command
 from vtln.data.benchmarks.loading import load_benchmark
 from vtln.data.dataset import Dataset
-from vtln.evaluation.evaluate import Scoring, forecast_clips, score_clips
+from vtln.evaluation.evaluate import Scoring, forecast_clips
+from vtln.evaluation.rows import Made, score_clips
 from vtln.models.registry import make_model
 from vtln.nn.scan import plain_autodiff
 from vtln.runs.config import describe
@@ -91,9 +92,8 @@ def growth(dataset: Dataset, rounds: int) -> None:
 
     def score(times: int) -> object:
         clips = dataset.clips("walking", CLIPS * times, 50, 100)
-        return score_clips(
-            dataset, clips, "vtln", forecast_clips(trained, clips, "walking", Scoring(trials=1))
-        )
+        made = Made(forecast_clips(trained, clips, "walking", Scoring(trials=1)))
+        return score_clips(dataset, clips, "vtln", made)
 
     def step(data: int = 1, horizon: int = 1) -> tuple[Program, int]:
         longer = replace(model, horizon=100 * horizon)

@@ -4,8 +4,8 @@ python -m experiments.short_term --model vgru-r1 --data h3.6m.zip
 """
 
 from experiments import long_term
-from vtln.api.job import SHORT_TERM_FRAMES
 from vtln.cli.experiment import Experiment
+from vtln.evaluation.pipeline import SHORT_TERM_FRAMES
 
 EXPERIMENT = Experiment(
     "short_term",

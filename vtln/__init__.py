@@ -7,8 +7,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from vtln import metrics as metrics
     from vtln.api.custom import train
+    from vtln.api.datasets import Dataset, load_dataset
+    from vtln.api.evaluating import evaluate
     from vtln.api.forecaster import Forecaster, load
+    from vtln.api.result import Result
     from vtln.errors import InputError
     from vtln.formats.motions import read_motion, write_motion
     from vtln.metrics.npss import npss, npss_per_clip
@@ -17,11 +21,15 @@ if TYPE_CHECKING:
 
 __all__ = [
     "VTLNRNN",
+    "Dataset",
     "Forecaster",
     "InputError",
     "Motion",
+    "Result",
     "Skeleton",
+    "evaluate",
     "load",
+    "load_dataset",
     "npss",
     "npss_per_clip",
     "read_motion",
@@ -30,12 +38,16 @@ __all__ = [
 ]
 
 _MODULES = {
+    "Dataset": "api.datasets",
     "Forecaster": "api.forecaster",
     "InputError": "errors",
     "VTLNRNN": "models.vtln_rnn.module",
     "Motion": "motion.records",
+    "Result": "api.result",
     "Skeleton": "motion.records",
+    "evaluate": "api.evaluating",
     "load": "api.forecaster",
+    "load_dataset": "api.datasets",
     "npss": "metrics.npss",
     "npss_per_clip": "metrics.npss",
     "read_motion": "formats.motions",
@@ -47,10 +59,12 @@ _MODULES = {
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version("vtln")
+    if name == "metrics":
+        return import_module("vtln.metrics")
     if name not in _MODULES:
         raise AttributeError(f"module 'vtln' has no attribute {name!r}")
     return getattr(import_module(f"vtln.{_MODULES[name]}"), name)
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, "metrics"]

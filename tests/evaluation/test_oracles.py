@@ -17,7 +17,8 @@ def test_the_best_of_a_stream_of_samples_is_the_best_of_them_all_at_once(walking
         model, clips, "walking", scoring, forecast_clips(model, clips, "walking", scoring)
     )
     everything = forecast_clips(model, clips, "walking", Scoring(3, trials=60))
-    errors = angle_error(*map(dataset.representation.scored, (clips.truth, everything))).mean(-1)
+    truth, samples = map(dataset.representation.scored, (clips.truth, everything))
+    errors = np.array([angle_error(truth, sample).mean(-1) for sample in samples])
     best = everything[errors.argmin(0), np.arange(3)]
     np.testing.assert_allclose(found.forecasts["best of 60"], best, atol=1e-6)
     distances = np.sqrt(((everything[:50] - clips.truth)[..., 6:] ** 2).sum(-1))

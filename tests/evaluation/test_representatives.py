@@ -9,7 +9,8 @@ from vtln.api import job
 from vtln.data.dataset import Dataset
 from vtln.evaluation import representatives
 from vtln.evaluation.candidates import centres
-from vtln.evaluation.evaluate import Scoring, forecast_clips, result_rows, score_clips
+from vtln.evaluation.evaluate import Scoring, forecast_clips
+from vtln.evaluation.rows import Made, result_rows, score_clips
 from vtln.runs.forecasts import Centres
 from vtln.studies.sweep.grid import folder_name
 
@@ -47,11 +48,11 @@ def test_the_saved_centres_do_not_depend_on_the_truth(walking, trained, tmp_path
         job.score(job.Job(trained.config.spec, walking[0], tmp_path, 4, scoring), trained)
         return dict(np.load(tmp_path / "forecasts/walking.npz"))
 
-    def with_other_truth(*arguments, clips=Dataset.clips):
+    def with_other_truth(*arguments, clips=Dataset.cut):
         return clips(*arguments)._replace(truth=-clips(*arguments).truth)
 
     first = saved()
-    monkeypatch.setattr(Dataset, "clips", with_other_truth)
+    monkeypatch.setattr(Dataset, "cut", with_other_truth)
     second = saved()
     assert not np.array_equal(first["truth"], second["truth"])
     for name in ("centres", "shares"):
@@ -62,7 +63,7 @@ def test_centres_count_by_their_shares(walking):
     dataset, clips = walking[0], walking[0].clips("walking", 8, 50, 25)
     futures = np.stack([clips.truth, clips.past[:, -1:].repeat(25, axis=1)])
     given = Centres(futures, np.tile([[0.75], [0.25]], 8), 4)
-    rows = result_rows(score_clips(dataset, clips, "mine", futures, centres=given))
+    rows = result_rows(score_clips(dataset, clips, "mine", Made(futures, centres=given)))
     plain, row, frozen = rows[0], rows[1], rows[2]["scores"]
     assert (plain["name"], row["name"], row["kind"]) == ("mine", "mine, 2 centres of 4", "model")
     assert plain["scores"]["liveliness"] == pytest.approx(0.5)

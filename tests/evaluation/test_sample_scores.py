@@ -1,15 +1,13 @@
 from dataclasses import replace
 from itertools import combinations
-from pathlib import Path
 
 import numpy as np
 import pytest
 
-from vtln.api import job
 from vtln.data.benchmarks.loading import load_benchmark
-from vtln.evaluation.evaluate import Scoring, result_rows, score_clips
-from vtln.models.registry import make_model
-from vtln.runs.config import RunSpec
+from vtln.evaluation import pipeline
+from vtln.evaluation.evaluate import Scoring
+from vtln.evaluation.rows import Made, result_rows, score_clips
 from vtln.runs.forecasts import Centres
 
 PROTOCOL = ("apd", "ade", "fde", "mmade", "mmfde")
@@ -20,8 +18,9 @@ def humaneva(real_data):
     return load_benchmark(str(real_data / "data/data_3d_humaneva15.npz"), "all")
 
 
-def scores_by_row(*arguments):
-    return {row["name"]: row["scores"] for row in result_rows(score_clips(*arguments))}
+def scores_by_row(dataset, clips, name, *made):
+    rows = result_rows(score_clips(dataset, clips, name, Made(*made)))
+    return {row["name"]: row["scores"] for row in rows}
 
 
 def length(vectors):
@@ -66,7 +65,7 @@ def test_humaneva_gives_the_zero_velocity_row_and_the_protocols_scores(humaneva)
     samples = np.stack([np.roll(clips.truth, shift, axis=0) for shift in (1, 2, 50)])
     still = np.stack([samples[0], clips.past[:, -1:].repeat(60, axis=1)])
     centres = Centres(still, np.tile([[0.0], [1.0]], 188), 9)
-    rows = scores_by_row(humaneva, clips, "mine", samples, None, None, centres)
+    rows = scores_by_row(humaneva, clips, "mine", samples, {}, {}, centres)
     frozen = [rows["zero velocity"][key] for key in PROTOCOL]
     assert frozen == pytest.approx([0, 0.5652, 0.7493, 0.6208, 0.7543], abs=5e-5)
     assert all(scores.keys() >= {*PROTOCOL, "cmd"} for scores in rows.values())
@@ -90,8 +89,10 @@ def test_humaneva_gives_the_zero_velocity_row_and_the_protocols_scores(humaneva)
 @pytest.mark.slow
 def test_published_rows_show_only_on_the_standard_protocol(humaneva):
     def names(dataset=humaneva, clips=188, trials=50, seed_frames=15):
-        spec = RunSpec("vtln", "cpu", make_model("vtln", "cpu", {"seed_frames": seed_frames}))
-        rows = job._published(job.Job(spec, dataset, Path(), 60, Scoring(clips, trials)), "all")
+        source = pipeline.Source("vtln", None, "vtln", seed_frames)
+        rows = pipeline._published(
+            source, pipeline.Task(dataset, 60, Scoring(clips, trials)), "all"
+        )
         assert all(row["source"].startswith("as quoted") for row in rows)
         return {row["name"]: row["scores"]["ade"] for row in rows}
 

@@ -3,13 +3,13 @@ import json
 import numpy as np
 import pytest
 
-from vtln.data.benchmarks.loading import load_benchmark
+import vtln
 from vtln.evaluation import scoring
 from vtln.evaluation.baselines import baseline_forecasts
 from vtln.evaluation.ensembles import distribution_scores
-from vtln.evaluation.evaluate import mean_over_actions, result_rows, score_clips
 from vtln.evaluation.intervals import block_counts, interval
 from vtln.evaluation.published import published_rows
+from vtln.evaluation.rows import Made, mean_over_actions, result_rows, score_clips
 
 ACTIONS = [
     *("walking", "eating", "smoking", "greeting", "phoning", "posing", "purchases", "sitting"),
@@ -31,21 +31,25 @@ def figures(representation, truth, forecast):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("action", ACTIONS)
-def test_baselines_reproduce_the_reference(real_data, action):
+def test_a_plain_function_and_the_baselines_reproduce_the_reference(real_data, action, monkeypatch):
+    def frozen(past, frames, action):
+        return np.repeat(past[:, -1:], frames, axis=1)
+
+    monkeypatch.setattr("vtln.evaluation.realism._MOST_PIECES", 2)  # Realism is not tested here.
+    monkeypatch.setattr("vtln.evaluation.realism._MOST_CLIPS", 2)
     reference = json.loads((real_data / "reference/baseline_scores.json").read_text())[action]
-    dataset = load_benchmark(str(real_data / "data/h3.6m.zip"), action)
+    data = vtln.load_dataset(real_data / "data/h3.6m.zip", action)
+    takes, starts = data._dataset.places(action, 8, 100)
+    assert np.column_stack([takes + 1, starts - 50]).tolist() == reference["starts_8"]
     for count in (256, 8):
-        clips = dataset.clips(action, count, 50, 100)
-        starts = np.column_stack([clips.takes + 1, clips.starts - 50])
-        assert starts[:8].tolist() == reference["starts_8"]
-        forecasts = baseline_forecasts(clips.past, 100, NO_RATES)
+        result = vtln.evaluate(frozen, data, clips=count)
+        rows = {"zero_velocity": result.scores, "seed_replay": result.baselines["seed replay"]}
         for name, metrics in reference[f"clips_{count}"].items():
-            ours = figures(dataset.representation, clips.truth, forecasts[name.replace("_", " ")])
-            assert ours["speed_ratio"] == pytest.approx(metrics.pop("speed_ratio"), rel=1e-3)
-            expected = {f"{m}/{at}": v for m, values in metrics.items() for at, v in values.items()}
-            assert {key: ours[key] for key in expected} == pytest.approx(expected, rel=1e-3)
+            expected = {"speed_ratio": metrics.pop("speed_ratio")}
+            expected |= {f"{m}/{at}": v for m, by in metrics.items() for at, v in by.items()}
+            assert {key: rows[name][key] for key in expected} == pytest.approx(expected, rel=1e-3)
     for frames, row in zip((4, 2), MARTINEZ.get(action, ()), strict=False):
-        ours = figures(dataset.representation, clips.truth, forecasts[f"running average {frames}"])
+        ours = result.baselines[f"running average {frames}"]
         assert [round(ours[f"angle_error/{ms}"], 2) for ms in (80, 160, 320, 400)] == row
 
 
@@ -99,7 +103,7 @@ def test_the_difference_from_zero_velocity_is_paired(walking):
     dataset, _ = walking
     clips = dataset.clips("walking", 64, 50, 10)
     frozen = baseline_forecasts(clips.past, 10, NO_RATES)["zero velocity"]
-    scores = score_clips(dataset, clips, "copy", frozen[None])
+    scores = score_clips(dataset, clips, "copy", Made(frozen[None]))
     row = result_rows(mean_over_actions([scores, scores]))[0]
     low, high = row["interval"]["angle_error/400"]
     assert low < row["scores"]["angle_error/400"] < high
@@ -113,7 +117,9 @@ def test_a_row_has_its_kind_whatever_its_name_and_the_truth_is_viewed_once(walki
     for name in ("mine (oracle)", "zero velocity"):
         viewed.clear()
         rows = result_rows(
-            score_clips(dataset, clips, name, clips.truth[None] + 1, {"best": clips.truth + 2})
+            score_clips(
+                dataset, clips, name, Made(clips.truth[None] + 1, {"best": clips.truth + 2})
+            )
         )
         assert [row["kind"] for row in rows] == ["model", "oracle", *["baseline"] * 4]
         assert sum(np.array_equal(each, clips.truth) for each in viewed) == 1

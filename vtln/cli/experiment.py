@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 from absl import flags
@@ -13,9 +13,9 @@ from vtln.cli.command import command_line, no_positionals, run_command
 from vtln.cli.running import join_hosts
 from vtln.data.benchmarks.loading import SPLITS, as_positions, load_benchmark
 from vtln.data.benchmarks.stochastic import ALL, SAMPLES, is_stochastic_file
+from vtln.data.dataset import ALL_CLIPS
 from vtln.data.frame_labels import with_labels
 from vtln.errors import InputError
-from vtln.evaluation.evaluate import MAX_CLIPS
 from vtln.formats.files import local_path
 from vtln.models.registry import MODELS
 from vtln.runs.names import default_folder
@@ -24,7 +24,7 @@ from vtln.training import devices, hosts
 # On the stochastic protocol these are every experiment's defaults, and so are the data's lengths.
 _STOCHASTIC_DEFAULTS = {
     "action": ALL,
-    "clips": MAX_CLIPS,
+    "clips": ALL_CLIPS,
     "trials": SAMPLES,
     "best_of": 0,
     "judge_steps": 0,
@@ -68,7 +68,7 @@ class Experiment:
         if is_stochastic_file(path):
             _set_defaults(values, _STOCHASTIC_DEFAULTS)
         spec = training_flags.spec_from(values)
-        scoring = training_flags.scoring_from(values)
+        scoring = training_flags.scoring_from(values, is_stochastic_file(path))
         join_hosts(values)
         with hosts.together():
             dataset = load_benchmark(path, values.action, values.split)
@@ -81,7 +81,6 @@ class Experiment:
                 if spec.preset == "cpu":
                     _set_defaults(values, MODELS[spec.name].on_stochastic_protocol)
                 spec = training_flags.spec_from(values)
-                scoring = replace(scoring, clips=min(scoring.clips, dataset.windows))
         # The experiment's own defaults are not given: like a preset's, they may change.
         given = [name for name in training_flags.given_settings(values) if values[name].present]
         out = local_path(values.out or default_folder(self.name, dataset, spec, given))

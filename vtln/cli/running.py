@@ -5,7 +5,7 @@ from typing import Any
 from vtln.api.job import Job, train_job, write_page
 from vtln.cli.progress import training_progress
 from vtln.errors import InputError
-from vtln.report.tables import heading, protocol_samples, row_groups, score_tables
+from vtln.report.tables import remarks, row_groups, tables_of
 from vtln.report.terminal import print_tables
 from vtln.runs.config import RunConfig
 from vtln.runs.results import REPORT, Results
@@ -31,8 +31,8 @@ def report(job: Job, results: Results | None, details: bool) -> None:
     write_page(job)
     if results is None:
         return
-    for name, rows in row_groups(results).items():
-        print_tables(score_tables(heading(results, name), rows, details, protocol_samples(results)))
-    if left_out := results["data"]["actions_left_out"]:
-        print(f"\nLeft out, for lack of takes: {', '.join(left_out)}")
+    for name in row_groups(results):
+        print_tables(tables_of(results, name, details))
+    for remark in remarks(results, details):
+        print(f"\n{remark}")
     print(f"\n{job.out / REPORT}")

@@ -6,7 +6,8 @@ from typing import Any
 
 from absl import flags
 
-from vtln.evaluation.evaluate import Scoring
+from vtln.data.dataset import ALL_CLIPS
+from vtln.evaluation.evaluate import ON_ALL_CLIPS, Scoring
 from vtln.models.registry import MODELS, make_model, model_name
 from vtln.models.settings import flag_fields
 from vtln.runs.config import RunSpec
@@ -32,6 +33,16 @@ class _Numbers(flags.ArgumentParser):
         return tuple(float(part) for part in argument.split(":") if part)
 
 
+class _NumberOrWord(flags.IntegerParser):
+    """A word is left for the setting to check."""
+
+    def parse(self, argument: Any) -> Any:
+        try:
+            return super().parse(argument)
+        except ValueError:
+            return argument.strip().lower()
+
+
 class _Joined(flags.ArgumentSerializer):
     def serialize(self, value: tuple[float, ...]) -> str:
         return ":".join(map(str, value))
@@ -45,7 +56,9 @@ def define_training_flags(values: flags.FlagValues) -> None:
     )
     flags.DEFINE_string("out", None, "The run folder.", values)
     flags.DEFINE_string("labels", None, "A CSV of frame labels, for --model intention.", values)
-    flags.DEFINE_bool("details", False, "Also print NPSS by window, MPJPE and more.", values)
+    flags.DEFINE_bool(
+        "details", False, "Also print NPSS by window, MPJPE, realism and more.", values
+    )
     _define_settings(fields(Scoring), values, with_defaults=True)
     _define_settings(model_fields().values(), values, with_defaults=False)
     flags.DEFINE_integer(
@@ -71,7 +84,10 @@ def spec_from(values: flags.FlagValues) -> RunSpec:
     return RunSpec(name, preset, model, values.seed)
 
 
-def scoring_from(values: Any) -> Scoring:
+def scoring_from(values: Any, on_stochastic_protocol: bool = False) -> Scoring:
+    if values.clips == ALL_CLIPS and not on_stochastic_protocol:
+        for name, value in ON_ALL_CLIPS.items():
+            values.set_default(name, value)
     return Scoring(**{field.name: values[field.name].value for field in fields(Scoring)})
 
 
@@ -86,7 +102,7 @@ def model_fields() -> dict[str, Field]:
 
 def setting_help(field: Field) -> str:
     text, choices = field.metadata["help"], field.metadata["choices"]
-    return f"{text} One of {', '.join(choices)}." if choices else text
+    return f"{text} One of {', '.join(choices)}." if isinstance(field.default, str) else text
 
 
 def _define_settings(
@@ -105,4 +121,5 @@ def _define_settings(
             flags.DEFINE_bool(field.name, default, text, values)
         else:
             serializer = _Joined() if kind is tuple else flags.ArgumentSerializer()
-            flags.DEFINE(parsers[kind], field.name, default, text, values, serializer)
+            parser = _NumberOrWord() if kind is int and field.metadata["choices"] else parsers[kind]
+            flags.DEFINE(parser, field.name, default, text, values, serializer)

@@ -6,11 +6,14 @@ from itertools import product
 from absl import flags
 
 from vtln.cli.help import flag_line, help_line
+from vtln.cli.reading_flags import READING_FLAGS
 from vtln.cli.training_flags import HOST_FLAGS, model_fields, setting_help
 from vtln.models.registry import MODELS, make_model, model_name
 from vtln.models.settings import flag_fields
 
 _RARE = {
+    "Reading files": tuple(name for name in READING_FLAGS if name != "fps"),
+    "Variants of the protocol": ("moving_joints", "up_to_horizon"),
     "More scoring": ("candidates", "temperature", "best_of", "judge_steps"),
     "Devices and hosts": HOST_FLAGS,
 }
@@ -25,9 +28,12 @@ def training_sections(values: flags.FlagValues, full: bool) -> dict[str, list[st
     for model, preset in product(models, _chosen(values["preset"])):
         sections[f"Settings of {model}, at the {preset} preset"] = _settings(values, model, preset)
     if not full:
-        return sections | {"More": [help_line("helpfull", "Every flag, for every model.")]}
+        return sections | {
+            "More": [help_line("helpfull", "Every flag: also the rare ones, and every model's.")]
+        }
     for title, names in _RARE.items():
-        sections[title] = [flag_line(values[name]) for name in names if name in values]
+        if lines := [flag_line(values[name]) for name in names if name in values]:
+            sections[title] = lines
     sections |= _other_settings(values, models)
     same = [help_line(alias, f"The same as --{name}.") for alias, name in aliases.items()]
     return sections | {"Names from the code of Martinez et al.": same}

@@ -8,9 +8,13 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from jaxtyping import Float, Int
 
+from vtln.errors import InputError
 from vtln.representations.interface import Representation
 
 Item = TypeVar("Item")
+
+# In place of a number of test clips: every window of the held-out takes.
+ALL_CLIPS = "all"
 
 
 class Origin(NamedTuple):
@@ -53,13 +57,24 @@ def leaks(train: Sequence[Take], held_out: Sequence[Take]) -> dict[str, str]:
 
 
 class Clips(NamedTuple):
-    """Test clips, with the take that each is from and the frame at which its future begins."""
+    """Test clips, with the take that each is from and the frame at which its future begins.
+
+    `first` is the number of the first one among all the clips of its action.
+    """
 
     past: Float[np.ndarray, "clips seed_frames columns"]
     truth: Float[np.ndarray, "clips frames columns"]
     takes: Int[np.ndarray, " clips"]
     starts: Int[np.ndarray, " clips"]
     frame_labels: Int[np.ndarray, "clips seed_frames+frames"] | None = None
+    first: int = 0
+
+
+class Places(NamedTuple):
+    """Where an action's test clips lie: among its held-out takes, and in each take."""
+
+    takes: Int[np.ndarray, " clips"]
+    starts: Int[np.ndarray, " clips"]
 
 
 # From an action's test takes, a count and a length: each clip's take and first future frame.
@@ -69,6 +84,15 @@ Protocol = Callable[[Sequence[Take], int, int], list[tuple[int, int]]]
 def evenly(items: Sequence[Item], count: int) -> list[Item]:
     """The middle item of each of `count` equal parts."""
     return [items[(2 * i + 1) * len(items) // (2 * count)] for i in range(count)]
+
+
+def window_starts(past_frames: int, takes: Sequence[Take], frames: int) -> list[tuple[int, int]]:
+    """The take and the first future frame of every window that lies within a take."""
+    return [
+        (index, start)
+        for index, take in enumerate(takes)
+        for start in range(past_frames, len(take.columns) - frames + 1)
+    ]
 
 
 @dataclass(frozen=True)
@@ -86,6 +110,7 @@ class Dataset:
         left_out: actions that were asked for as a group, and cannot be scored on this copy.
         frame_labels: the names of the takes' frame labels, if they have any.
         windows: how many test clips there are, on the stochastic protocol. The others draw theirs.
+        moving_joints: the joints that papers on positions predict, if the benchmark has such a set.
     """
 
     name: str
@@ -103,6 +128,7 @@ class Dataset:
     left_out: tuple[str, ...] = ()
     frame_labels: tuple[str, ...] = ()
     windows: int = 0
+    moving_joints: tuple[int, ...] = ()
 
     @property
     def on_stochastic_protocol(self) -> bool:
@@ -127,20 +153,51 @@ class Dataset:
         return {take.name: digest(take) for take in self.train}
 
     def clips(
-        self, action: str, count: int, seed_frames: int, frames: int, beyond: int = 0
+        self, action: str, count: int | str, seed_frames: int, frames: int, beyond: int = 0
     ) -> Clips:
-        """The protocol's clips, with `beyond` more frames of truth than it scores.
+        """The protocol's clips, with `beyond` more frames of truth than it scores."""
+        return self.cut(action, self.places(action, count, frames), seed_frames, frames + beyond)
+
+    def places(self, action: str, count: int | str, frames: int) -> Places:
+        """Those of the protocol's `count` clips, or of `ALL_CLIPS`."""
+        takes = self._held_out(action)
+        if isinstance(count, int):
+            return Places(*np.array(self.protocol(takes, count, frames)).T)
+        if self.on_stochastic_protocol:
+            return self.places(action, self.windows, frames)
+        windows = window_starts(self.seed_frames, takes, frames)
+        if not windows:
+            raise InputError(
+                f"no {self.split} take of {action} has the {self.seed_frames + frames} frames of a"
+                " window: use a complete copy"
+            )
+        # Pages and stored forecasts hold the first few, which must not all be neighbours.
+        return Places(*np.random.RandomState(0).permutation(windows).T)
+
+    def cut(
+        self,
+        action: str,
+        places: Places,
+        seed_frames: int,
+        frames: int,
+        rows: slice = slice(0, None),
+    ) -> Clips:
+        """The clips at some `rows` of the `places`.
 
         A clip that reaches past its take repeats the first or the last frame.
         """
-        takes = [take for take in self.held_out if take.action == action]
-        drawn = self.protocol(takes, count, frames)
-        offsets = np.arange(-seed_frames, frames + beyond)
+        takes, offsets = self._held_out(action), np.arange(-seed_frames, frames)
+        indices, starts = places.takes[rows], places.starts[rows]
 
         def cut(arrays: Sequence[Any]) -> np.ndarray:
-            return np.stack([arrays[i].take(start + offsets, 0, mode="clip") for i, start in drawn])
+            chosen = zip(indices, starts, strict=True)
+            return np.stack(
+                [arrays[i].take(start + offsets, 0, mode="clip") for i, start in chosen]
+            )
 
         past, truth = np.split(cut([take.columns for take in takes]), [seed_frames], axis=1)
-        indices, starts = np.array(drawn).T
         frame_labels = cut([take.frame_labels for take in takes]) if self.frame_labels else None
-        return Clips(past, truth, indices, starts, frame_labels)
+        return Clips(past, truth, indices, starts, frame_labels, rows.start)
+
+    def _held_out(self, action: str) -> list[Take]:
+        return [take for take in self.held_out if take.action == action]

@@ -13,7 +13,7 @@ from vtln.data.dataset import Clips
 from vtln.data.windows import Batch
 from vtln.evaluation.evaluate import Scoring, chunk_size, clip_keys, forecast_clips
 from vtln.evaluation.scoring import Futures, Measures, Trials
-from vtln.metrics.errors import angle_error
+from vtln.metrics import ade, angle_error, fde
 from vtln.runs.trained import Trained
 
 # Published ADE and FDE are those of the best of this many samples.
@@ -39,16 +39,16 @@ def best_samples(
         return OracleResults({}, {}, {})
     representation, count = trained.config.features.representation, len(clips.truth)
     truth, pose = representation.scored(clips.truth), representation.pose_columns()
-    best, (least, ade, fde) = np.empty_like(clips.truth), np.full((3, count), np.inf)
+    best, (least, best_ade, best_fde) = np.empty_like(clips.truth), np.full((3, count), np.inf)
     for number, sample in enumerate(_samples(trained, clips, action, scoring, predictions)):
         if number < DISPLACEMENT_SAMPLES:
-            distances = np.linalg.norm((sample - clips.truth)[..., pose], axis=-1)
-            ade, fde = np.fmin(ade, distances.mean(-1)), np.fmin(fde, distances[:, -1])
+            pair = clips.truth[..., pose], sample[None][..., pose]
+            best_ade, best_fde = np.fmin(best_ade, ade(*pair)), np.fmin(best_fde, fde(*pair))
         if number < scoring.best_of:
             error = angle_error(truth, representation.scored(sample)).mean(-1)
             best[error < least], least = sample[error < least], np.fmin(least, error)
     forecasts = {f"best of {scoring.best_of}": best} if scoring.best_of else {}
-    return OracleResults(forecasts, {"ade": ade, "fde": fde}, {})
+    return OracleResults(forecasts, {"ade": best_ade, "fde": best_fde}, {})
 
 
 def model_insight(trained: Trained, clips: Clips, action: str, frames: int) -> OracleResults:
@@ -56,7 +56,7 @@ def model_insight(trained: Trained, clips: Clips, action: str, frames: int) -> O
     spec, features = trained.config.spec, trained.config.features
     skipped = clips.past.shape[1] - spec.model.seed_frames
     windows = features.encode(np.hstack([clips.past, clips.truth]))[:, skipped:]
-    count, size = len(windows), chunk_size(len(windows))
+    count, size = len(windows), chunk_size(clips.first + len(windows))
     parts = []
     for first in range(0, count, size):
         rows = np.arange(first, first + size) % count
@@ -64,7 +64,7 @@ def model_insight(trained: Trained, clips: Clips, action: str, frames: int) -> O
             windows[rows].swapaxes(0, 1),
             jnp.ones((windows.shape[1], size), bool),
             jnp.full(size, features.actions.index(action)),
-            clip_keys(spec.seed, np.zeros_like(rows), rows),
+            clip_keys(spec.seed, np.zeros_like(rows), clips.first + rows),
             None
             if clips.frame_labels is None
             else jnp.asarray(clips.frame_labels[rows, skipped:].T),

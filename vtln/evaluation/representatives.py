@@ -12,11 +12,11 @@ _DRAWS_AT_ONCE = 2048
 
 
 def forecast_centres(
-    trained: Trained, pasts: Pasts, frames: int, action: str, scoring: Scoring
+    trained: Trained, pasts: Pasts, frames: int, action: str, scoring: Scoring, offset: int = 0
 ) -> Centres:
     """Each clip's `scoring.trials` k-means centres of `scoring.candidates` draws.
 
-    The first draws are the plain trials.
+    The first draws are the plain trials. `offset` other clips come before these.
     """
     weights, seed = trained.config.features.representation.importance(), trained.config.spec.seed
     futures = np.empty((scoring.trials, len(pasts), frames, pasts.shape[2]), np.float32)
@@ -25,7 +25,7 @@ def forecast_centres(
     for first in range(0, len(pasts), at_once):
         clips = range(first, min(first + at_once, len(pasts)))
         trials = range(scoring.candidates)
-        draws = forecast_numbered(trained, pasts, frames, action, scoring, trials, clips)
+        draws = forecast_numbered(trained, pasts, frames, action, scoring, trials, clips, offset)
         check_finite(draws, action)
         for clip, own in zip(clips, draws.swapaxes(0, 1), strict=True):
             futures[:, clip], shares[:, clip] = centres(own, scoring.trials, weights, seed)

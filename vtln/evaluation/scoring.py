@@ -10,13 +10,15 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from vtln.metrics.errors import angle_error, joint_speed, position_error, squared_speed
+from vtln.metrics.errors import angle_error, joint_speed, mpjpe, squared_speed
 from vtln.metrics.npss import SPECTRA, npss_per_clip
 from vtln.representations.interface import Representation
 
 HORIZONS_MS = (40, 80, 160, 240, 320, 400, 560, 720, 880, 1000, 1520, 2000, 3000, 4000)
 _WINDOWS_S = ((0, 1), (1, 2), (2, 4))
 _CHUNK = 128
+# NPSS is compiled for each number of clips, so they are padded to one of these.
+_NPSS_CLIPS = (1, 8, 32, _CHUNK)
 
 Futures = Float[np.ndarray, "clips frames columns"]
 Trials = Float[np.ndarray, "trials clips frames columns"]
@@ -52,22 +54,53 @@ Ratios = dict[str, Ratio]
 
 
 class Spans(NamedTuple):
-    """The frames that NPSS and the errors are taken over, by the ending of each score's name."""
+    """The frames that NPSS and the errors are taken over, by the ending of each score's name.
+
+    `joints` are those that errors of position are taken over, or None for all.
+    """
 
     npss: dict[str, slice]
     errors: dict[str, list[int]]
+    joints: tuple[int, ...] | None = None
 
     @classmethod
-    def standard(cls, frames: int, fps: float) -> "Spans":
-        """NPSS over the whole future and the paper's three windows; errors at each horizon."""
+    def standard(
+        cls,
+        frames: int,
+        fps: float,
+        up_to_horizon: bool = False,
+        joints: tuple[int, ...] | None = None,
+    ) -> "Spans":
+        """NPSS over the whole future and the paper's three windows; errors by horizon."""
         parts = {f"/{a}-{b}s": slice(round(a * fps), round(b * fps)) for a, b in _WINDOWS_S}
         windows = {f"/0-{frames / fps:.3g}s": slice(0, frames)}
         windows |= {name: part for name, part in parts.items() if part.stop <= frames}
-        return cls(windows, {f"/{ms}": [frame] for ms, frame in horizons(frames, fps).items()})
+        errors = {
+            f"/{ms}": list(range(last + 1)) if up_to_horizon else [last]
+            for ms, last in horizons(frames, fps).items()
+        }
+        return cls(windows, errors, joints)
 
     @property
     def error_frames(self) -> list[int]:
         return sorted({frame for frames in self.errors.values() for frame in frames})
+
+    def pose(
+        self, representation: Representation, columns: Float[np.ndarray, "*clips frames columns"]
+    ) -> Float[np.ndarray, "*clips error_frames joints 3"] | None:
+        """The positions of the scored joints at the `error_frames`."""
+        pose = representation.pose_positions(columns[..., self.error_frames, :])
+        return pose if pose is None or self.joints is None else pose[..., self.joints, :]
+
+    def by_horizon(
+        self, metric: str, values: Float[np.ndarray, "clips error_frames"]
+    ) -> dict[str, Float[np.ndarray, " clips"]]:
+        """The mean of the values over each error's frames, by the score's name."""
+        held = self.error_frames
+        return {
+            metric + ending: values[:, np.searchsorted(held, frames)].mean(axis=1)
+            for ending, frames in self.errors.items()
+        }
 
 
 class View(NamedTuple):
@@ -95,7 +128,7 @@ class View(NamedTuple):
             representation.scored(clips),
             clips[..., representation.pose_columns()],
             representation.has_angles,
-            representation.pose_positions(clips[:, spans.error_frames]),
+            spans.pose(representation, clips),
             None if world is None else world[:, spans.error_frames],
             representation.pose_positions(second_half(clips)),
         )
@@ -113,10 +146,13 @@ def horizons(frames: int, fps: float) -> dict[int, int]:
 
 
 def score(
-    representation: Representation, truth: Futures, forecasts: Sequence[Trials]
+    representation: Representation,
+    truth: Futures,
+    forecasts: Sequence[Trials],
+    spans: Spans | None = None,
 ) -> list[Ratios]:
     """Each forecast's scores. Clips are viewed in chunks, so memory does not grow with them."""
-    spans = Spans.standard(truth.shape[1], representation.fps)
+    spans = spans or Spans.standard(truth.shape[1], representation.fps)
 
     def score_chunk(rows: slice) -> Iterator[Ratios]:
         true = View.of(representation, truth[rows], spans)
@@ -154,10 +190,14 @@ def _stacked(trials: Sequence[Ratios]) -> Ratios:
 
 
 def _npss(truth: View, forecast: View, spans: Spans) -> Iterator[tuple[str, Ratio]]:
+    count = len(truth.channels)
+    true, made = truth.channels, forecast.channels
+    if missing := next((size - count for size in _NPSS_CLIPS if size >= count), 0):
+        true, made = (np.pad(each, ((0, missing), (0, 0), (0, 0))) for each in (true, made))
     for spectrum in SPECTRA:
         for ending, span in spans.npss.items():
-            scores = npss_per_clip(truth.channels[:, span], forecast.channels[:, span], spectrum)
-            value, weight = np.array(scores, float)
+            scores = npss_per_clip(true[:, span], made[:, span], spectrum)
+            value, weight = np.array(scores, float)[:, :count]
             yield f"npss_{spectrum}{ending}", Ratio((value * weight)[None], weight)
 
 
@@ -166,15 +206,15 @@ def _errors(truth: View, forecast: View, spans: Spans) -> Iterator[tuple[str, Ra
     if truth.has_angles:
         errors["angle_error"] = angle_error(truth.channels, forecast.channels)[:, held]
     if truth.pose is not None and forecast.pose is not None:
-        errors["mpjpe"] = position_error(truth.pose, forecast.pose)
+        errors["mpjpe"] = mpjpe(truth.pose, forecast.pose)
     if truth.world is not None and forecast.world is not None:
-        errors["world_mpjpe"] = position_error(truth.world, forecast.world)
+        errors["world_mpjpe"] = mpjpe(truth.world, forecast.world)
     # That of a single forecast. `distribution_scores` has that of several.
     if (distance := errors.get("mpjpe", errors.get("world_mpjpe"))) is not None:
         errors["energy_score"] = distance
     for metric, error in errors.items():
-        for ending, frames in spans.errors.items():
-            yield metric + ending, Ratio.mean(error[:, np.isin(held, frames)].mean(axis=1))
+        for name, values in spans.by_horizon(metric, error).items():
+            yield name, Ratio.mean(values)
 
 
 def _speed_ratio(truth: View, forecast: View, spans: Spans) -> Iterator[tuple[str, Ratio]]:

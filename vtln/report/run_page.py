@@ -1,4 +1,4 @@
-"""report.html: one run, made from its folder alone."""
+"""report.html: one run, made from its folder alone, or the scores of any other model."""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -8,17 +8,9 @@ from vtln.errors import InputError
 from vtln.formats.files import write_atomic
 from vtln.report import plots
 from vtln.report.charts import Chart
-from vtln.report.tables import (
-    Table,
-    flag_text,
-    heading,
-    meanings,
-    protocol_samples,
-    row_groups,
-    score_tables,
-)
-from vtln.runs.finished import Run, read_run
-from vtln.runs.forecasts import Forecasts, read_forecasts
+from vtln.report.tables import Table, flag_text, meanings, row_groups, row_notes, tables_of
+from vtln.runs.finished import Run, Viewable, read_run
+from vtln.runs.forecasts import Forecasts
 from vtln.runs.history import read_history
 from vtln.runs.results import REPORT
 from vtln.viewer.pages import render
@@ -27,8 +19,10 @@ from vtln.viewer.portraits import label_colours, portraits
 from vtln.viewer.runs import PAST_SECONDS, as_clips, why_undrawable
 
 # These keep a page under 5 MB, and its making to seconds.
-_ACTIONS, _CLIPS, _SAMPLES, _SPECTRUM_CLIPS = 20, 8, 5, 32
+PAGE_CLIPS, PAGE_SAMPLES = 32, 5
+_ACTIONS, _PLAYER_CLIPS = 20, 8
 _FIGURES, _COORDINATES, _PLAYER_BYTES = 100, 1_500_000, 3_000_000
+_SCORING = ("clips", "trials", "moving_joints", "up_to_horizon")
 
 
 class _Section(NamedTuple):
@@ -38,6 +32,7 @@ class _Section(NamedTuple):
     tables: list[Table]
     details: list[Table]
     sources: dict[str, list[str]]
+    notes: list[str]
     errors: list[Chart]
     spread: list[Chart]
     spectra: list[Chart]
@@ -50,13 +45,20 @@ def write_report(folder: Path) -> Path:
 
 
 def run_page(run: Run) -> str:
+    spec = run.config.spec
+    settings = {"model": spec.name, "preset": spec.preset, "seed": spec.seed} | asdict(spec.model)
+    settings["temperature"] = run.results["temperature"]
+    return scores_page(run, settings, run.packages(), plots.loss_charts(read_history(run.folder)))
+
+
+def scores_page(
+    run: Viewable, settings: dict[str, Any], packages: dict[str, str], losses: list[Chart] | None
+) -> str:
+    """`losses` is None for a model that was not trained here."""
     results = run.results
     actions = list(results["actions"])
     clips, samples = _player_size(run, len(actions[:_ACTIONS]))
-    forecasts = {
-        name: read_forecasts(run.folder, name, _SPECTRUM_CLIPS, samples)
-        for name in actions[:_ACTIONS]
-    }
+    forecasts = {name: run.forecasts(name, PAGE_CLIPS, samples) for name in actions[:_ACTIONS]}
     groups = row_groups(results)
     names = sorted(groups, key=lambda name: name in actions)  # The mean goes first.
     sections = [
@@ -64,6 +66,7 @@ def run_page(run: Run) -> str:
         for i, name in enumerate(names)
     ]
     subject = actions[0] if len(actions) == 1 else f"{len(actions)} actions"
+    scoring = {name: results[name] for name in _SCORING if name in results}
     return render(
         "report/templates/report.html",
         title=f"{results['model']}: {subject}",
@@ -78,23 +81,31 @@ def run_page(run: Run) -> str:
         sections=sections,
         meanings=meanings(sections[0].tables + sections[0].details),
         drawn_actions=len(forecasts),
-        spectrum_clips=min(results["clips"], _SPECTRUM_CLIPS),
-        losses=plots.loss_charts(read_history(run.folder)),
-        settings=_settings(run),
-        packages=run.packages(),
+        spectrum_clips=min(_clip_count(results), PAGE_CLIPS),
+        clip_count=_clip_count(results),
+        losses=losses,
+        settings={name: flag_text(value) for name, value in (settings | scoring).items()},
+        packages=packages,
     )
 
 
-def _player_size(run: Run, actions: int) -> tuple[int, int]:
+def _clip_count(results: dict[str, Any]) -> int:
+    """That of the action with the most. Older runs have the same number for each."""
+    return max(results["clip_counts"].values()) if results["clips"] == "all" else results["clips"]
+
+
+def _player_size(run: Viewable, actions: int) -> tuple[int, int]:
     """How many clips of each action the player gets, and how many samples of each."""
     frames = run.results["frames"] + PAST_SECONDS * run.representation.fps
     size = 3 * frames * (len(run.representation.skeleton.names) + 1)
     figures = int(min(_FIGURES, _COORDINATES / size)) // actions
-    samples = max(1, min(run.results["trials"], _SAMPLES, figures // 2 - 1))
-    return max(1, min(run.results["clips"], _CLIPS, figures // (1 + samples))), samples
+    samples = max(1, min(run.results["trials"], PAGE_SAMPLES, figures // 2 - 1))
+    return max(1, min(_clip_count(run.results), _PLAYER_CLIPS, figures // (1 + samples))), samples
 
 
-def _player(run: Run, forecasts: dict[str, Forecasts], clips: int, samples: int) -> dict[str, Any]:
+def _player(
+    run: Viewable, forecasts: dict[str, Forecasts], clips: int, samples: int
+) -> dict[str, Any]:
     """The player's data and a line on what it leaves out, or else the reason for no player."""
     results = run.results
     if lack := why_undrawable(run):
@@ -111,8 +122,12 @@ def _player(run: Run, forecasts: dict[str, Forecasts], clips: int, samples: int)
         data["clips"].pop()
     if not data["clips"]:
         return dict(clips=None, remark="These clips are too large for this page: use vtln view.")
-    limits = {"clips": (clips, results["clips"]), "samples": (samples, results["trials"])}
-    cuts = [f"the first {n} of {total} {what}" for what, (n, total) in limits.items() if n < total]
+    limits = {"clips": (clips, _clip_count(results)), "samples": (samples, results["trials"])}
+    cuts = [
+        f"the first {n} of {total:,} {what}" for what, (n, total) in limits.items() if n < total
+    ]
+    if results["clips"] == "all" and clips < _clip_count(results):
+        cuts[0] = f"{clips} of the windows"  # Their number differs between actions.
     of_each = " of each action" if len(forecasts) > 1 else ""
     remark = f"The player holds {' and '.join(cuts)}{of_each}. " if cuts else ""
     if len(data["clips"]) < count:
@@ -121,45 +136,35 @@ def _player(run: Run, forecasts: dict[str, Forecasts], clips: int, samples: int)
 
 
 def _section(
-    run: Run, name: str, rows: list[dict[str, Any]], forecasts: Forecasts | None, full: bool
+    run: Viewable, name: str, rows: list[dict[str, Any]], forecasts: Forecasts | None, full: bool
 ) -> _Section:
-    title, model = heading(run.results, name), run.results["model"]
-    best_of = protocol_samples(run.results)
-    tables = score_tables(title, rows, best_of=best_of)
+    model, tables = run.results["model"], tables_of(run.results, name)
     sources: dict[str, list[str]] = {}
     for row in rows:
         if "source" in row:
             sources.setdefault(row["source"], []).append(row["name"])
     if not full:
-        return _Section(name, tables, [], sources, [], [], [])
-    details = score_tables(title, rows, details=True, best_of=best_of)
+        return _Section(name, tables, [], sources, row_notes(rows, tables), [], [], [])
+    details = tables_of(run.results, name, details=True)
     models = plots.scores_of(rows, "model") | plots.scores_of(rows, "oracle")
-    errors = plots.error_charts(models, plots.scores_of(rows, "baseline"))
+    remark = "the mean up to each horizon" if run.results.get("up_to_horizon") else ""
+    errors = plots.error_charts(models, plots.scores_of(rows, "baseline"), remark)
     spread = plots.spread_charts(plots.scores_of(rows, "model"))
     spectra = []
     if forecasts:
         spectra = plots.spectrum_charts(
             run.representation, forecasts.truth, forecasts.prediction[0], model
         )
-    return _Section(
-        name, details[: len(tables)], details[len(tables) :], sources, errors, spread, spectra
-    )
+    main, more = details[: len(tables)], details[len(tables) :]
+    return _Section(name, main, more, sources, row_notes(rows, details), errors, spread, spectra)
 
 
 def _summary(results: dict[str, Any]) -> str:
     title, seconds = results["data"]["title"], results["training_seconds"]
-    parts = [
-        f"{results['frames'] / results['data']['fps']:.3g} s forecasts on {title}",
-        f"{results['parameters']:,} parameters",
-    ]
+    parts = [f"{results['frames'] / results['data']['fps']:.3g} s forecasts on {title}"]
+    if results["parameters"] is not None:
+        parts.append(f"{results['parameters']:,} parameters")
     if seconds is not None:
         duration = f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:,.0f} min"
         parts.append(f"trained in {duration}")
     return " \u00b7 ".join(parts)
-
-
-def _settings(run: Run) -> dict[str, str]:
-    spec = run.config.spec
-    values = {"model": spec.name, "preset": spec.preset, "seed": spec.seed}
-    values |= asdict(spec.model) | {k: run.results[k] for k in ("clips", "trials", "temperature")}
-    return {name: flag_text(value) for name, value in values.items()}

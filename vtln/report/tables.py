@@ -1,14 +1,16 @@
 """Score tables, laid out once for the terminal and for pages."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import groupby
 from typing import Any, NamedTuple
+
+_ZERO_VELOCITY = "zero velocity"
 
 MEANINGS = {
     "NPSS": "Distance between the true and forecast spectra; lower is better. 'power' is the"
     " paper's definition, and 'real' is what published tables use.",
-    "Angle error": "L2 distance of the joint angles in radians, at that time; lower is better.",
-    "MPJPE": "Mean distance of the joints without the root's path and turn, at that time, in the"
+    "Angle error": "L2 distance of the joint angles in radians, by horizon; lower is better.",
+    "MPJPE": "Mean distance of the joints without the root's path and turn, by horizon, in the"
     " data's unit (millimetres for Human3.6M, but metres on the stochastic protocol); lower is"
     " better.",
     "World MPJPE": "Mean distance of the joints with the root's path; lower is better.",
@@ -19,6 +21,10 @@ MEANINGS = {
     " it. For a single forecast it is the MPJPE.",
     "Liveliness": "The joints' mean speed over the second half, forecast over truth; 1 is best."
     " Glitches in the data distort the speed ratio and hardly move this, so judge by this one.",
+    "MPJPE over zero velocity's": "This compares papers that score other joints; lower is better.",
+    "Realism": "NDMS is how like real motion the joints' velocities are, from 0 to 1. Foot skate is"
+    " the share of frames in which a foot slides on the floor. Bone stretch is how far the bones'"
+    " mean lengths are from the true ones, as a share. Read each beside the truth's own.",
     "Diversity": "APD is the mean L2 distance between two whole samples of a clip.",
     "Best": "Only the sample nearest to the truth counts, so these are oracle scores; lower is"
     " better. ADE is the pose's mean L2 error and FDE its last. MMADE and MMFDE average them over"
@@ -55,6 +61,7 @@ _OF_SPREAD = {
     "rms_error_of_mean": "RMS error of the mean",
     "coverage": "Coverage",
 }
+_RELATIVE = {"mpjpe_ratio": "MPJPE over zero velocity's"}
 ANY_SAMPLES = "the samples"
 _STANDARD_MS = (80, 160, 320, 400, 560, 1000)
 _WIDE_MS = (80, 400, 1000, 2000, 4000)
@@ -74,6 +81,11 @@ _SAMPLE_COLUMNS = [
     Column("Samples", "", "APD", "apd"),
     Column("Samples", "", "oracle ADE", "ade"),
     Column("Samples", "", "oracle FDE", "fde"),
+]
+_REALISM_COLUMNS = [
+    Column("Realism", "", "NDMS", "ndms"),
+    Column("Realism", "", "foot skate", "foot_skate"),
+    Column("Realism", "", "bone stretch", "bone_stretch"),
 ]
 _MEASURE_COLUMNS = [
     Column("Noise", "", "recovered", "r_correlation"),
@@ -124,11 +136,17 @@ def score_tables(
         groups += [samples, _usual_columns(keys)]
         groups.append([_npss_column(key) for key in keys if key.startswith("npss")])
         groups += [_horizon_columns(metric, keys) for metric in BY_HORIZON | _OF_SPREAD]
+        groups.append([column for column in _REALISM_COLUMNS if column.key in keys])
+        if relative := [key for row in rows for key in row["scores"] if "mpjpe_ratio/" in key]:
+            rows = _with_ratios(rows)
+            groups.append(_horizon_columns("mpjpe_ratio", relative))
+        rows = [*rows, _truth(rows[0])]
+    frozen = _zero_velocity(rows) if details else {}
     tables: list[Table] = []
     for columns in groups:
         shown = {column.key for table in tables for column in table.columns}
         if not shown.issuperset(column.key for column in columns):
-            lines = [line for row in rows for line in _lines(row, columns, details)]
+            lines = [line for row in rows for line in _lines(row, columns, frozen)]
             tables.append(Table("" if tables else title, columns, lines))
     return tables
 
@@ -169,9 +187,38 @@ def flag_text(value: Any) -> str:
 
 
 def heading(results: dict[str, Any], action: str) -> str:
-    data, trials = results["data"], results["trials"]
+    """The title of an action's table, or of their mean's. It names the protocol's variant."""
+    trials = results["trials"]
     noise = f", {trials} noise trials" if trials > 1 else ""
-    return f"{action} on {data['title']}: {results['clips']} {data['split']} clips{noise}"
+    return f"{action} on {results['data']['title']}: {protocol_text(results, action)}{noise}"
+
+
+def protocol_text(results: dict[str, Any], action: str = "") -> str:
+    split = results["data"]["split"]
+    parts = [f"{results['clips']} {split} clips"]
+    if results["clips"] == "all":
+        counts = results["clip_counts"]
+        parts = [f"all {counts.get(action, sum(counts.values())):,} {split} windows"]
+    if results.get("moving_joints"):
+        parts.append(f"MPJPE over the {len(results['scored_joints'])} moving joints")
+    if results.get("up_to_horizon"):
+        parts.append("errors up to each horizon")
+    return ", ".join(parts)
+
+
+def tables_of(results: dict[str, Any], name: str, details: bool = False) -> list[Table]:
+    """The tables of one of the `row_groups`."""
+    tables = score_tables(
+        heading(results, name), row_groups(results)[name], details, protocol_samples(results)
+    )
+    return [with_horizons(table, [results.get("up_to_horizon", False)]) for table in tables]
+
+
+def with_horizons(table: Table, up_to_horizon: Collection[bool]) -> Table:
+    """With headings that say whether its rows' errors are at each horizon, or up to it."""
+    unit = " or ".join("up to" if each else "at" for each in sorted(up_to_horizon)) + " ms"
+    columns = [c._replace(unit=unit) if c.unit == "at ms" else c for c in table.columns]
+    return table._replace(columns=columns)
 
 
 def row_groups(results: dict[str, Any]) -> dict[str, list[dict[str, Any]]]:
@@ -180,6 +227,25 @@ def row_groups(results: dict[str, Any]) -> dict[str, list[dict[str, Any]]]:
     if len(groups) > 1:
         groups[f"The mean of {len(groups)} actions"] = results["mean"]
     return groups
+
+
+def remarks(results: dict[str, Any], details: bool) -> list[str]:
+    """What a reader must know after the last table."""
+    notes = [
+        note
+        for name, rows in row_groups(results).items()
+        for note in row_notes(rows, tables_of(results, name, details))
+    ]
+    if left_out := results["data"]["actions_left_out"]:
+        notes.append(f"Left out, for lack of takes: {', '.join(left_out)}")
+    return list(dict.fromkeys(notes))
+
+
+def row_notes(rows: Sequence[dict[str, Any]], tables: Sequence[Table]) -> list[str]:
+    """The notes of the published rows that the tables show."""
+    shown = {column.key for table in tables for column in table.columns}
+    notes = [row["note"] for row in rows if "note" in row and not shown.isdisjoint(row["scores"])]
+    return list(dict.fromkeys(notes))
 
 
 def meanings(tables: Sequence[Table]) -> dict[str, str]:
@@ -214,24 +280,60 @@ def _npss_column(key: str) -> Column:
 
 def _horizon_columns(metric: str, keys: Sequence[str], times: Sequence[int] = ()) -> list[Column]:
     times = times or (_WIDE_MS if metric in (*_OF_SPREAD, "energy_score") else _STANDARD_MS)
-    group = (BY_HORIZON | _OF_SPREAD)[metric]
+    group = (BY_HORIZON | _OF_SPREAD | _RELATIVE)[metric]
     columns = [Column(group, "at ms", str(ms), f"{metric}/{ms}") for ms in times]
     return [column for column in columns if column.key in keys]
 
 
-def _lines(row: dict[str, Any], columns: list[Column], details: bool) -> Iterator[Row]:
-    def line(name: str, kind: str, values: dict[str, float]) -> Iterator[Row]:
-        if any(cells := [figure(values.get(column.key)) for column in columns]):
+def _truth(model: dict[str, Any]) -> dict[str, Any]:
+    """The truth's own scores, which results.json keeps in the model's row."""
+    own = {key: value for key, value in model["scores"].items() if key.endswith("/truth")}
+    scores = {key.removesuffix("/truth"): value for key, value in own.items()}
+    return {"name": "the truth", "kind": "baseline", "scores": scores}
+
+
+def _with_ratios(rows: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Each measured row with its MPJPE over zero velocity's, as some published rows have it."""
+    frozen = _zero_velocity(rows)
+
+    def ratios(row: dict[str, Any]) -> dict[str, float]:
+        return {
+            key.replace("mpjpe", "mpjpe_ratio"): value / frozen[key]
+            for key, value in row["scores"].items()
+            if key.startswith("mpjpe/") and frozen.get(key) and row["kind"] != "published"
+        }
+
+    return [row | {"scores": row["scores"] | ratios(row)} for row in rows]
+
+
+def _zero_velocity(rows: Sequence[dict[str, Any]]) -> dict[str, float]:
+    baselines = {row["name"]: row["scores"] for row in rows if row["kind"] == "baseline"}
+    return baselines.get(_ZERO_VELOCITY, {})
+
+
+def _lines(row: dict[str, Any], columns: list[Column], frozen: dict[str, float]) -> Iterator[Row]:
+    """A row and the notes under it. A model's include its difference from any `frozen` scores."""
+
+    def line(name: str, kind: str, values: dict[str, float], sign: str = "") -> Iterator[Row]:
+        cells = [sign + figure(values[c.key]) if c.key in values else "" for c in columns]
+        if any(cells):
             yield Row(name, kind, cells)
 
-    mark = " (published)" if row["kind"] == "published" else ""
-    yield from line(row["name"] + mark, row["kind"], row["scores"])
-    yield from line("deviation", "note", row.get("deviation", {}))
+    def interval(values: dict[str, float], bounds: dict[str, list[float]]) -> Iterator[Row]:
+        """An interval may be lopsided, so it is shown by the distance to its farther end."""
+        reach = {
+            key: max(abs(end - value) for end in bounds[key])
+            for key, value in values.items()
+            if key in bounds
+        }
+        return line("95% interval", "note", reach, "\u00b1")
+
+    scores, mark = row["scores"], " (published)" if row["kind"] == "published" else ""
+    yield from line(row["name"] + mark, row["kind"], scores)
     if row["kind"] == "model":
-        ranges = {"95%": "interval"}
-        if details:
-            ranges["minus zero velocity, 95%"] = "interval_minus_zero_velocity"
-        for name, field in ranges.items():
-            bounds = row.get(field, {})
-            yield from line(f"{name} from", "note", {key: low for key, (low, _) in bounds.items()})
-            yield from line(f"{name} to", "note", {key: high for key, (_, high) in bounds.items()})
+        yield from interval(scores, row.get("interval", {}))
+    yield from line("deviation", "note", row.get("deviation", {}))
+    if row["kind"] == "model" and (bounds := row.get("interval_minus_zero_velocity")):
+        gaps = {key: scores[key] - value for key, value in frozen.items() if key in bounds}
+        yield from line("minus zero velocity", "note", gaps)
+        yield from interval(gaps, bounds)

@@ -21,6 +21,12 @@ def print_tables(tables: Sequence[Table]) -> None:
             console.print(Text(line.rstrip(), style))
 
 
+def tables_text(tables: Sequence[Table]) -> str:
+    """What `print_tables` prints, without its styles."""
+    parts = (part for table in tables for part in _parts(table))
+    return "\n\n".join("\n".join(line.rstrip() for line, _ in _lines(part)) for part in parts)
+
+
 def _parts(table: Table) -> Iterator[Table]:
     """A table that is too wide is cut between two headings, and goes on below."""
     widths = _widths(table)

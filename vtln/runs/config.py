@@ -84,10 +84,14 @@ def to_stored(config: RunConfig) -> dict[str, Any]:
         "preset": config.spec.preset,
         "seed": config.spec.seed,
         "settings": asdict(config.spec.model),
-        "packages": {package: version(package) for package in _PACKAGES},
+        "packages": package_versions(),
         "data": config.data,
         "features": features_to_json(config.features),
     }
+
+
+def package_versions() -> dict[str, str]:
+    return {package: version(package) for package in _PACKAGES}
 
 
 def from_stored(stored: dict[str, Any]) -> RunConfig:

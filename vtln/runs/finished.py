@@ -3,10 +3,25 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Protocol
 
 from vtln.representations.interface import Representation
 from vtln.runs.config import RunConfig, read_config, read_stored
+from vtln.runs.forecasts import Forecasts, read_forecasts
 from vtln.runs.results import Results, read_results
+
+
+class Viewable(Protocol):
+    """What a page needs of a scored model, whether it is a run or a user's function."""
+
+    @property
+    def results(self) -> Results: ...
+
+    @property
+    def representation(self) -> Representation: ...
+
+    def forecasts(self, action: str, clips: int | None, samples: int) -> Forecasts:
+        """The first clips (None for all that were kept), with the first samples of each."""
 
 
 @dataclass(frozen=True)
@@ -18,6 +33,9 @@ class Run:
     @property
     def representation(self) -> Representation:
         return self.config.features.representation
+
+    def forecasts(self, action: str, clips: int | None, samples: int) -> Forecasts:
+        return read_forecasts(self.folder, action, clips, samples)
 
     def packages(self) -> dict[str, str]:
         """The versions of the packages that trained it."""

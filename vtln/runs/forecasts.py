@@ -3,7 +3,7 @@
 import io
 import math
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -29,6 +29,17 @@ class Forecasts(NamedTuple):
         labels = {whose: rows[:clips] for whose, rows in self.labels.items()}
         return Forecasts(self.past[:clips], self.truth[:clips], self.prediction[:, :clips], labels)
 
+    @classmethod
+    def joined(cls, parts: Sequence["Forecasts"]) -> "Forecasts":
+        """The clips of all the parts, in order."""
+        pasts, truths, predictions, labels = zip(*parts, strict=True)
+        return cls(
+            np.concatenate(pasts),
+            np.concatenate(truths),
+            np.concatenate(predictions, axis=1),
+            {whose: np.concatenate([each[whose] for each in labels]) for whose in labels[0]},
+        )
+
 
 class Centres(NamedTuple):
     """Futures that stand for a clip's many `draws`, each for its share, the largest first."""
@@ -36,6 +47,14 @@ class Centres(NamedTuple):
     futures: Float[np.ndarray, "centres clips frames columns"]
     shares: Float[np.ndarray, "centres clips"]
     draws: int
+
+    def first(self, clips: int) -> "Centres":
+        return Centres(self.futures[:, :clips], self.shares[:, :clips], self.draws)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Centres"]) -> "Centres":
+        futures, shares, draws = zip(*parts, strict=True)
+        return cls(np.concatenate(futures, axis=1), np.concatenate(shares, axis=1), draws[0])
 
 
 def write_forecasts(

@@ -1,5 +1,6 @@
 """A model with its weights, which forecasts a data set's own columns."""
 
+import contextlib
 import logging
 from dataclasses import dataclass
 from functools import partial
@@ -17,14 +18,18 @@ from vtln.nn.noise import Keys
 from vtln.representations.features import Features
 from vtln.runs import checkpoints
 from vtln.runs.config import RunConfig, read_config
+from vtln.runs.results import Results, read_results
 
 logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Trained:
+    """`last_results` are those that its run folder held when it was loaded."""
+
     config: RunConfig
     params: Params
+    last_results: Results | None = None
 
     @property
     def parameter_count(self) -> int:
@@ -94,4 +99,7 @@ def load_trained(folder: Path) -> Trained:
     if checkpoint.step < steps:
         logger.warning("%s is unfinished: step %d of %d", folder, checkpoint.step, steps)
     params = checkpoint.fill("params", parameter_shapes(model, features))
-    return Trained(config, jax.device_put(params))
+    results = None
+    with contextlib.suppress(InputError):  # A run forecasts without them.
+        results = read_results(folder)
+    return Trained(config, jax.device_put(params), results)

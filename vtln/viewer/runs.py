@@ -7,8 +7,8 @@ import numpy as np
 
 from vtln.errors import InputError
 from vtln.motion.records import Motion
-from vtln.runs.finished import Run
-from vtln.runs.forecasts import Forecasts, read_forecasts
+from vtln.runs.finished import Viewable
+from vtln.runs.forecasts import Forecasts
 from vtln.viewer.clips import Clip
 from vtln.viewer.portraits import label_colours
 
@@ -16,7 +16,7 @@ PAST_SECONDS = 2
 _NO_LABEL = ("", "")
 
 
-def why_undrawable(run: Run) -> str | None:
+def why_undrawable(run: Viewable) -> str | None:
     skeleton = run.representation.skeleton
     if not skeleton.names:
         return "its data has features with no joints"
@@ -24,13 +24,13 @@ def why_undrawable(run: Run) -> str | None:
 
 
 def shared_clips(
-    runs: Mapping[str, Run], action: str, clips: int, samples: int
+    runs: Mapping[str, Viewable], action: str, clips: int | None, samples: int
 ) -> list[dict[str, Forecasts]]:
     """The forecasts of the runs that have an action, in groups that share their test clips."""
     groups: list[dict[str, Forecasts]] = []
     for name, run in runs.items():
         if action in run.results["actions"]:
-            new = read_forecasts(run.folder, action, clips, samples)
+            new = run.forecasts(action, clips, samples)
             for group in groups:
                 if all(
                     runs[other].representation == run.representation and _same_truth(new, old)
@@ -43,7 +43,9 @@ def shared_clips(
     return groups
 
 
-def as_clips(runs: Mapping[str, Run], title: str, forecasts: Mapping[str, Forecasts]) -> list[Clip]:
+def as_clips(
+    runs: Mapping[str, Viewable], title: str, forecasts: Mapping[str, Forecasts]
+) -> list[Clip]:
     """The test clips that some runs share, each with the end of its past. Keys are runs' names."""
     representation = runs[next(iter(forecasts))].representation
     longest = max(forecasts.values(), key=lambda each: each.truth.shape[1])
@@ -60,7 +62,7 @@ def as_clips(runs: Mapping[str, Run], title: str, forecasts: Mapping[str, Foreca
             frames = past_frames + each.truth.shape[1]
             for whose, labels in each.labels.items():
                 if labels.max() >= len(palette):
-                    raise InputError(f"{runs[name].folder} has damaged labels: repeat its command")
+                    raise InputError(f"the run {name} has damaged labels: repeat its command")
                 shown = [palette[label] for label in labels[clip, -frames:]]
                 # A model with a shorter past or future than the clip's leaves blanks.
                 before = [_NO_LABEL] * (frames - len(shown))

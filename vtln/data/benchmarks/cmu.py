@@ -49,5 +49,6 @@ BENCHMARK = Benchmark(
     takes=_takes,
     protocol=_protocol,
     max_frames=_FRAMES,
+    idle_joints=(0, 1, 2, 7, 8, 13, 16, 20, 24, 27, 29, 33, 36),
     first_training_row=2,  # Every file opens with a T-pose.
 )

@@ -46,4 +46,14 @@ def _protocol(takes: Sequence[Take], count: int, frames: int) -> list[tuple[int,
     return [(i % 2, random.randint(16, len(takes[i % 2].columns) - 150) + 50) for i in range(count)]
 
 
-BENCHMARK = Benchmark("h36m", "Human3.6M", H36M, _ACTIONS, _recognise, _takes, _protocol, 100)
+BENCHMARK = Benchmark(
+    name="h36m",
+    title="Human3.6M",
+    skeleton=H36M,
+    actions=_ACTIONS,
+    recognise=_recognise,
+    takes=_takes,
+    protocol=_protocol,
+    max_frames=100,
+    idle_joints=(0, 1, 6, 11, 16, 20, 23, 24, 28, 31),
+)

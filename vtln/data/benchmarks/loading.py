@@ -12,10 +12,10 @@ import numpy as np
 from vtln.data import sample
 from vtln.data.benchmarks import cmu, h36m
 from vtln.data.benchmarks.benchmark import Benchmark
-from vtln.data.benchmarks.stochastic import ALL, is_stochastic_file, load_stochastic
+from vtln.data.benchmarks.stochastic import ALL, has_positions, is_stochastic_file, load_stochastic
 from vtln.data.dataset import Dataset, Origin, Take, leaks
 from vtln.errors import InputError
-from vtln.formats.archive import Entry, list_files
+from vtln.formats.archive import Entry, is_collection, list_files
 from vtln.formats.files import local_path
 from vtln.formats.table import parse_table
 from vtln.representations.expmap import ExpmapRepresentation, PositionRepresentation
@@ -87,6 +87,7 @@ def load_benchmark(path: str | None, action: str, split: str = "test") -> Datase
         synthetic=path is None,
         missing=tuple(missing),
         left_out=tuple(left_out),
+        moving_joints=benchmark.moving_joints,
     )
     if path is None:
         return dataset
@@ -100,11 +101,25 @@ def load_benchmark(path: str | None, action: str, split: str = "test") -> Datase
     return _without_copies(dataset, unscored, path)
 
 
+def is_benchmark(path: str) -> bool:
+    """Whether a path holds a benchmark's files, and not motion of a user's own."""
+    if is_stochastic_file(path):
+        return has_positions(path)
+    if not is_collection(path):
+        return False
+    names = [entry.name for entry in list_files(local_path(path))]
+    return any(each.recognise(name) for each in (h36m.BENCHMARK, cmu.BENCHMARK) for name in names)
+
+
 def as_positions(dataset: Dataset) -> Dataset:
     """The same takes as joint positions."""
     angles = dataset.representation
     if not angles.has_angles:
         return dataset
+    if angles.skeleton.offsets is None:
+        raise InputError(
+            f"{dataset.title} has no bone lengths, and so no positions: use its angles"
+        )
 
     def convert(take: Take) -> Take:
         # Rounding from float64 keeps the digest the same on every machine.

@@ -114,6 +114,11 @@ def is_stochastic_file(path: str | None) -> bool:
     return path is not None and local_path(path).suffix.lower() == ".npz"
 
 
+def has_positions(path: str) -> bool:
+    """Whether a .npz file has these benchmarks' one array. AMASS's files, for one, do not."""
+    return parse_nested_arrays(read_bytes(path), path, "positions_3d") is not None
+
+
 def load_stochastic(path: str, split: str) -> Dataset:
     """The data set in data_3d_humaneva15.npz or data_3d_h36m.npz, under any name."""
     subjects = parse_nested_arrays(read_bytes(path), path, "positions_3d") or {}

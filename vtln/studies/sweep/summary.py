@@ -17,18 +17,21 @@ from vtln.report.tables import (
     figure,
     main_columns,
     protocol_samples,
+    protocol_text,
+    with_horizons,
 )
 from vtln.runs.results import Results
 from vtln.studies.sweep.grid import label
 
 Varied = Mapping[str, str]
-# Runs that differ in these are scored on other clips, so they are ranked apart.
-TASK_FLAGS = ("data", "action", "split", "positions", "clips")
+# Runs that differ in these are scored on other clips or variants, so they are ranked apart.
+TASK_FLAGS = ("data", "action", "split", "positions", "clips", "moving_joints", "up_to_horizon")
 # The best value of each metric. Any other is an error or a cost, and the lowest is best.
 _BEST = {
     "apd": math.inf,
     "sample_spread": math.inf,
     "rms_spread": math.inf,
+    "ndms": math.inf,
     "r_correlation": math.inf,
     "classifier_accuracy": math.inf,
     "label_accuracy": math.inf,
@@ -62,10 +65,14 @@ class Entry(NamedTuple):
 
 
 class Summary(NamedTuple):
-    """`tasks` holds the entries that share their clips, by a label such as the action."""
+    """`tasks` holds the entries that share their clips, by a label such as the action.
+
+    `up_to_horizon` holds the values that this setting has among the runs.
+    """
 
     title: str
     tasks: dict[str, list[Entry]]
+    up_to_horizon: frozenset[bool] = frozenset({False})
 
     @property
     def entries(self) -> list[Entry]:
@@ -91,7 +98,7 @@ def summarise(runs: Sequence[tuple[Varied, Results]], rank_by: str | None) -> Su
         if is_ranked := data["split"] == "validation":
             groups.sort(key=lambda group: _badness(key, group[0].mean[key]))
         order = f"best {key} first" if is_ranked else "not ranked"
-        notes.append(f"{data['title']}, {first['clips']} {data['split']} clips, {order}")
+        notes.append(f"{data['title']}, {protocol_text(first)}, {order}")
         name = label(dict(task)) if task else ""
         entries[name] = [entry for group in groups for entry in group] + [
             _entry(f"{name} {row['name']}".lstrip(), dict(task), [row])._replace(
@@ -100,7 +107,8 @@ def summarise(runs: Sequence[tuple[Varied, Results]], rank_by: str | None) -> Su
             for row in first["mean"]
             if row["kind"] == "baseline"
         ]
-    return Summary("; ".join(dict.fromkeys(notes)), entries)
+    up_to_horizon = frozenset(bool(results.get("up_to_horizon")) for _, results in runs)
+    return Summary("; ".join(dict.fromkeys(notes)), entries, up_to_horizon)
 
 
 def summary_table(summary: Summary) -> Table:
@@ -119,7 +127,7 @@ def summary_table(summary: Summary) -> Table:
             rows.append(Row(entry.name, entry.kind, cells(entry.mean)))
         if entry.deviation:
             rows.append(Row(f"deviation, {entry.seeds} seeds", "note", cells(entry.deviation)))
-    return Table(summary.title, columns + _COSTS, rows)
+    return with_horizons(Table(summary.title, columns + _COSTS, rows), summary.up_to_horizon)
 
 
 def summary_csv(summary: Summary) -> str:

@@ -28,12 +28,15 @@ def survey_of_runs(runs: Mapping[str, Run], questions: int, seed: int) -> Survey
             continue
         rivals = {name: run for name, run in runs.items() if action in run.results["actions"]}
         scores[action] = {name: metric_scores(run, action) for name, run in rivals.items()}
-        protocols = {(run.results["clips"], run.results["frames"]) for run in rivals.values()}
-        group, *others = shared_clips(rivals, action, max(protocols)[0], 1)
+        protocols = {
+            (run.results["clips"], run.results["frames"], run.results.get("up_to_horizon", False))
+            for run in rivals.values()
+        }
+        group, *others = shared_clips(rivals, action, None, 1)
         if others or len(protocols) > 1:
             raise InputError(
                 f"the runs on {action!r} were not scored on the same clips:"
-                " use one experiment, with the same --data, --split and --clips"
+                " use one experiment, with the same --data, --split, --clips and --up_to_horizon"
             )
         clips[action] = as_clips(rivals, action, group)
     synthetic = any(run.results["data"]["synthetic"] for run in runs.values())

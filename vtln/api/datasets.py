@@ -1,0 +1,254 @@
+"""A data set as NumPy arrays, for training and scoring a model in any framework."""
+
+import itertools
+import numbers
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from vtln.api import custom
+from vtln.data import dataset as core
+from vtln.data.benchmarks.loading import SPLITS, as_positions, is_benchmark, load_benchmark
+from vtln.data.benchmarks.stochastic import ALL
+from vtln.data.frame_labels import with_labels
+from vtln.errors import InputError, listed
+from vtln.evaluation.evaluate import Scoring
+from vtln.formats.files import PathLike, local_path
+from vtln.metrics.arrays import real_array
+from vtln.motion.records import Motion, Skeleton
+from vtln.representations.features import Features, fit_features
+
+
+class Windows(NamedTuple):
+    """Pasts with their true futures. `action` is each one's index in the data set's `actions`."""
+
+    past: Float[np.ndarray, "windows past_frames columns"]
+    future: Float[np.ndarray, "windows frames columns"]
+    action: Int[np.ndarray, " windows"]
+
+
+def load_dataset(
+    path: custom.Clips | Mapping[str, custom.Clips] | None = None,
+    action: str = ALL,
+    *,
+    split: str | None = None,
+    positions: bool = False,
+    labels: PathLike | None = None,
+    **reading: Any,
+) -> "Dataset":
+    """Human3.6M, CMU, HumanEva-I, motion of your own, or without a path the synthetic sample.
+
+    Args:
+        path: a benchmark's folder, zip or .npz file, or whatever `vtln.train` takes.
+        action: one action's name, or "all".
+        split: "test", or "validation" to score held-out training data. Motion of your own has
+            only the latter.
+        positions: give joint positions without the root's motion, in place of angles.
+        labels: a CSV of labels of frames, to score a model that was trained with it.
+        reading: how to read files of your own, such as `fps`, as for `vtln.train`.
+    """
+    if split not in (None, *SPLITS):
+        raise InputError(f"split must be 'test' or 'validation', not {split!r}")
+    if not isinstance(action, str):
+        raise InputError(f"action must be one name, or 'all', not {action!r}")
+    name = os.fsdecode(path) if isinstance(path, str | os.PathLike) else None
+    if name == "":
+        raise InputError("the path is empty: name a folder or zip, or leave it out for the sample")
+    if path is None or (name and is_benchmark(name)):
+        if reading:
+            raise InputError(f"a benchmark is read in one way: leave {listed(list(reading))} out")
+        dataset = load_benchmark(name, action, split or "test")
+        dataset = dataset if labels is None else with_labels(dataset, labels)
+    else:
+        if split == "test":
+            raise InputError("motion of your own has only a validation split: leave split out")
+        title = local_path(name).absolute().name if name else "your motion"
+        dataset = _of_action(custom.load_custom(path, title, labels=labels, **reading), action)
+    return Dataset(as_positions(dataset) if positions else dataset)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Dataset:
+    """What `vtln.load_dataset` returns. Its arrays are float32, in the data set's own columns."""
+
+    _dataset: core.Dataset
+
+    @property
+    def actions(self) -> tuple[str, ...]:
+        return self._dataset.actions
+
+    @property
+    def skeleton(self) -> Skeleton:
+        return self._dataset.representation.skeleton
+
+    @property
+    def fps(self) -> float:
+        """The frame rate that the protocol counts its horizons in."""
+        return self._dataset.representation.fps
+
+    @property
+    def past_frames(self) -> int:
+        """The length of a test clip's past."""
+        return self._dataset.seed_frames
+
+    @property
+    def frames(self) -> int:
+        """The length of the longest future that the protocol scores."""
+        return self._dataset.max_frames
+
+    @property
+    def columns(self) -> int:
+        return len(self._features.mean)
+
+    @property
+    def features(self) -> int:
+        """How many numbers `encode` gives for a frame."""
+        return self._features.size
+
+    def __repr__(self) -> str:
+        dataset = self._dataset
+        return (
+            f"Dataset({dataset.title}: {listed(self.actions)}; {len(dataset.train)} training and"
+            f" {len(dataset.held_out)} {dataset.split} takes of {self.columns} columns"
+            f" at {self.fps:g} fps)"
+        )
+
+    def takes(self, action: str | None = None) -> list[Float[np.ndarray, "_frames columns"]]:
+        """Copies of the training takes, of one action or of all."""
+        chosen = _chosen(action, self.actions)
+        return [take.columns.copy() for take in self._dataset.train if take.action in chosen]
+
+    def batches(
+        self,
+        size: int = 32,
+        *,
+        steps: int | None = None,
+        past_frames: int | None = None,
+        frames: int | None = None,
+        seed: int = 0,
+    ) -> Iterator[Windows]:
+        """Training windows, shuffled. No window repeats until all the others have come.
+
+        Args:
+            steps: how many batches to give, all of them full. Without it every window comes once,
+                and the last batch may be smaller.
+            past_frames: the length of each past, and `frames` of each future. The protocol's
+                lengths unless given.
+            seed: chooses the order.
+        """
+        past = self.past_frames if past_frames is None else check_count("past_frames", past_frames)
+        future = self.frames if frames is None else check_count("frames", frames)
+        size, takes = check_count("size", size), self._dataset.train
+        windows = np.array(core.window_starts(past, takes, future))
+        if not len(windows):
+            raise InputError(
+                f"the longest training take has {max(len(take.columns) for take in takes)} frames,"
+                f" and a window needs {past + future}: lower past_frames or frames"
+            )
+        random = np.random.default_rng(check_count("seed", seed, least=0))
+        passes = (random.permutation(len(windows)) for _ in itertools.count())
+        total = len(windows) if steps is None else size * check_count("steps", steps, least=0)
+        order = itertools.islice(itertools.chain.from_iterable(passes), total)
+        actions = np.array([self.actions.index(take.action) for take in takes])
+
+        def batch(rows: list[int]) -> Windows:
+            chosen = windows[rows]
+            return Windows(
+                np.stack([takes[take].columns[start - past : start] for take, start in chosen]),
+                np.stack([takes[take].columns[start : start + future] for take, start in chosen]),
+                actions[chosen[:, 0]],
+            )
+
+        return map(batch, iter(lambda: list(itertools.islice(order, size)), []))
+
+    def test_clips(
+        self, action: str | None = None, clips: int | str | None = None, frames: int | None = None
+    ) -> Windows:
+        """The clips that `vtln.evaluate` scores with these arguments, action after action."""
+        dataset, frames = self._dataset, scored_frames(self._dataset, frames)
+        count = Scoring(usual_clips(dataset) if clips is None else clips).suited_to(dataset).clips
+        parts = []
+        for name in _chosen(action, dataset.scored_actions):
+            past, truth, *_ = dataset.clips(name, count, self.past_frames, frames)
+            parts.append((past, truth, np.full(len(past), self.actions.index(name))))
+        return Windows(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def encode(self, columns: Float[Any, "*frames _"]) -> Float[Any, "*frames features"]:
+        """Standardises by the training takes, and drops constant columns. Works under `jit`."""
+        return self._features.encode(_last_axis(columns, self.columns, "columns"))
+
+    def decode(self, features: Float[Any, "*frames _"]) -> Float[Any, "*frames columns"]:
+        """Undoes `encode`. Also takes a PyTorch tensor, and then gives a NumPy array."""
+        return self._features.decode(_last_axis(features, self.features, "features"))
+
+    def to_motion(self, columns: Any) -> Motion:
+        """One take or clip, `[frames, columns]`, as a motion to draw or to write to a file."""
+        rows, representation = (
+            _last_axis(columns, self.columns, "columns"),
+            self._features.representation,
+        )
+        if rows.ndim != 2 or not len(rows):
+            raise InputError(f"a motion is [frames, {self.columns}], not {list(rows.shape)}")
+        return replace(representation.to_motion(np.asarray(rows), 0), fps=representation.true_fps)
+
+    @cached_property
+    def _features(self) -> Features:
+        takes = [take.columns for take in self._dataset.train]
+        return fit_features(self._dataset.representation, self.actions, takes)
+
+
+def usual_clips(dataset: core.Dataset) -> int | str:
+    """How many clips of each action the commands score, unless they are told."""
+    if dataset.on_stochastic_protocol:
+        return core.ALL_CLIPS
+    return custom.CLIPS if dataset.name == "own" else Scoring.clips
+
+
+def scored_frames(dataset: core.Dataset, frames: int | None) -> int:
+    if frames is None:
+        return dataset.max_frames
+    if check_count("frames", frames) > dataset.max_frames:
+        raise InputError(
+            f"the protocol of {dataset.title} scores at most {dataset.max_frames} frames, not"
+            f" {frames}: lower frames"
+        )
+    return int(frames)
+
+
+def check_count(name: str, count: Any, least: int = 1) -> int:
+    if isinstance(count, bool) or not (isinstance(count, numbers.Integral) and int(count) >= least):
+        raise InputError(f"{name} must be a whole number from {least}, not {count!r}")
+    return int(count)
+
+
+def _chosen(action: str | None, actions: tuple[str, ...]) -> tuple[str, ...]:
+    if action in actions:
+        return (str(action),)
+    if action in (None, ALL):
+        return actions
+    raise InputError(f"there are no takes of {action!r}: choose from {listed(actions)}")
+
+
+def _of_action(dataset: core.Dataset, action: str) -> core.Dataset:
+    """The split stays that of all the actions together, as `vtln train` makes it."""
+    if action == ALL:
+        return dataset
+    chosen = _chosen(action, dataset.scored_actions)
+    return replace(
+        dataset,
+        train=tuple(take for take in dataset.train if take.action in chosen),
+        held_out=tuple(take for take in dataset.held_out if take.action in chosen),
+        left_out=(),
+    )
+
+
+def _last_axis(values: Any, size: int, name: str) -> Any:
+    array = real_array(values, name)
+    if array.shape[-1:] != (size,):
+        raise InputError(f"{name} must be [..., {size}] on this data set, not {list(array.shape)}")
+    return array

@@ -1,0 +1,175 @@
+"""What `vtln.evaluate` returns: scores to read, print, show in a notebook, compare or draw."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from vtln.errors import InputError
+from vtln.evaluation.pipeline import Task
+from vtln.evaluation.rows import RowScores, Scores, mean_over_actions, paired_intervals
+from vtln.formats.files import PathLike, local_path, write_atomic
+from vtln.report.comparison import comparison_table
+from vtln.report.run_page import scores_page
+from vtln.report.tables import Table, remarks, row_groups, tables_of
+from vtln.report.terminal import tables_text
+from vtln.representations.interface import Representation
+from vtln.runs.config import changes, package_versions
+from vtln.runs.forecasts import Forecasts
+from vtln.runs.results import Results
+from vtln.viewer.pages import render
+
+# The scores that mean the same for a model of angles and for a model of positions.
+_OF_POSITIONS = ("mpjpe", "energy_score", "liveliness")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """A model's scores. Keys are those of results.json, such as `"npss_real/0-4s"`."""
+
+    _task: Task
+    _results: Results
+    _scores: Mapping[str, Scores]
+    _forecasts: Mapping[str, Forecasts]
+
+    @property
+    def scores(self) -> dict[str, float]:
+        """The model's scores. With several actions, their mean."""
+        return dict(self._results["mean"][0]["scores"])
+
+    @property
+    def intervals(self) -> dict[str, tuple[float, float]]:
+        """The 95% interval of each of the `scores`. Fewer than 64 clips have none."""
+        return _as_pairs(self._results["mean"][0].get("interval", {}))
+
+    @property
+    def actions(self) -> dict[str, dict[str, float]]:
+        """The model's scores on each action."""
+        return {name: dict(rows[0]["scores"]) for name, rows in self._results["actions"].items()}
+
+    @property
+    def baselines(self) -> dict[str, dict[str, float]]:
+        """Each baseline's scores on the same clips, by its name, such as `"zero velocity"`."""
+        rows = self._results["mean"]
+        return {row["name"]: dict(row["scores"]) for row in rows if row["kind"] == "baseline"}
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every row and the protocol, in the form of a run's results.json."""
+        return copy.deepcopy(self._results)
+
+    def table(self, details: bool = False) -> str:
+        """What `print` shows. `details` adds NPSS by window, MPJPE, realism and more."""
+        return "\n\n".join([tables_text(self._tables(details)), *remarks(self._results, details)])
+
+    def __repr__(self) -> str:
+        return self.table()
+
+    def _repr_html_(self) -> str:
+        notes = remarks(self._results, details=False)
+        return render("report/templates/notebook.html", tables=self._tables(False), notes=notes)
+
+    def write_report(self, path: PathLike, *, overwrite: bool = False) -> Path:
+        """Writes one HTML file with the player, the tables and the charts."""
+        target = local_path(path)
+        if target.suffix.lower() not in (".html", ".htm"):
+            raise InputError(f"{path} is no name for a page: end it with .html")
+        viewed = _Viewed(self._results, self._task.dataset.representation, self._forecasts)
+        settings = {"model": self._results["model"], "frames": self._task.frames}
+        page = scores_page(viewed, settings, package_versions(), losses=None)
+        write_atomic(target, page, overwrite=overwrite)
+        return target
+
+    def compare(self, other: "Result") -> "Comparison":
+        """These scores less the other's. Both are resampled alike, so the intervals are paired."""
+        if not isinstance(other, Result):
+            raise InputError(f"cannot compare with {type(other).__name__}: give another result")
+        _check_same_clips(self._task, other._task)
+        is_alike = self._task.dataset.representation == other._task.dataset.representation
+        ours, theirs = self.scores, other.scores
+        keys = [
+            key
+            for key in ours
+            if key in theirs and (is_alike or key.partition("/")[0] in _OF_POSITIONS)
+        ]
+        differences = {key: ours[key] - theirs[key] for key in keys}
+        own = {key: values for key, values in self._model_scores().items() if key in differences}
+        intervals = _as_pairs(paired_intervals(own, other._model_scores()))
+        table = comparison_table(self._results, other._results, differences, intervals)
+        return Comparison(differences, intervals, table)
+
+    def _model_scores(self) -> RowScores:
+        return next(iter(mean_over_actions(list(self._scores.values())).values()))
+
+    def _tables(self, details: bool) -> list[Table]:
+        names = row_groups(self._results)
+        return [table for name in names for table in tables_of(self._results, name, details)]
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """One result's scores less another's, with the 95% interval of each difference."""
+
+    differences: dict[str, float]
+    intervals: dict[str, tuple[float, float]]
+    _table: Table
+
+    def __repr__(self) -> str:
+        return "\n\n".join([tables_text([self._table]), self._note()])
+
+    def _repr_html_(self) -> str:
+        return render("report/templates/notebook.html", tables=[self._table], notes=[self._note()])
+
+    def _note(self) -> str:
+        if not self.intervals:
+            return "These clips are too few for an interval: evaluate both with more, such as 256."
+        return "An interval covers the choice of test clips, and not that of a training seed."
+
+
+class _Viewed(NamedTuple):
+    results: Results
+    representation: Representation
+    kept: Mapping[str, Forecasts]
+
+    def forecasts(self, action: str, clips: int | None, samples: int) -> Forecasts:
+        first = self.kept[action].first(clips or len(self.kept[action].past))
+        return first._replace(prediction=first.prediction[:samples])
+
+
+def _as_pairs(intervals: Mapping[str, list[float]]) -> dict[str, tuple[float, float]]:
+    return {key: (low, high) for key, (low, high) in intervals.items()}
+
+
+def _check_same_clips(first: Task, second: Task) -> None:
+    def protocol(task: Task) -> dict[str, Any]:
+        variant = ("clips", "moving_joints", "up_to_horizon")
+        return {
+            "the data": task.dataset.name,
+            "the split": task.dataset.split,
+            "the list of actions": list(task.dataset.scored_actions),
+            "frames": task.frames,
+            **{name: getattr(task.scoring, name) for name in variant},
+        }
+
+    change = changes(protocol(first), protocol(second))
+    if not change and not _same_takes(first, second):
+        change = "the test takes differ"
+    if change:
+        raise InputError(
+            f"from the first result to the second, {change}: evaluate both on the same data, with"
+            " the same arguments"
+        )
+
+
+def _same_takes(first: Task, second: Task) -> bool:
+    """Angles and positions of one take have only their name and their length in common."""
+    a, b = first.dataset, second.dataset
+    is_alike = a.representation.scored_on == b.representation.scored_on
+    return len(a.held_out) == len(b.held_out) and all(
+        np.array_equal(x.columns, y.columns)
+        if is_alike
+        else (x.name, len(x.columns)) == (y.name, len(y.columns))
+        for x, y in zip(a.held_out, b.held_out, strict=True)
+    )

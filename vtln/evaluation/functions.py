@@ -1,0 +1,128 @@
+"""A user's own function as a source of forecasts. It sees only the past, and is checked."""
+
+import inspect
+import logging
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from vtln.data.dataset import Clips
+from vtln.errors import InputError
+from vtln.evaluation.evaluate import Pasts
+from vtln.evaluation.pipeline import Source, Task
+from vtln.evaluation.rows import Made
+from vtln.evaluation.scoring import Trials
+from vtln.metrics.arrays import real_array
+from vtln.representations.features import Features
+
+logger = logging.getLogger(__name__)
+
+Forecast = Callable[[Pasts, int, str], Any]
+
+MAX_SAMPLES = 1000
+# A first frame is far from the past if it lies this many times further than an unrelated pose.
+_FAR = 1.25
+
+
+def function_source(
+    forecast: Forecast, name: str, task: Task, features: Features, chunk: int
+) -> Source:
+    """`features` are those of the training takes, which tell how far is far."""
+    _check_arguments(forecast, name)
+    counts: set[int] = set()
+    has_warned = False
+
+    def make(action: str, clips: Clips) -> Made:
+        nonlocal has_warned
+        # A copy, since the function may write to it, and a view would lead to the future.
+        returned = forecast(clips.past.copy(), task.frames, action)
+        samples = _as_samples(returned, name, clips.truth.shape, features)
+        _check_finite(samples, name, action, clips.first)
+        counts.add(len(samples))
+        if len(counts) > 1:
+            raise InputError(
+                f"{name} returned {min(counts)} futures of some clips and {max(counts)} of others:"
+                " return the same number in every call"
+            )
+        if not has_warned and (jump := _jump(clips.past, samples, features)) > _FAR:
+            has_warned = True
+            logger.warning(
+                "The first frame that %s forecast for %s is far from the past's last: %.2g times"
+                " as far as two unrelated poses are. Return poses in the data set's own columns:"
+                " undo any standardisation, and add the last pose to offsets",
+                *(name, action, jump),
+            )
+        return Made(samples)
+
+    return Source(name, make, chunk=chunk)
+
+
+def _check_arguments(forecast: Forecast, name: str) -> None:
+    try:
+        inspect.signature(forecast).bind(np.empty(0), 0, "")
+    except TypeError:
+        raise InputError(
+            f"{name} must take three arguments: write it as {name}(past, frames, action)"
+        ) from None
+    except ValueError:  # Compiled functions may have no signature.
+        pass
+
+
+def _as_samples(returned: Any, name: str, shape: tuple[int, ...], features: Features) -> Trials:
+    wanted = f"[clips, frames, columns] = {list(shape)}, or [samples, ...] for several futures"
+    if returned is None or isinstance(returned, dict):
+        raise InputError(f"{name} returned {type(returned).__name__}: return an array of {wanted}")
+    if isinstance(returned, list | tuple):
+        parts = [real_array(part, f"the forecast of {name}") for part in returned]
+        if len({part.shape for part in parts}) != 1:
+            raise InputError(f"{name} returned {len(parts)} unlike parts: return one {wanted}")
+        returned = np.stack(parts)
+    with np.errstate(over="ignore"):  # What overflows is refused as not finite.
+        array = np.array(real_array(returned, f"the forecast of {name}"), np.float32, order="C")
+    if array.shape[-3:] != shape or array.ndim > 4:
+        raise InputError(
+            f"{name} returned the shape {list(array.shape)}, and must return {wanted}"
+            + _likely_cause(array.shape, shape, features)
+        )
+    samples = array.reshape(-1, *shape)
+    if not 1 <= len(samples) <= MAX_SAMPLES:
+        raise InputError(f"{name} returned {len(samples)} futures: return 1 to {MAX_SAMPLES:,}")
+    return samples
+
+
+def _likely_cause(found: tuple[int, ...], shape: tuple[int, ...], features: Features) -> str:
+    clips, frames, columns = shape
+    if found[-3:] == (clips, frames, features.size):
+        return ": these look like standardised features, so pass them through data.decode"
+    if found[-3:] == (frames, clips, columns):
+        return ": swap the axes of clips and frames"
+    if len(found) == 4 and (found[0], *found[2:]) == shape:
+        return ": put the samples before the clips"
+    if found[-4:] == (clips, frames, columns / 3, 3):
+        return ": flatten the last two axes"
+    if len(found) > 2 and (found[-3], found[-1]) == (clips, columns):
+        return f": forecast {frames} frames without the past, or give evaluate another `frames`"
+    return ""
+
+
+def _check_finite(samples: Trials, name: str, action: str, first: int) -> None:
+    if not (is_finite := np.isfinite(samples)).all():
+        _, clip, frame, column = np.unravel_index(is_finite.argmin(), samples.shape)
+        raise InputError(
+            f"{name} returned NaN or infinity, first in clip {first + clip} of {action} at frame"
+            f" {frame}, column {column}: see whether it diverged, or divided a constant column by"
+            " its deviation of 0"
+        )
+
+
+def _jump(past: Pasts, samples: Trials, features: Features) -> float:
+    """The median first step of the pose, over the RMS distance between two training poses."""
+    pose = features.representation.pose_columns()
+    deviation: Float[np.ndarray, " columns"] = np.where(
+        features.source < 0, 0, features.deviation[features.source]
+    )
+    steps = np.linalg.norm((samples[:, :, 0] - past[:, -1])[..., pose].astype(float), axis=-1)
+    apart = np.sqrt(2) * np.linalg.norm(deviation[pose])
+    return float(np.median(steps) / apart) if apart else 0.0
