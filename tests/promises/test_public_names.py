@@ -33,7 +33,7 @@ def public_names():
     yield from module_names("VTLNRNN")
     for name in set(vtln.__all__) - {"VTLNRNN"}:
         value = getattr(vtln, name)
-        is_opaque = name in ("Forecaster", "InputError")
+        is_opaque = name in ("Dataset", "Forecaster", "InputError", "Result")
         yield name + ("" if is_opaque else signature(value))
         for member, attribute in vars(value).items() if inspect.isclass(value) else ():
             if not member.startswith("_"):
