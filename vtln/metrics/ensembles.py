@@ -7,8 +7,6 @@ import numpy as np
 from jaxtyping import Float
 from scipy.special import stdtrit
 
-from vtln.metrics.samples import energy_score as energy_score
-
 Samples = Float[np.ndarray, "samples frames joints 3"]
 Truth = Float[np.ndarray, "frames joints 3"]
 

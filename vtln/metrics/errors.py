@@ -64,13 +64,3 @@ def joint_speed(positions: Float[Any, "*clips frames joints 3"]) -> Float[Any, "
 def squared_speed(clips: Float[np.ndarray, "clips frames columns"]) -> Float[np.ndarray, " clips"]:
     """The mean squared change from one frame to the next."""
     return (np.diff(clips, axis=-2) ** 2).mean(axis=(-2, -1))
-
-
-def position_error(truth: Any, prediction: Any) -> Any:
-    return mpjpe(truth, prediction) if truth.size else np.zeros(truth.shape[:-2])
-
-
-def pairwise_distance(samples: Float[np.ndarray, "samples values"]) -> float:
-    from vtln.metrics.samples import apd
-
-    return float(apd(samples[:, None]))
