@@ -51,6 +51,7 @@ def written(motion, path):
         "\tleft knee\thip\n0\t1100.5\t-2.0\n1\t3.0\t0.4",
         "1100.5,\N{MINUS SIGN}2\n+3,0.4",
         "Rate,100\nwho,when,what,a,b\nA B,2024-01-01,x.png,1100.5,-2\nA B,2024-01-01,y.png,3,.4",
+        "timestamp,a,b\n1700000000000000000,1100.5,-2\n1700000000040000000,3,0.4",
         "file;a;b\nx.png;1100,5;-2\ny.png;3;0,4",
         'a,note,b\n1100.5,"two\nlines",-2\n3,none at all,0.4',
     ],
@@ -162,6 +163,11 @@ def test_a_benchmark_s_columns_are_known_beside_a_frame_column_and_not_by_other_
         ("LKNE X [mm],LKNE Y [mm],RKNE.X,RKNE.Y,speed,b", ("LKNE", "RKNE"), [[0, 1], [2, 3]]),
         ("nose_x,nose_y,nose_score,eye_x,eye_y,eye_conf", ("nose", "eye"), [[0, 1], [3, 4]]),
         ("nose,,,eye,,\nx,y,visibility,x,y,visibility", ("nose", "eye"), [[0, 1], [3, 4]]),
+        (
+            "Name,a,a,,b,b\n1,1,1,1,2,2\n,Position,Position,,Position,Position\nq,X,Y,r,X,Y",
+            ("a", "b"),
+            [[1, 2], [4, 5]],
+        ),
         ("a_x,a_y,a_z,a_x,a_y,a_z", ("a", "a (2)"), [[0, 1, 2], [3, 4, 5]]),
     ],
 )

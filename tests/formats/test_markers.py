@@ -95,6 +95,12 @@ def test_a_forecast_counts_on_in_vicon_s_form_and_as_trc(tmp_path):
     assert lines[7] == ["15", "0.14", "", "", "", "5.0", "1201.0", "8.0"]
 
 
+def test_a_trc_file_s_unit_is_guessed_aloud_if_none_is_known(tmp_path, walk, notes):
+    write_motion(walk[:3], tmp_path / "a.trc")
+    assert read_motion(tmp_path / "a.trc").source.unit == "mm"
+    assert "the unit mm, a guess" in notes.text
+
+
 @pytest.mark.slow
 def test_one_capture_as_c3d_and_as_vicon_s_csv(real_data, tmp_path):
     zipfile.ZipFile(real_data / "data/captures.zip").extractall(tmp_path)

@@ -10,6 +10,7 @@ COMMANDS = {
     "forecast": "Continue a motion file with a trained run.",
     "score": "Compare forecasts with the truth: files, folders or a samples.h5.",
     "view": "Watch motion files or runs: as a web page, a GIF or a strip of poses.",
+    "info": "Say what was understood of motion files, and what training would skip.",
     "convert": "Write a motion file, or a folder of them, in another format.",
     "export": "Write a run's forecasts, or the synthetic sample, as motion files.",
     "models": "List the models.",

@@ -193,7 +193,7 @@ def _encode(motion: Motion, suffix: str, path: str) -> bytes | str:
     if suffix == ".npy":
         return array_bytes(motion)
     if suffix == ".trc":
-        return trc_text(motion, path, source_of(motion).unit)
+        return trc_text(motion, path)
     return table_text(motion, path)
 
 

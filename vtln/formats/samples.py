@@ -22,6 +22,7 @@ from vtln.formats.files import PathLike, check_size, read_bytes, write_atomic
 
 logger = logging.getLogger(__name__)
 
+SAMPLES_SUFFIXES = (".h5", ".hdf5")
 _GROUPS = ("expmap/gt", "expmap/preds")
 
 

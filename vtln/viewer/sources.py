@@ -9,7 +9,7 @@ from vtln.errors import InputError
 from vtln.formats.archive import Entry, is_collection, list_files
 from vtln.formats.motions import MOTION_SUFFIXES, parse_clips
 from vtln.formats.reading import Reading
-from vtln.formats.samples import read_samples
+from vtln.formats.samples import SAMPLES_SUFFIXES, read_samples
 from vtln.motion import skeletons
 from vtln.motion.grounding import grounded
 from vtln.motion.records import Motion, source_of
@@ -20,7 +20,6 @@ from vtln.viewer.stand_in import on_stand_in
 
 logger = logging.getLogger(__name__)
 
-_SAMPLES_SUFFIXES = (".h5", ".hdf5")
 _SAMPLES_FPS = 25.0
 _SIDE_BY_SIDE = 4
 # How many files from one start are taken for samples. Two are usually a truth and a forecast.
@@ -67,7 +66,7 @@ def gather(paths: Sequence[Path], choice: Choice) -> Programme:
             break
         name = entry.name if names.count(entry.name) == 1 else entry.source
         try:
-            if _suffix(name) in _SAMPLES_SUFFIXES:
+            if _suffix(name) in SAMPLES_SUFFIXES:
                 programme.clips += _from_samples(entry.source, name, choice, len(files) > 1)
             else:
                 motions[name] = _motion(entry, choice.reading)
@@ -102,7 +101,7 @@ def _runs_and_files(paths: Sequence[Path]) -> tuple[list[Path], dict[Entry, bool
         found = [
             entry
             for entry in entries
-            if _suffix(entry.name) in MOTION_SUFFIXES + _SAMPLES_SUFFIXES
+            if _suffix(entry.name) in MOTION_SUFFIXES + SAMPLES_SUFFIXES
             and not any((path / entry.name).is_relative_to(run) for run in here)
         ]
         for run in here:

@@ -56,7 +56,7 @@ def clock_columns(
         is_leading = position == len(found) < min(2, len(columns) - 1) and not heading.part
         if _FRAME.fullmatch(word):
             found[column] = FRAME
-        elif _TIME.fullmatch(word):
+        elif is_time(heading):
             found[column] = TIME
         elif column == 0 and not word and any(each.name for each in headings):
             # pandas and R write row numbers under an empty heading.
@@ -71,6 +71,10 @@ def clock_columns(
             ):
                 found[column] = TIME
     return found
+
+
+def is_time(heading: Heading) -> bool:
+    return bool(_TIME.fullmatch(_word(heading.name)))
 
 
 def read_clock(

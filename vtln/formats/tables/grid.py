@@ -34,6 +34,7 @@ _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|])"(?:[^"]|"")*+$')
 _DRESSED_NUMBER = re.compile(r"[-+(]?(\d{1,3}([^\w:/-]\d{3})+|\d+)([.,]\d+)?[-)]? ?(%|°|[cm]?m)?")
 _FILLER = ' \t\xa0,;|"'
 _MAX_HEADER_LINES = 100
+_MAX_STACKED_HEADINGS = 8
 _MAX_LINES_A_CELL = 20
 _SAMPLED_LINES = 40
 _BLOCK_ROWS = 512
@@ -213,8 +214,12 @@ def _first_row(lines: Sequence[Line], delimiter: str | None, source: str) -> int
         i in texts and (i not in numeric or texts[i] > len(later) / 2) for i in range(width)
     ]
 
+    # Above a row of X, Y and Z all is header, even the numbers that OptiTrack gives its markers.
+    top = [split(text, delimiter) for _, text in lines[:_MAX_STACKED_HEADINGS]]
+    start = next((i for i, cells in enumerate(top) if cells.count("X") > 1), 0)
+
     first, is_sure = None, False
-    for index, (_, text) in enumerate(lines[:_MAX_HEADER_LINES]):
+    for index, (_, text) in enumerate(lines[start:_MAX_HEADER_LINES], start):
         cells = split(text, delimiter)
         counted = [cell for i, cell in enumerate(cells) if cell and not any(is_label[i : i + 1])]
         # A row of dashes below the headings says that the columns have no unit.

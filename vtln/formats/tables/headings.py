@@ -60,8 +60,9 @@ def read_headings(grid: Grid) -> tuple[list[Heading], list[list[str]]]:
     last = len(rows) - 1 - has_units
     if last > 0 and _is_mostly(rows[last], re.compile(rf"({_PART})\d*", re.IGNORECASE)):
         top, points = _points_above(rows[:last])
-        # A title above a lone x, y and z would start in the first column.
-        if len(set(points) - {""}) > 1 or not points[0]:
+        # Above a lone x, y and z, a line that starts in the first column is a title.
+        is_lone = sum(cell.lower().startswith("x") for cell in rows[last]) < 2
+        if not (is_lone and points[0]) or rows[last][0] == "coords":
             columns = zip(points, rows[last], units, strict=True)
             return [_stacked(*column) for column in columns], rows[top:]
     names = _fitted(grid.header[last], grid) if rows else None
@@ -105,6 +106,10 @@ def _is_mostly(row: Sequence[str], pattern: re.Pattern[str]) -> bool:
 def _points_above(rows: list[list[str]]) -> tuple[int, list[str]]:
     """The first of the rows that belong to the headings, and each column's point."""
     labelled = {row[0].lower(): index for index, row in enumerate(rows)}
+    if named := [index for index, row in enumerate(rows[:-1]) if "Name" in row[:2]]:
+        # OptiTrack's rows: the names, their numbers, and whether each is a position or a rotation.
+        columns = zip(rows[named[-1]], rows[-1], strict=True)
+        return named[-1], [f"{name} {what}".removesuffix(" Position") for name, what in columns]
     if "bodyparts" not in labelled:
         # A name stands above the first of its columns.
         carried: Iterator[str] = accumulate(rows[-1], lambda last, cell: cell or last)

@@ -20,7 +20,7 @@ from vtln.formats.points import (
     with_gaps_filled,
 )
 from vtln.formats.reading import UPS, Reading, check_fps, length_unit
-from vtln.formats.tables.clock import Clock, clock_columns, read_clock
+from vtln.formats.tables.clock import Clock, clock_columns, is_time, read_clock
 from vtln.formats.tables.form import OTHER, TableForm
 from vtln.formats.tables.grid import Grid, is_empty
 from vtln.formats.tables.headings import CONFIDENCE, Heading, Point, is_position, named_points
@@ -102,13 +102,15 @@ def _numeric_columns(grid: Grid, headings: Sequence[Heading], reading: Reading) 
     for column, heading in enumerate(headings):
         if any(name and reading.ignores(name) for name in (heading.name, heading.point)):
             continue
-        if column in coordinates or not (is_blank[column] or grid.is_text(column)):
+        # Times in nanoseconds since 1970 are too large to be numbers here.
+        is_stamp = is_time(heading) and not np.isfinite(grid.values[:, column]).any()
+        if column in coordinates or not (is_blank[column] or is_stamp or grid.is_text(column)):
             columns.append(column)
         elif heading.name or not is_blank[column]:
             skipped.append(column)
     if skipped:
         logger.info(
-            "%s: skipped %s, for holding no numbers", grid.source, _names(headings, skipped)
+            "%s: skipped %s, for holding no usable numbers", grid.source, _names(headings, skipped)
         )
     return columns
 

@@ -15,6 +15,7 @@ from vtln.formats.tables.clock import TIME
 from vtln.formats.tables.form import TableForm, all_columns, counted_on, own_columns, table_form
 from vtln.formats.tables.markers import VICON
 from vtln.motion.records import Motion, source_of
+from vtln.motion.units import guessed_unit
 
 logger = logging.getLogger(__name__)
 
@@ -48,14 +49,17 @@ def table_text(motion: Motion, path: str) -> str:
     return csv_text([*title, *form.header, *rows], delimiter)
 
 
-def trc_text(motion: Motion, path: str, unit: str | None) -> str:
+def trc_text(motion: Motion, path: str) -> str:
     """The points, or a skeleton's joints, as markers. Their axes stay as they are."""
     if motion.features is not None:
         raise InputError("TRC holds points, and this motion has features; write it as .csv or .npy")
     if not len(motion):
         raise InputError("TRC needs at least one frame; write this motion as .npy")
+    unit = source_of(motion).unit
     if unit is None:
-        logger.warning("%s states no unit, since none is known; give one with --unit", path)
+        unit = guessed_unit(motion)
+        stated = f"the unit {unit}, a guess from the body's size" if unit else "no unit"
+        logger.warning("%s states %s; --unit gives the true one", path, stated)
     names = [re.sub(r"\s", " ", name) for name in motion.skeleton.names]
     rate, count = _cell(motion.fps, True), len(motion)
     form, first = table_form(motion), 0
