@@ -62,7 +62,9 @@ def test_the_models_commands_and_flags_of_the_experiments():
     assert flags <= set(long_term.EXPERIMENT.make_flags())
 
 
-@pytest.mark.parametrize("command", ["train", "forecast", "score", "view", "export"])
+@pytest.mark.parametrize(
+    "command", ["train", "forecast", "score", "view", "export", "info", "convert"]
+)
 def test_the_flags_of_the_commands(command, capsys):
     main([command, "--helpfull"])
     offered = capsys.readouterr().out.replace("--[no]", "--").split()
