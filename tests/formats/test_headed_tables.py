@@ -96,6 +96,11 @@ def test_a_frame_column_is_no_feature_unless_asked(header, notes):
     assert read(text, columns="plain").features[:, 0].tolist() == list(range(7, 47))
 
 
+def test_the_plain_reading_is_not_offered_where_it_would_be_refused(notes):
+    read("frame,phase,a\n1,stance,2\n2,swing,4\n")
+    assert "took 'frame'" in notes.text and "plain" not in notes.text
+
+
 def test_a_feature_with_a_counter_s_name_stays():
     assert read(table("index,t,thumb", NUMBERS[:, :3])).features.shape == (40, 3)
 

@@ -49,6 +49,12 @@ def test_a_row_may_leave_out_its_last_markers():
     assert np.argwhere(motion.interpolated).tolist() == [[1, 1]]
 
 
+def test_a_jump_to_zero_can_be_kept():
+    data = TRC.replace("0.11\t\t\t", "0.11\t0\t0\t0").encode()
+    motion = parse_motion(data, "a.trc", Reading(columns="plain"))
+    assert motion.interpolated is None and not motion.positions()[1, 0].any()
+
+
 def test_a_stated_rate_is_kept_and_a_wrong_count_is_warned_of(notes):
     assert parse_motion(TRC.replace("\t3\t2", "\t9\t2").encode(), "a.trc", 30).fps == 100
     assert "says it has 9 frames, but holds 3" in notes.text

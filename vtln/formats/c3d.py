@@ -60,7 +60,7 @@ def parse_c3d(data: bytes, source: str, reading: Reading) -> Motion:
     kept = [i for i, label in enumerate(labels) if not (label in others or reading.ignores(label))]
     if not kept:
         raise InputError(f"{source} has no markers to read; export it with labelled ones")
-    points = unseen_as_gaps(finite(points[:, kept], source, gaps=True), source)
+    points = unseen_as_gaps(finite(points[:, kept], source, gaps=True), reading, source)
     motion = point_motion(points, [labels[i] for i in kept], fps, source)
     up = UPS.get(screen_up.lower().removeprefix("+"))
     motion = replace(motion, source=Source("C3D", unit=length_unit(unit), usual_up=up))

@@ -12,6 +12,7 @@ from vtln.errors import InputError, listed
 from vtln.formats.bvh.channels import POSITIONS
 from vtln.formats.bvh.hierarchy import MAX_NAME_LENGTH, check_skeleton_size
 from vtln.formats.bvh.reader import MAX_POSES
+from vtln.formats.reading import Reading
 from vtln.formats.text import excerpt
 from vtln.motion.records import Motion, Skeleton, source_of
 
@@ -98,8 +99,10 @@ def with_gaps_open(motion: Motion, values: Values) -> Values:
     return np.where(motion.missing[..., None], np.nan, values)
 
 
-def unseen_as_gaps(points: Values, place: str) -> Values:
+def unseen_as_gaps(points: Values, reading: Reading, place: str) -> Values:
     """Some trackers put a point that they lost at the origin, far from anywhere that it goes."""
+    if reading.columns == "plain":
+        return points
     at_origin = (points == 0).all(axis=-1)
     lost = np.zeros_like(at_origin)
     for point in np.flatnonzero(at_origin.any(axis=0)):

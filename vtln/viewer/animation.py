@@ -45,7 +45,8 @@ def animation(
         actors = drawing.cast(scene)
         seconds = max(actor.figure.seconds for actor in actors)
         if seconds > max_seconds:
-            logger.warning("the GIF shows the first %g s of %r", max_seconds, scene.name)
+            clip = repr(scene.name) if scene.name else "the motion"
+            logger.warning("the GIF shows the first %g s of %s", max_seconds, clip)
         paths = [_camera_path(actor.figure) for actor in actors]
         title = " \u00b7 ".join(filter(None, [scene.name if len(scenes) > 1 else "", note]))
         for frame in range(round(min(seconds, max_seconds) * _FPS) + 1):

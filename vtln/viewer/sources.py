@@ -8,6 +8,7 @@ from pathlib import Path, PurePath
 from vtln.errors import InputError
 from vtln.formats.archive import Entry, is_collection, list_files
 from vtln.formats.motions import MOTION_SUFFIXES, parse_clips
+from vtln.formats.npy import ArrayForm
 from vtln.formats.reading import Reading
 from vtln.formats.samples import SAMPLES_SUFFIXES, read_samples
 from vtln.motion import skeletons
@@ -121,7 +122,9 @@ def _runs_and_files(paths: Sequence[Path]) -> tuple[list[Path], dict[Entry, bool
 def _motion(entry: Entry, reading: Reading) -> Motion:
     (motion,) = parse_clips(entry.read(), entry.source, reading, many=False)
     if motion.features is not None:
-        could_be_points = motion.features.shape[1] % 3 == 0 and reading.columns == "auto"
+        form = source_of(motion).form
+        is_flat = not isinstance(form, ArrayForm) or len(form.frame) == 1
+        could_be_points = is_flat and motion.features.shape[1] % 3 == 0
         cure = "add --columns points if they are" if could_be_points else "view a file of"
         raise InputError(
             f"{entry.source} holds features with no joints to draw: {cure} x, y and z positions"

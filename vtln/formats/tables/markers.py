@@ -136,7 +136,7 @@ def _markers(
                 f"{grid.place(row)}: expected {len(headings)} numbers, found {len(cells)};"
                 " complete or remove this row"
             )
-    columns = "features" if reading.columns == "features" else "points"
+    columns = "points" if reading.columns == "auto" else reading.columns
     return grid_motion(grid, headings, header, replace(reading, columns=columns), fps)
 
 

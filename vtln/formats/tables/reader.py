@@ -55,7 +55,9 @@ def grid_motion(
     if not rest:
         raise InputError(f"{grid.source} has no column of motion; export it with its coordinates")
     if kinds and stated_fps is None:
-        note = "%s: took %s for frame numbers or times, and not for motion; see --columns plain"
+        note = "%s: took %s for frame numbers or times, and not for motion"
+        if np.isfinite(grid.values[:, : columns[-1] + 1]).all():  # It allows no gaps and no text.
+            note += "; see --columns plain"
         logger.info(note, grid.source, _names(headings, list(kinds)))
     clock, table = _frames(grid, headings, columns, kinds, reading)
     fps = stated_fps or _rate(clock, reading.fps, grid.source)
@@ -161,7 +163,7 @@ def _points(
 ) -> list[Point]:
     """The table's points; none if it holds something else."""
     points = named_points(headings, columns)
-    if reading.columns == "points":
+    if reading.columns in ("points", "plain"):  # Only a marker file is read by name with "plain".
         if not points and len(columns) % 3:
             raise InputError(
                 f"{source}: {len(columns)} columns are no points of three each; name them like"
@@ -200,7 +202,9 @@ def _point_motion(
         note = "%s: read as %d points in %dD, by its headings; see --columns features"
         logger.info(note, place, len(points), len(axes))
     names = [point.name for point in points] if points[0].name else None
-    motion = point_motion(unseen_as_gaps(positions, place), names, fps or STAND_IN_FPS, place)
+    motion = point_motion(
+        unseen_as_gaps(positions, reading, place), names, fps or STAND_IN_FPS, place
+    )
     source = Source(
         "table of points",
         has_names=names is not None,
