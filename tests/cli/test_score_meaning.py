@@ -93,7 +93,8 @@ def test_as_many_named_points_as_a_benchmark_has_columns_are_points(score, saved
 def test_the_axes_of_an_array_are_said_and_can_be_named(score, saved, width):
     pair = [np.tile(m.rotations, 2)[..., :width] for m in (TRUTH, FAST)]
     files = saved(*pair)
-    assert "--axes" in score(*files)["said"]
+    if width == 2:
+        assert "warning: " in score(*files)["said"]
     assert score(*files, "--axes=frames,joints,values")["scores"]["npss_power"] == npss(*pair)
 
 

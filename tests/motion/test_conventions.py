@@ -1,5 +1,6 @@
-"""The guesses of a motion's unit and up axis."""
+"""The guesses of a motion's names, unit and up axis."""
 
+import zipfile
 from dataclasses import replace
 
 import numpy as np
@@ -8,12 +9,21 @@ from scipy.spatial.transform import Rotation
 
 from tests.walkers import Y_TO_Z, markers, resized, turned, walker
 from vtln.formats.amass import SKELETONS
+from vtln.formats.motions import read_motion
 from vtln.motion.anatomy import up_axis, up_beside
+from vtln.motion.parts import find_names
 from vtln.motion.records import Motion, Source
 from vtln.motion.units import guessed_scale, guessed_unit
+from vtln.representations.points import fit_point_representation
 
 Y, Z = (1, 1), (2, 1)
 WALK = walker()
+
+
+def test_an_exact_name_comes_before_one_without_its_namespace():
+    names = ["B:hip", "A:hip", "box_left_side", "rig7:Knee", "toe"]
+    wanted = ["A:hip", "C:hip", "box:left side", "rig:knee", "heel"]
+    assert find_names(wanted, names) == [1, 0, 2, 3, None]
 
 
 @pytest.mark.parametrize(("factor", "unit"), [(0.01, "m"), (0.6, "cm"), (10, "mm"), (0.15, None)])
@@ -74,3 +84,11 @@ def smpl(degrees, start, velocity):
 )
 def test_amass_has_z_up_unless_the_evidence_is_clear(motion, up):
     assert up_axis([motion]) == up_beside(motion, Z) == up
+
+
+@pytest.mark.slow
+def test_real_markers_of_half_a_body_and_a_box_have_z_up_and_do_not_mirror(real_data, tmp_path):
+    with zipfile.ZipFile(real_data / "data/captures.zip") as archive:
+        motion = read_motion(archive.extract("markers/markers.trc", tmp_path))
+    assert up_axis([motion]) == Z
+    assert not fit_point_representation([motion]).is_symmetric

@@ -13,7 +13,6 @@ from vtln.api.job import Job, open_run, score, spec_for, train_job, write_page
 from vtln.api.pasts import known_motion
 from vtln.data.custom.building import custom_dataset, dataset_as_stored
 from vtln.data.custom.recordings import UNLABELLED, Recording, read_recordings
-from vtln.data.custom.splitting import distinct_clips
 from vtln.data.dataset import Dataset
 from vtln.data.frame_labels import with_labels
 from vtln.errors import InputError, listed
@@ -59,12 +58,13 @@ def train(
         labels: a CSV of labels of frames, for the model "intention".
         clips: how many held-out clips of each action are scored, and `trials` how often each.
         settings: any of the model's, such as `steps=500`. Also the options of `read_motion`,
-            `folder_actions=False` if subfolders are no actions, and `heading` for bare points.
+            `folder_actions=False` if subfolders are no actions, `heading` for bare points, and
+            `up_to_horizon=True` for errors that are means up to each horizon.
     """
     options = {key: settings.pop(key) for key in _DATA_OPTIONS if key in settings}
+    scoring = Scoring(clips, trials, up_to_horizon=settings.pop("up_to_horizon", False))
     name, folder = model_name(model), local_path(out)
     spec = RunSpec(name, preset, make_model(name, preset, settings), seed)
-    scoring = Scoring(clips, trials)
     dataset = load_custom(motions, "your motion", folder, labels=labels, fps=fps, **options)
     job = custom_job(spec, settings, dataset, folder, scoring)
     with open_run(job) as config:
@@ -123,9 +123,7 @@ def custom_job(
     model = spec.model
     logger.info("The window is %d past frames and %d ahead", model.seed_frames, model.horizon)
     if model.mirror and dataset.representation.mirrored(dataset.train[0].columns[:2]) is None:
-        logger.info("Not mirroring, since left and right cannot be paired")
-    if scoring.clips != "all":
-        scoring = replace(scoring, clips=min(scoring.clips, distinct_clips(dataset)))
+        logger.info("Not mirroring, since left and right cannot be paired or do not look alike")
     return Job(spec, dataset, out, dataset.max_frames, scoring)
 
 

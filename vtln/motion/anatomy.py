@@ -86,6 +86,9 @@ def up_axis(motions: Sequence[Motion]) -> Up:
     for motion in motions:
         if (points := _judged_points(motion)) is not None:
             evidence += [_evidence(sign * points, motion.skeleton) for sign in (1, -1)]
+            if is_points(motion):
+                # Markers may cover half a body and its props, so their shape tells less.
+                evidence += [_floors(sign * points) - [0.5, 0, 0] for sign in (1, -1)]
     # Nearly every file is Y-up or Z-up, so any other answer needs better evidence.
     prior = np.array([[0.0, 0.31, 0.3], [0.0, 0.0, 0.0]])
     flipped, axis = divmod(int(np.argmax(evidence / max(len(motions), 1) + prior)), 3)

@@ -24,13 +24,13 @@ _STEADY = 10
 # In body sizes: how far a fixed point trembles, and the least that a point is thought to wander.
 _TREMBLE, _WANDER = 0.01, 0.01
 # In body sizes: how far the template may be from its own mirror image.
-_LOPSIDED = 0.1
+_LOPSIDED = 0.2
 # In radians: no body turns this far in a frame, unless its heading is only noise.
 _SPIN = 1.5
 
 
 class Template(NamedTuple):
-    """The body's mean pose about its centre, and each point's share in the fit of a heading."""
+    """The body's usual pose about its centre, and each point's share in the fit of a heading."""
 
     shape: Pose
     weights: Weights
@@ -49,6 +49,15 @@ def fixed_points(clips: Sequence[Points]) -> tuple[int, ...]:
     if np.median(ranges) <= size:
         return ()
     return tuple(np.flatnonzero(ranges < _TREMBLE * size).tolist())
+
+
+def centres(
+    points: Points, template: Template, fixed: Sequence[int]
+) -> Float[np.ndarray, "_frames 3"]:
+    """The hips' place, by the template's weights. Without any, the mean of all but the `fixed`."""
+    if not template.weights.any():
+        return np.delete(points, fixed, axis=1).mean(axis=1)
+    return np.average(points, axis=1, weights=template.weights)
 
 
 def headings(points: Points, template: Template, up: int) -> Float[np.ndarray, " _frames"]:
@@ -75,7 +84,7 @@ def fit_template(clips: Sequence[Points], up: int) -> Template:
     # The hips' width shows how noisy the points are. The noisier, the more of them share the fit.
     noise = np.linalg.norm(points[:, hips[0]] - points[:, hips[1]], axis=-1).var()
     weights = ((wander + 8 * noise) / size**2 + _WANDER**2) ** -2
-    shape = seen_from_hips.mean(axis=0)
+    shape = np.median(seen_from_hips, axis=0)  # A tracker's lost points may lie anywhere.
     template = Template(shape - shape.mean(axis=0), weights / weights.sum())
     turns = np.concatenate([np.diff(np.unwrap(headings(clip, template, up))) for clip in clips])
     width = np.abs(_on_ground(template.shape, up)).max()

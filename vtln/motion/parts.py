@@ -34,9 +34,12 @@ def has_loose_parts(motion: Motion) -> bool:
 
 
 def find_names(wanted: Sequence[str], names: Sequence[str]) -> list[int | None]:
-    """Where each wanted name is. Failing an exact match, namespaces and letter case are ignored."""
+    """Where each wanted name is. Failing an exact match, namespaces and letter case are ignored.
+
+    Some exporters write a namespace's colon, and spaces, as underscores.
+    """
     found: list[int | None] = [None] * len(wanted)
-    for key in (str, lambda name: name.rpartition(":")[2].casefold()):
+    for key in (str, _with_underscores, lambda name: _with_underscores(name.rpartition(":")[2])):
         taken = set(found)
         free: dict[str, list[int]] = {}
         for index, name in enumerate(names):
@@ -130,6 +133,10 @@ def carried_through_gaps(motion: Motion) -> Motion:
             [np.interp(frames, frames[known], x) for x in offsets.T]
         )
     return replace(motion, translations=points)
+
+
+def _with_underscores(name: str) -> str:
+    return name.casefold().replace(":", "_").replace(" ", "_")
 
 
 def _reordered(skeleton: Skeleton, order: list[int]) -> Skeleton:

@@ -32,7 +32,7 @@ class PointRepresentation(Representation):
         up: the world's vertical axis.
         shape: one pose about its centre. A frame's heading is the turn that fits it best.
         size: the length, in the data's unit, that is 1 in the columns.
-        weights: each point's share in that fit. Without any, all points count alike.
+        weights: each point's share in that fit and in the centre. Without any, all count alike.
         fixed: the points that stay put in the world. They are no part of the body, and have zeros.
         is_symmetric: whether left and right pair up.
     """
@@ -106,7 +106,7 @@ class PointRepresentation(Representation):
         shape = np.array(self.shape)
         if self.weights:
             template = clouds.Template(shape, np.array(self.weights))
-            centres = np.delete(points, self.fixed, axis=1).mean(axis=1)
+            centres = clouds.centres(points, template, self.fixed)
             return centres, clouds.headings(points, template, self.up)
         # A run stores a digest of its columns, so this sum keeps its order and its last bits.
         centres, ground = points.mean(axis=1), np.roll([0, 1, 1j], self.up)

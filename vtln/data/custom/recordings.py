@@ -1,5 +1,6 @@
 """Reading a user's clips from files, folders and zips, and naming their actions."""
 
+import os
 import re
 from collections.abc import Sequence
 from itertools import takewhile
@@ -34,12 +35,13 @@ def names(recordings: Sequence[Recording]) -> str:
 
 
 def read_recordings(
-    paths: Sequence[PathLike],
+    paths: PathLike | Sequence[PathLike],
     reading: Reading | None = None,
     outside: Path | None = None,
     folder_actions: bool = True,
 ) -> list[Recording]:
     """With `folder_actions`, a clip's action is its first folder below the one that all share."""
+    paths = [paths] if isinstance(paths, str | os.PathLike) else paths
     entries = {
         absolute(e.source): e for path in paths for e in motion_files(path, outside, reading)
     }

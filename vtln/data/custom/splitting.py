@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from vtln.data.custom.recordings import Recording
-from vtln.data.dataset import Dataset, Take, evenly
+from vtln.data.dataset import Dataset, Take, evenly, window_starts
 from vtln.errors import InputError
 
 logger = logging.getLogger(__name__)
@@ -34,12 +34,12 @@ def even_clips(
     past_frames: int, takes: Sequence[Take], count: int, frames: int
 ) -> list[tuple[int, int]]:
     """The take and first future frame of `count` test clips, spread evenly over the takes."""
-    return evenly(_starts(past_frames, takes, frames), count)
+    return evenly(window_starts(past_frames, takes, frames), count)
 
 
 def distinct_clips(dataset: Dataset) -> int:
     """The largest number of different test clips that any action has room for."""
-    starts = _starts(dataset.seed_frames, dataset.held_out, dataset.max_frames)
+    starts = window_starts(dataset.seed_frames, dataset.held_out, dataset.max_frames)
     return max(Counter(dataset.held_out[take].action for take, _ in starts).values())
 
 
@@ -89,11 +89,3 @@ def _split_in_time(clips: Sequence[Recording]) -> tuple[list[Recording], list[Re
         raise too_short(clips, 2 * FEWEST_FRAMES)
     logger.warning("too few clips to hold out a whole one, so the scores will flatter the model")
     return train, held_out
-
-
-def _starts(past_frames: int, takes: Sequence[Take], frames: int) -> list[tuple[int, int]]:
-    return [
-        (index, start)
-        for index, take in enumerate(takes)
-        for start in range(past_frames, len(take.columns) - frames + 1)
-    ]
