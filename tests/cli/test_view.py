@@ -207,3 +207,10 @@ def test_the_advice_for_features_works(refusal, tmp_path):
     assert "add --columns points" in refusal(main, "a.npy")
     main(["a.npy", "--columns=points"])
     assert "joint1" in (tmp_path / "view.html").read_text()
+
+
+def test_a_point_that_is_fixed_far_away_does_not_shrink_the_body(walk, tmp_path):
+    body = walk[:50].positions() + np.array([8000, 0, 0])
+    np.save("a.npy", np.concatenate([np.zeros((50, 1, 3)), body], axis=1))
+    (figure,) = stage(gather([tmp_path / "a.npy"], ALL).clips[0]).figures
+    assert np.ptp(figure.points[0, 1:, 1]) == pytest.approx(1, abs=0.1)

@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation
 
 from vtln.errors import InputError
 from vtln.motion.anatomy import sides, up_axis
+from vtln.motion.clouds import fixed_points
 from vtln.motion.kinematics import forward_kinematics
 from vtln.motion.records import Motion, is_points, source_of
 from vtln.viewer.clips import Clip
@@ -109,14 +110,18 @@ def _place(motions: Sequence[tuple[str, Motion]]) -> list[Figure]:
     ]
     turn = _turn_upright(motions[0][1], first)
     upright = first.points @ turn.T
+    is_bare = is_points(motions[0][1])
+    if is_bare:  # A point that is fixed in the room, such as a root at the origin, is no body.
+        upright = np.delete(upright, fixed_points([upright]), axis=1)
     origin = upright[0].mean(axis=0)
     origin[1] = np.percentile(upright[..., 1].min(axis=1), 10)
-    height = _height(replace(first, points=upright))
+    parents = (-1,) * upright.shape[1] if is_bare else first.parents
+    height = _height(replace(first, points=upright, parents=parents))
     figures = [
         _with_radii(replace(f, points=np.clip((f.points @ turn.T - origin) / height, -_FAR, _FAR)))
         for f in figures
     ]
-    if not (is_points(motions[0][1]) and _are_named(first.names)):
+    if not (is_bare and _are_named(first.names)):
         return figures
     links = steady_links(figures[0].points, first.hidden)
     return [replace(f, links=links) if f.names == first.names else f for f in figures]
