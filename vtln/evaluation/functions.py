@@ -22,8 +22,6 @@ logger = logging.getLogger(__name__)
 Forecast = Callable[[Pasts, int, str], Any]
 
 MAX_SAMPLES = 1000
-# A first frame is far from the past if it lies this many times further than an unrelated pose.
-_FAR = 1.25
 
 
 def function_source(
@@ -46,7 +44,7 @@ def function_source(
                 f"{name} returned {min(counts)} futures of some clips and {max(counts)} of others:"
                 " return the same number in every call"
             )
-        if not has_warned and (jump := _jump(clips.past, samples, features)) > _FAR:
+        if not has_warned and (jump := _jump(clips.past, samples, features)) > 1:
             has_warned = True
             logger.warning(
                 "The first frame that %s forecast for %s is far from the past's last: %.2g times"

@@ -4,8 +4,8 @@ A score is named `metric/where`: `npss_real/0-4s`, `angle_error/80` (millisecond
 To add one, write a function like `_speed_ratio` and list it in `compare`.
 """
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
@@ -89,7 +89,7 @@ class Spans(NamedTuple):
         self, representation: Representation, columns: Float[np.ndarray, "*clips frames columns"]
     ) -> Float[np.ndarray, "*clips error_frames joints 3"] | None:
         """The positions of the scored joints at the `error_frames`."""
-        pose = representation.pose_positions(columns[..., self.error_frames, :])
+        pose = _of_frames(representation.pose_positions, columns[..., self.error_frames, :])
         return pose if pose is None or self.joints is None else pose[..., self.joints, :]
 
     def by_horizon(
@@ -125,13 +125,22 @@ class View(NamedTuple):
     def of(cls, representation: Representation, clips: Futures, spans: Spans) -> "View":
         world = representation.world_positions(clips)
         return cls(
-            representation.scored(clips),
+            _of_frames(representation.scored, clips),
             clips[..., representation.pose_columns()],
             representation.has_angles,
             spans.pose(representation, clips),
             None if world is None else world[:, spans.error_frames],
-            representation.pose_positions(second_half(clips)),
+            _of_frames(representation.pose_positions, second_half(clips)),
         )
+
+
+def _of_frames(function: Callable[[np.ndarray], Any], columns: np.ndarray) -> Any:
+    """A function of single frames. Most baselines hold one pose, which needs it only once."""
+    first = columns[..., :1, :]
+    if not (first.size and (columns == first).all()):
+        return function(columns)
+    once = function(first)
+    return None if once is None else np.repeat(once, columns.shape[-2], axis=columns.ndim - 2)
 
 
 def second_half(clips: np.ndarray) -> np.ndarray:
