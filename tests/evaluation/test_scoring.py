@@ -1,12 +1,15 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import vtln
-from vtln.evaluation import scoring
+from vtln.data.benchmarks import h36m
+from vtln.evaluation import pipeline, scoring
 from vtln.evaluation.baselines import baseline_forecasts
 from vtln.evaluation.ensembles import distribution_scores
+from vtln.evaluation.evaluate import Scoring
 from vtln.evaluation.intervals import block_counts, interval
 from vtln.evaluation.published import published_rows
 from vtln.evaluation.rows import Made, mean_over_actions, result_rows, score_clips
@@ -129,3 +132,17 @@ def test_published_rows_follow_the_model_and_never_the_synthetic_sample():
     (row,) = published_rows("h36m", "walking", "vgru-d", "long")
     assert (row["scores"]["npss_real/0-4s"], row["scores"]["angle_error/80"]) == (0.887, 1.108)
     assert published_rows("sample", "walking", "vgru-d", "long") == []
+
+
+def test_published_rows_show_only_on_their_own_variant(walking):
+    def names(action, **scoring):
+        task = pipeline.Task(replace(walking[0], name="h36m"), 100, Scoring(**scoring))
+        return {
+            row["name"] for row in pipeline._published(pipeline.Source("f", None), task, action)
+        }
+
+    every = list(h36m.BENCHMARK.actions)
+    assert "HisRepItself" in names("walking")
+    assert not names("walking", up_to_horizon=True) and not names("walking", clips="all")
+    assert "siMLPe" in names(every, clips=256)
+    assert not names(every, clips=256, moving_joints=True) and not names(every[:11], clips=256)

@@ -3,7 +3,7 @@
 import pytest
 
 from vtln.report import plots
-from vtln.report.tables import meanings, protocol_samples, score_tables
+from vtln.report.tables import meanings, protocol_samples, row_notes, score_tables
 from vtln.report.terminal import print_tables
 
 TIMES = (80, 160, 320, 400, 560, 1000, 2000, 4000)
@@ -63,3 +63,16 @@ def test_the_spread_is_drawn_against_the_error_and_the_coverage_against_90():
     measured, honest = (line.series for line in coverage.lines)
     assert measured.y == pytest.approx([100 * SCORES[f"coverage/{ms}"] for ms in TIMES])
     assert (honest.x, honest.y) == ([0, 4000], [90, 90])
+
+
+def test_details_put_realism_beside_the_truths_and_mpjpe_beside_published_ratios():
+    model, frozen = row("net", "model", OLD), row("zero velocity", "baseline", OLD)
+    model["scores"] |= {"ndms": 0.5, "ndms/truth": 0.75, "mpjpe/80": 10}
+    frozen["scores"] |= {"mpjpe/80": 40}
+    paper = {"name": "TD", "kind": "published", "scores": {"mpjpe_ratio/80": 0.3}, "note": "Mind."}
+    rows = [model, frozen, paper]
+    *_, realism, ratios = tables = score_tables("", rows, details=True)
+    assert [(r.name, *r.cells) for r in realism.rows] == [("net", "0.500"), ("the truth", "0.750")]
+    assert [each.cells for each in ratios.rows] == [["0.250"], ["1.000"], ["0.300"]]
+    assert {column.group for column in realism.columns + ratios.columns} <= set(meanings(tables))
+    assert (row_notes(rows, tables), row_notes(rows, score_tables("", rows))) == (["Mind."], [])

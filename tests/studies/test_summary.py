@@ -104,3 +104,19 @@ def test_representatives_keep_a_row_and_a_line_of_their_own_and_older_seeds_stil
     assert [line.series.name for line in chart.lines] == names
     with pytest.raises(InputError, match="must be one of ade, mpjpe/80, parameters"):
         summarise(runs, "liveliness")
+
+
+def test_variants_of_the_protocol_are_named_and_ranked_apart():
+    def run(up_to_horizon, error):
+        scores = {"npss_power/0-4s": 1, "angle_error/400": error}
+        return {"up_to_horizon": str(up_to_horizon)}, {
+            "mean": [{"name": "vtln", "kind": "model", "scores": scores}],
+            "data": {"split": "validation", "title": "made-up scores"},
+            **{"clips": "all", "clip_counts": {"a": 900, "b": 200}, "up_to_horizon": up_to_horizon},
+            **{"parameters": 1, "training_seconds": 1},
+        }
+
+    table = summary_table(summarise([run(False, 2), run(True, 1)], "angle_error/400"))
+    assert [row.name for row in table.rows] == ["up_to_horizon=False", "up_to_horizon=True"]
+    assert "all 1,100 validation windows, errors up to each horizon" in table.title
+    assert ("Angle error at or up to ms", 1) in table.spans()

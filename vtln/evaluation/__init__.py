@@ -1,1 +1,1 @@
-"""Scoring forecasts, from runs or from files, beside baselines and published figures."""
+"""Scoring forecasts, of runs, functions or files, beside baselines and published figures."""

@@ -1,5 +1,6 @@
 """From any model to its scores, a chunk of test clips at a time. Runs and functions both use it."""
 
+import copy
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
@@ -37,10 +38,10 @@ class Source(NamedTuple):
     Attributes:
         make: forecasts some clips of an action.
         preset: its name among our models, which picks the published rows beside it.
-        frame_labels: the names of the labels that it gives to single frames.
         past_frames: the past that it reads, if that is longer than the protocol's.
         beyond: how many frames of truth its oracles need after the scored ones.
         chunk: the most clips that it is given at once.
+        frame_labels: the names of the labels that it gives to single frames.
     """
 
     name: str
@@ -83,20 +84,23 @@ def score_action(source: Source, task: Task, action: str, kept: int, advance: Ad
     among = dataset.cut(action, places, 1, frames) if dataset.on_stochastic_protocol else None
     in_realism = counted_clips(len(places.starts))
     terms, forecasts, centres, futures = [], [], [], []
-    for first in range(0, len(places.starts), source.chunk):
-        rows = slice(first, first + source.chunk)
+
+    def score_chunk(rows: slice) -> None:
         longer = dataset.cut(action, places, past_frames, frames + source.beyond, rows)
         clips = longer._replace(truth=longer.truth[:, :frames])
         made = source.make(action, longer)
         terms.append(clip_terms(dataset, clips, source.name, made, spans, among))
         futures.append(made.predictions[0, in_realism[rows]])
-        if first < kept:
+        if (room := kept - rows.start) > 0:
             whole = Forecasts(clips.past, clips.truth, made.predictions, made.frame_labels)
-            forecasts.append(whole.first(kept - first))
-            centres += [made.centres.first(kept - first)] if made.centres else []
+            forecasts.append(copy.deepcopy(whole.first(room)))  # A view would hold the whole chunk.
+            if made.centres:
+                centres.append(made.centres.first(room))
         advance(len(clips.truth))
-    of_rows = {row: pooled([chunk[row] for chunk in terms]) for row in terms[0]}
-    scores = resampled(dataset, places, of_rows)
+
+    for first in range(0, len(places.starts), source.chunk):
+        score_chunk(slice(first, first + source.chunk))
+    scores = resampled(dataset, places, {row: pooled([t[row] for t in terms]) for row in terms[0]})
     few = Places(places.takes[in_realism], places.starts[in_realism])
     clips = dataset.cut(action, few, dataset.seed_frames, frames)
     realism = realism_terms(dataset, action, clips, source.name, np.concatenate(futures))

@@ -82,7 +82,9 @@ def _lines(table: Table) -> Iterator[tuple[str, str]]:
 
     headings = [heading.center(sum(widths[span]) - 2) for heading, span in _headings(table)]
     if table.title:
-        yield table.title, "bold"
+        # A sweep's title has a part for each of its tasks.
+        for part in table.title.split("; ") if cell_len(table.title) > _WIDTH else [table.title]:
+            yield part, "bold"
     yield " " * margin + "".join(f"  {heading}" for heading in headings), ""
     yield line("", [column.label for column in table.columns]), ""
     yield "-" * (margin + sum(widths)), "dim"
