@@ -61,6 +61,12 @@ def test_a_child_is_no_change_of_unit_and_the_user_has_the_last_word():
     np.testing.assert_array_equal(lying.way.turn, np.eye(3))
 
 
+def test_points_that_circle_without_a_heading_keep_their_size():
+    angles = np.arange(100)[:, None] * 2 * np.pi / 25 + np.arange(4) * np.pi / 2
+    ring = walkers.points(np.stack([np.cos(angles), 0 * angles, np.sin(angles)], axis=-1))
+    assert read_past(config_of([ring] * 3, heading="none"), ring, None).way.scale == 1
+
+
 def test_stated_units_are_converted_whatever_the_size():
     config = config_of([markers(walk, unit="cm") for walk in TRAINING])
     past = read_past(config, markers(resized(WALK, 3), unit="mm"), None)

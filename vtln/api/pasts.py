@@ -16,6 +16,7 @@ from vtln.motion.resampling import sample_at
 from vtln.motion.t_pose import t_pose_frames
 from vtln.representations.interface import Representation
 from vtln.representations.matching import Match, MismatchError, match
+from vtln.representations.points import PointRepresentation
 from vtln.runs.config import RunConfig
 
 logger = logging.getLogger(__name__)
@@ -62,9 +63,12 @@ def training_reading(config: RunConfig) -> Reading:
 
 
 def known_motion(config: RunConfig) -> Motion:
-    """The mean pose of a run's training data, with its names and its unit."""
+    """A usual pose of a run's training data, with its names and its unit."""
     representation = config.features.representation
     known = representation.to_motion(config.features.mean[None], 0)
+    if isinstance(representation, PointRepresentation):
+        # The mean of points that turn or spin is smaller than the body.
+        known = replace(known, translations=np.array([representation.shape]))
     source = replace(source_of(known), unit=training_reading(config).unit)
     return replace(known, skeleton=representation.skeleton, source=source)
 

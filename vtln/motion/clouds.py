@@ -94,9 +94,13 @@ def fit_template(clips: Sequence[Points], up: int) -> Template:
 
 
 def unturned_template(clips: Sequence[Points]) -> Template:
-    """The template of a body that is taken never to turn."""
-    shape = np.concatenate(clips).mean(axis=0)
-    return Template(shape - shape.mean(axis=0), np.zeros(len(shape)))
+    """The template of a body that is taken never to turn: its most usual frame.
+
+    If the body does turn, its mean pose is smaller than it is.
+    """
+    poses = np.concatenate([clip - clip.mean(axis=1, keepdims=True) for clip in clips])
+    usual = np.linalg.norm(poses - poses.mean(axis=0), axis=-1).sum(axis=-1).argmin()
+    return Template(poses[usual], np.zeros(poses.shape[1]))
 
 
 def reflected(points: Points, twins: Sequence[int], up: int) -> Points:

@@ -5,6 +5,7 @@ forecast to the truth. Each of them passes on the notes, which say what was gues
 """
 
 import math
+import numbers
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -117,7 +118,7 @@ def match(
 
 
 def check_scale(scale: float | None) -> None:
-    if scale is not None and not (isinstance(scale, int | float) and 1e-9 <= scale <= 1e9):
+    if scale is not None and not (isinstance(scale, numbers.Real) and 1e-9 <= scale <= 1e9):
         raise InputError(f"--scale must be a positive factor, such as 0.001, not {scale!r}")
 
 

@@ -17,6 +17,8 @@ logger = logging.getLogger(__name__)
 
 def matched(recordings: Sequence[Recording]) -> list[Recording]:
     """The recordings with the first one's names, order and unit, and the up axis of most."""
+    # A file without frames is left out later, and has no size to go by.
+    recordings = sorted(recordings, key=lambda clip: not len(clip.motion))
     shared, others = shared_parts([clip.motion for clip in recordings])
     if others:
         logger.warning("left out for not being in every clip: %s", listed(others))
