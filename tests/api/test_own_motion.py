@@ -91,11 +91,11 @@ def test_the_python_examples_of_the_other_pages_work(walk, tmp_path):
     names = {"truth": np.ones((2, 10, 3)), "prediction": np.ones((2, 10, 3))}
     with contextlib.chdir(tmp_path):
         vtln.write_motion(walk[:100], "walk.bvh")
-        Path("mouse.csv").write_text("Nose_x,Nose_y,Tail_x,Tail_y\n1,2,3,4\n2,3,4,5\n")
+        Path("mouse.csv").write_text("Nose_x,Nose_y,Ear_x,Ear_y,Tail_x,Tail_y\n1,2,3,4,5,6\n")
         exec(
             "\n".join(examples("formats.md", "python") + examples("../README.md", "python")), names
         )
-    assert (names["mouse"].fps, names["mouse"].skeleton.names) == (30, ("Nose",))
+    assert (names["mouse"].fps, names["mouse"].skeleton.names) == (30, ("Nose", "Ear"))
     assert len(vtln.read_motion(tmp_path / "part.bvh")) == 50
 
 
