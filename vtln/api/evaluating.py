@@ -118,10 +118,9 @@ def _check_suits(trained: Trained, dataset: core.Dataset) -> None:
     features, seen = trained.config.features, trained.config.data
     if features.representation != dataset.representation:
         raise InputError(
-            f"the model knows the columns of {seen['title']} as"
-            f" {features.representation.scored_on}, and those of {dataset.title} as"
-            f" {dataset.representation.scored_on} are others: load the data that it was trained"
-            " on, with the same `positions` and reading arguments"
+            f"the data's columns ({dataset.representation.scored_on} of {dataset.title}) are not"
+            f" the model's ({features.representation.scored_on} of {seen['title']}): load the data"
+            " that it was trained on, with the same `positions` and reading arguments"
         )
     if features.frame_labels != dataset.frame_labels:
         raise InputError(
