@@ -36,17 +36,17 @@ def test_the_loss_terms_match_a_plain_loop_also_where_a_take_ends_early(walking)
         norms = [np.linalg.norm(((a - b) * features.radians)[..., j], axis=-1) for j in joints]
         return np.sum(norms, axis=0) / np.sqrt(len(joints))
 
-    def energy(summary):
+    def energy(summary, weight=1):
         error = np.mean([distance(summary(x), summary(truth)) for x in samples], axis=0)
         spread = np.mean([distance(*map(summary, pair)) for pair in permutations(samples, 2)], 0)
-        return error - 0.9 * spread / 2
+        return error - weight * spread / 2
 
     def speeds(x):
         quarters = [(x[start : start + 6], lag) for start in (2, 8, 14, 20) for lag in (1, 5)]
         return np.array([np.sqrt(((q[k:] - q[:-k]) ** 2).mean(0)) / k for q, k in quarters])
 
     expected = {
-        "pose": np.average(energy(lambda x: x[:real]), weights=np.arange(1, real + 1) ** -0.5),
+        "pose": np.average(energy(lambda x: x[:real], 0.9), weights=np.arange(1, 21) ** -0.5),
         "steps_1": energy(lambda x: np.diff(x[:real], axis=0)).mean(),
         "steps_5": energy(lambda x: x[5:real] - x[: real - 5]).mean(),
         "speed": 2 * energy(speeds).mean(),

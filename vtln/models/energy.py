@@ -30,13 +30,17 @@ def energy_terms(
     The score of each frame's pose alone would be as content with a trembling or a wandering sample
     as with a real motion, so it is also taken on summaries of several frames.
     """
+    # A weight below 1 narrows the poses alone. On the summaries it would also slow the motion.
+    summary_weight = max(spread_weight, 1.0)
 
-    def score(summary: Callable[[Poses], Poses]) -> Float[Array, "rows batch"]:
+    def score(
+        summary: Callable[[Poses], Poses], weight: float = summary_weight
+    ) -> Float[Array, "rows batch"]:
         """E|X - y| - 1/2 E|X - X'|, for samples X and X' and the truth y, joint by joint."""
         xs, y = [summary(sample) for sample in samples], summary(truth)
         errors = jnp.stack([norm_error(features, x, y) for x in xs])
         spreads = jnp.stack([norm_error(features, *pair) for pair in combinations(xs, 2)])
-        return errors.mean(0) - spread_weight * spreads.mean(0) / 2
+        return errors.mean(0) - weight * spreads.mean(0) / 2
 
     def step_score(lag: int) -> Float[Array, " batch"]:
         scores = jnp.where(is_real[lag:], score(lambda x: x[lag:] - x[:-lag]), 0)
@@ -44,7 +48,7 @@ def energy_terms(
 
     samples = _held_after_the_take(samples, is_real)
     t = jnp.arange(1, len(truth) + 1, dtype=truth.dtype)[:, None]
-    terms = {"pose": masked_mean(score(lambda x: x), is_real * t**-time_decay)}
+    terms = {"pose": masked_mean(score(lambda x: x, spread_weight), is_real * t**-time_decay)}
     terms |= {f"steps_{lag}": step_score(lag) for lag in _LAGS if lag < len(truth)}
     if len(truth) // 4 > 1:
         terms["speed"] = 2 * score(_speeds).mean(0)
