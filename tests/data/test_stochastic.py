@@ -124,7 +124,7 @@ def test_the_protocol_sets_every_experiments_defaults_and_flags_still_count(
         assert (job.frames, scoring.judge_steps) == (60, 0)
         return model.seed_frames, model.horizon, scoring.clips, scoring.trials, scoring.best_of
 
-    assert settings() == (15, 60, 42, 50, 0)
+    assert settings() == (15, 60, "all", 50, 0)
     given = "--seq_length_in=10", "--horizon=30", "--clips=8", "--trials=30", "--best_of=1000"
     assert settings(*given) == (10, 30, 8, 30, 1000)
 
@@ -155,7 +155,8 @@ def test_a_run_saves_metres_from_the_root_and_serves_the_other_commands(saved, t
 
     main(["export", str(run), f"--out={out}"])
     capsys.readouterr()
-    main(["score", str(out / "truth"), str(out / "forecast"), "--json"])
+    # Random points show no up axis.
+    main(["score", str(out / "truth"), str(out / "forecast"), "--json", "--up=z"])
     of_files = json.loads(capsys.readouterr().out)["scores"]
     for key in ("mpjpe/400", "energy_score/400", "liveliness", "speed_ratio"):
         assert of_files[key] == pytest.approx(scores[key], rel=1e-3)
