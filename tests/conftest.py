@@ -5,9 +5,8 @@ import sys
 from pathlib import Path
 
 import pytest
-from jaxtyping import install_import_hook
 
-import tests.shapes  # noqa: F401
+from tests import shapes
 
 # Set before JAX loads, and inherited by the commands that tests start. Compiling is most of the
 # suite's time, so it is done once and without optimisation.
@@ -19,7 +18,7 @@ os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.05"
 os.environ.pop("VTLN_DATA", None)
 
 # Every call in these tests has its arrays checked against the shapes in its signature.
-install_import_hook("vtln", "tests.shapes.checked")
+shapes.install("vtln")
 
 pytest_plugins = ["tests.page_fixtures"]
 

@@ -1,6 +1,7 @@
-"""A checker for jaxtyping's import hook that looks at shapes alone.
+"""Checks the arrays of every call against the shapes in its signature.
 
-A full type checker would also refuse a NumPy array where a JAX one is named, which JAX accepts.
+jaxtyping's own checker would refuse a NumPy array where a JAX one is named, which JAX accepts, and
+it is slow in inner loops. This one looks at shapes alone, and at each set of them once.
 """
 
 import functools
@@ -8,26 +9,42 @@ import inspect
 import types
 import typing
 
+import jaxtyping
 import numpy as np
-from jaxtyping import AbstractArray, Shaped
+from jaxtyping import AbstractArray, Shaped, jaxtyped
+
+
+def install(package):
+    # The hook puts `jaxtyping.jaxtyped(...)` on every function and class of the package.
+    jaxtyping.jaxtyped = lambda typechecker: checked
+    jaxtyping.install_import_hook(package, None)
 
 
 def checked(function):
-    signature = inspect.signature(function)
-    hints = {name: each.annotation for name, each in signature.parameters.items()}
-    hints = {name: hint for name, hint in hints.items() if has_shapes(hint)}
-    if not (hints or has_shapes(signature.return_annotation)):
+    if not inspect.isfunction(function):
         return function
+    hints = {name: hint for name, hint in function.__annotations__.items() if has_shapes(hint)}
+    if not hints:
+        return function
+    positional = function.__code__.co_varnames[: function.__code__.co_argcount]
 
     @functools.wraps(function)
     def checking(*arguments, **keywords):
-        for name, value in signature.bind(*arguments, **keywords).arguments.items():
-            check(value, hints.get(name))
         result = function(*arguments, **keywords)
-        check(result, signature.return_annotation)
+        values = dict(zip(positional, arguments, strict=False)) | keywords | {"return": result}
+        claims = (claim for name in hints for claim in shapes_in(values.get(name), hints[name]))
+        check(function.__qualname__, tuple(claims))
         return result
 
     return checking
+
+
+@functools.cache
+def check(name, claims):
+    with jaxtyped("context"):
+        for shape, axes in claims:
+            if not isinstance(np.broadcast_to(0, shape), Shaped[np.ndarray, axes]):
+                raise TypeError(f"in {name}, the shape {shape} is not [{axes}]")
 
 
 def is_array(hint):
@@ -38,16 +55,18 @@ def has_shapes(hint):
     return is_array(hint) or any(map(has_shapes, typing.get_args(hint)))
 
 
-def check(value, hint):
+def shapes_in(value, hint):
+    """The shape of each array in a value, with the axes that the hint gives it."""
+    if is_array(hint):
+        if hasattr(value, "shape"):
+            yield tuple(value.shape), hint.dim_str
+        return
     kind, parts = typing.get_origin(hint), typing.get_args(hint)
-    if is_array(hint) and hasattr(value, "shape"):
-        if not isinstance(np.broadcast_to(0, value.shape), Shaped[np.ndarray, hint.dim_str]):
-            raise TypeError(f"the shape {value.shape} is not [{hint.dim_str}]")
-    elif kind in (typing.Union, types.UnionType):
-        check(value, next(filter(has_shapes, parts), None))
+    if kind in (typing.Union, types.UnionType):
+        yield from shapes_in(value, next(filter(has_shapes, parts), None))
     elif kind is tuple and isinstance(value, tuple) and ... not in parts:
         for item, part in zip(value, parts, strict=False):
-            check(item, part)
+            yield from shapes_in(item, part)
     elif kind is list and isinstance(value, list):
         for item in value:
-            check(item, parts[0])
+            yield from shapes_in(item, parts[0])
