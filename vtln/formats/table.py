@@ -20,10 +20,10 @@ MAX_MAGNITUDE = 1e15
 
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
 _NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity)", re.IGNORECASE)
-_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")  # A damaged row, not a comment.
-_FILLER = ' \t\xa0,;|"'
-_MAX_HEADER_LINES = 100
-_BLOCK_ROWS = 512
+SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")  # A damaged row, not a comment.
+FILLER = ' \t\xa0,;|"'
+MAX_HEADER_LINES = 100
+BLOCK_ROWS = 512
 
 
 def parse_table(data: bytes, source: str) -> Float[np.ndarray, "rows columns"]:
@@ -31,13 +31,14 @@ def parse_table(data: bytes, source: str) -> Float[np.ndarray, "rows columns"]:
     lines = [
         (number, line)
         for number, line in numbered_lines(decode(data, source), source)
-        if line.lstrip(_FILLER)[:1] not in ("", "#") or _SPREADSHEET_ERROR.match(line)
+        if line.lstrip(FILLER)[:1] not in ("", "#") or SPREADSHEET_ERROR.match(line)
     ]
-    first = next((i for i, (_, line) in enumerate(lines[:_MAX_HEADER_LINES]) if _is_row(line)), -1)
+    first = next((i for i, (_, line) in enumerate(lines[:MAX_HEADER_LINES]) if _is_row(line)), -1)
     if first < 0:
         raise InputError(f"{source}: found no rows of numbers; expected one frame a line")
     delimiter = find_delimiter(lines[first][1])
-    if first + 1 < len(lines) and _is_numbered_header(lines[first], lines[first + 1], delimiter):
+    pair = [split_cells(text, delimiter) for _, text in lines[first : first + 2]]
+    if len(pair) == 2 and is_numbered_header(*pair):
         logger.warning("%s, line %d: taken for a header of column numbers", source, lines[first][0])
         first += 1
     heading = lines[first - 1][1] if first else ""
@@ -60,8 +61,8 @@ def parse_rows(
     # Beside decimal points, a comma could as well mark thousands.
     decimal_comma = not any("." in text for _, text in lines)
     blocks = []
-    for start in range(0, len(lines), _BLOCK_ROWS):
-        block = lines[start : start + _BLOCK_ROWS]
+    for start in range(0, len(lines), BLOCK_ROWS):
+        block = lines[start : start + BLOCK_ROWS]
         table = parse_plain(block, delimiter, decimal_comma)
         if table is None or table.shape != (len(block), width):
             # Parsing row by row is slower, but handles quotes and can name a faulty line.
@@ -73,7 +74,7 @@ def parse_rows(
 
 def find_delimiter(row: str) -> str | None:
     """What separates the numbers of this row; None stands for spaces and tabs."""
-    row = re.sub(r'"[^"]*"', "0", row).strip(_FILLER)
+    row = re.sub(r'"[^"]*"', "0", row).strip(FILLER)
     for delimiter in ";|":
         if delimiter in row:
             return delimiter
@@ -88,7 +89,7 @@ def split_cells(row: str, delimiter: str | None) -> list[str]:
         except csv.Error:
             cells = [row]
     else:
-        cells = row.rstrip(_FILLER[:-1]).split(delimiter)
+        cells = row.rstrip(FILLER[:-1]).split(delimiter)
     cells = [cell.strip().strip('"').replace("\N{MINUS SIGN}", "-") for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
@@ -140,7 +141,7 @@ def parse_plain(
     lines: Sequence[Line], delimiter: str | None, decimal_comma: bool
 ) -> Float[np.ndarray, "rows columns"] | None:
     """NumPy's reading of the rows, or None if it finds anything but usable numbers."""
-    texts = [text.rstrip(_FILLER[:-1]) for _, text in lines]
+    texts = [text.rstrip(FILLER[:-1]) for _, text in lines]
     if decimal_comma and delimiter != ",":
         texts = [text.replace(",", ".") for text in texts]
     if not all(map(str.strip, texts)):
@@ -173,8 +174,8 @@ def _is_row(line: str) -> bool:
     return sum(map(is_number, cells)) > len(cells) / 2
 
 
-def _is_numbered_header(line: Line, following: Line, delimiter: str | None) -> bool:
-    """Whether `line` is `0,1,2...` above fractions, as pandas names columns by default."""
-    cells = [cell for cell in split_cells(line[1], delimiter) if cell]
-    has_fractions = any("." in cell or "," in cell for cell in split_cells(following[1], delimiter))
-    return has_fractions and len(cells) > 1 and cells == [str(i) for i in range(len(cells))]
+def is_numbered_header(cells: Sequence[str], following: Sequence[str]) -> bool:
+    """Whether `cells` are `0,1,2...` above fractions, as pandas names columns by default."""
+    filled = [cell for cell in cells if cell]
+    has_fractions = any("." in cell or "," in cell for cell in following)
+    return has_fractions and len(filled) > 1 and filled == [str(i) for i in range(len(filled))]

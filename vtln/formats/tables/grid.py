@@ -13,7 +13,17 @@ from jaxtyping import Float
 
 from vtln.errors import InputError
 from vtln.formats.files import check_size
-from vtln.formats.table import MAX_MAGNITUDE, is_number, parse_number, parse_plain
+from vtln.formats.table import (
+    BLOCK_ROWS,
+    FILLER,
+    MAX_HEADER_LINES,
+    MAX_MAGNITUDE,
+    SPREADSHEET_ERROR,
+    is_number,
+    is_numbered_header,
+    parse_number,
+    parse_plain,
+)
 from vtln.formats.text import Line
 
 logger = logging.getLogger(__name__)
@@ -22,7 +32,6 @@ logger = logging.getLogger(__name__)
 DELIMITERS = (";", "\t", "|", ",", None)
 
 _NO_VALUE = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "--", "?"}
-_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _DECIMAL_POINT = re.compile(r"(?<![\w.:/-])-?\d*\.\d+(?:[eE][-+]?\d+)?(?![\w.:/-])")
 # Thousands marks are beyond doubt if they are spaces, or if the other mark stands for decimals.
 _THOUSANDS = re.compile(
@@ -32,12 +41,9 @@ _THOUSANDS = re.compile(
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|])"(?:[^"]|"")*+$')
 # A number with thousands marks, brackets or a unit is no label, and must not be skipped as one.
 _DRESSED_NUMBER = re.compile(r"[-+(]?(\d{1,3}([^\w:/-]\d{3})+|\d+)([.,]\d+)?[-)]? ?(%|°|[cm]?m)?")
-_FILLER = ' \t\xa0,;|"'
-_MAX_HEADER_LINES = 100
 _MAX_STACKED_HEADINGS = 8
 _MAX_LINES_A_CELL = 20
 _SAMPLED_LINES = 40
-_BLOCK_ROWS = 512
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +96,7 @@ def parse_grid(lines: Sequence[Line], source: str) -> Grid:
     above = [text for _, text in lines[:first] if not is_empty(text)]
     if not above and lines[first][0] - 1 in comments:
         # This is how numpy.savetxt writes headings.
-        above = [comments[lines[first][0] - 1].lstrip(_FILLER).lstrip("# ")]
+        above = [comments[lines[first][0] - 1].lstrip(FILLER).lstrip("# ")]
     header = [split(text, delimiter or ("\t" if "\t" in text else None)) for text in above]
     return grid_of(header, lines[first:], delimiter, source)
 
@@ -146,12 +152,12 @@ def trimmed(cells: Sequence[str]) -> list[str]:
 
 
 def is_empty(row: str) -> bool:
-    return not row.strip(_FILLER)
+    return not row.strip(FILLER)
 
 
 def is_comment(row: str) -> bool:
     text = row.lstrip(' \t"')
-    return text.startswith("#") and not _SPREADSHEET_ERROR.match(text)
+    return text.startswith("#") and not SPREADSHEET_ERROR.match(text)
 
 
 def best_delimiter(lines: Sequence[Line]) -> str | None:
@@ -219,7 +225,7 @@ def _first_row(lines: Sequence[Line], delimiter: str | None, source: str) -> int
     start = next((i for i, cells in enumerate(top) if cells.count("X") > 1), 0)
 
     first, is_sure = None, False
-    for index, (_, text) in enumerate(lines[start:_MAX_HEADER_LINES], start):
+    for index, (_, text) in enumerate(lines[start:MAX_HEADER_LINES], start):
         cells = split(text, delimiter)
         counted = [cell for i, cell in enumerate(cells) if cell and not any(is_label[i : i + 1])]
         # A row of dashes below the headings says that the columns have no unit.
@@ -236,17 +242,11 @@ def _first_row(lines: Sequence[Line], delimiter: str | None, source: str) -> int
             break
     if first is None:
         raise InputError(f"{source}: found no rows of numbers; expected one frame a line")
-    if first + 1 < len(lines) and _is_numbered_header(lines[first], lines[first + 1], delimiter):
+    pair = [split(text, delimiter) for _, text in lines[first : first + 2]]
+    if len(pair) == 2 and is_numbered_header(*pair):
         logger.warning("%s, line %d: taken for a header of column numbers", source, lines[first][0])
         return first + 1
     return first
-
-
-def _is_numbered_header(line: Line, following: Line, delimiter: str | None) -> bool:
-    """Whether `line` is `0,1,2...` above fractions, as pandas names columns by default."""
-    cells = [cell for cell in split(line[1], delimiter) if cell]
-    has_fractions = any("." in cell or "," in cell for cell in split(following[1], delimiter))
-    return has_fractions and len(cells) > 1 and cells == [str(i) for i in range(len(cells))]
 
 
 def _parse(
@@ -254,8 +254,8 @@ def _parse(
 ) -> tuple[Float[np.ndarray, "rows columns"], np.ndarray]:
     """The cells' values, and how many cells each row has. An empty row counts as complete."""
     values, found = np.full((len(rows), width), np.nan), np.full(len(rows), width)
-    for start in range(0, len(rows), _BLOCK_ROWS):
-        block = rows[start : start + _BLOCK_ROWS]
+    for start in range(0, len(rows), BLOCK_ROWS):
+        block = rows[start : start + BLOCK_ROWS]
         plain = parse_plain(block, delimiter, decimal_comma)
         if plain is not None and plain.shape == (len(block), width):
             values[start : start + len(block)] = plain
