@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import subprocess
@@ -6,16 +7,35 @@ from pathlib import Path
 
 import pytest
 
-from tests import shapes
-
-# Set before JAX loads, and inherited by the commands that tests start. Compiling is most of the
-# suite's time, so it is done once and without optimisation.
+# Set before NumPy and JAX load, and inherited by the commands that tests start. Compiling is most
+# of the suite's time, so it is done once and without optimisation.
 os.environ["JAX_PLATFORMS"] = "cpu"
 os.environ["JAX_NUM_CPU_DEVICES"] = "2"
 os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"
 os.environ["JAX_COMPILATION_CACHE_DIR"] = str(Path(__file__).parents[1] / ".pytest_cache" / "jax")
 os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.05"
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # Its idle threads spin, on the other worker's core.
 os.environ.pop("VTLN_DATA", None)
+gc.set_threshold(100_000)  # Tracing makes many objects, and few of them are garbage.
+
+
+def known_to_xla(flags):
+    """XLA ends the process at a flag that it does not know, so another process tries them."""
+    program = (
+        "import jaxlib.xla_client as x; x.CompileOptions().executable_build_options.debug_options"
+    )
+    trial = subprocess.run(
+        [sys.executable, "-c", program], env=os.environ | {"XLA_FLAGS": flags}, capture_output=True
+    )
+    return trial.returncode == 0
+
+
+# XLA's older code generator, on one thread, compiles a training step several times faster.
+QUICK_COMPILER = "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
+if "XLA_FLAGS" not in os.environ and known_to_xla(QUICK_COMPILER):
+    os.environ["XLA_FLAGS"] = QUICK_COMPILER
+
+from tests import shapes  # noqa: E402
 
 # Every call in these tests has its arrays checked against the shapes in its signature.
 shapes.install("vtln")
