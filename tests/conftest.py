@@ -1,3 +1,4 @@
+import functools
 import gc
 import os
 import shutil
@@ -15,6 +16,7 @@ os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"
 os.environ["JAX_COMPILATION_CACHE_DIR"] = str(Path(__file__).parents[1] / ".pytest_cache" / "jax")
 os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.05"
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # Its idle threads spin, on the other worker's core.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # Or each command may compile JAX's source anew.
 os.environ.pop("VTLN_DATA", None)
 gc.set_threshold(100_000)  # Tracing makes many objects, and few of them are garbage.
 
@@ -31,6 +33,7 @@ def known_to_xla(flags):
 
 
 # XLA's older code generator, on one thread, compiles a training step several times faster.
+# To test with the one that users get, set XLA_FLAGS to nothing.
 QUICK_COMPILER = "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
 if "XLA_FLAGS" not in os.environ and known_to_xla(QUICK_COMPILER):
     os.environ["XLA_FLAGS"] = QUICK_COMPILER
@@ -41,6 +44,17 @@ from tests import shapes  # noqa: E402
 shapes.install("vtln")
 
 pytest_plugins = ["tests.page_fixtures"]
+
+
+@pytest.fixture(scope="session", autouse=True)
+def sample_made_once():
+    """Commands share the synthetic takes. A test that imports the function gets it as it is."""
+    from vtln.data import sample
+
+    take = functools.cache(sample.synthetic_take)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sample, "synthetic_take", lambda *which: take(*which).copy())
+        yield
 
 
 @pytest.fixture(scope="session")
