@@ -4,6 +4,8 @@ Root motion is four columns: the step along each axis, as seen from the previous
 and the turn about the up axis. The up axis's column holds the height instead, so it cannot drift.
 """
 
+from typing import Any
+
 import numpy as np
 from jaxtyping import Float, Int
 from scipy.spatial.transform import Rotation
@@ -14,14 +16,17 @@ Angles = Float[np.ndarray, "... frames"]
 Vectors = Float[np.ndarray, "... frames 3"]
 
 
-def turned(vectors: Float[np.ndarray, "... 3"], angles: np.ndarray, up: int) -> np.ndarray:
-    """The vectors, turned about the axis `up`."""
+def turned(vectors: Float[Any, "... 3"], angles: Any, up: int) -> Any:
+    """The vectors, turned about the axis `up`. Takes NumPy or JAX arrays."""
+    xp = vectors.__array_namespace__()
     a, b = (up + 1) % 3, (up + 2) % 3
-    cosine, sine = np.cos(angles), np.sin(angles)
-    result = np.array(vectors)
-    result[..., a] = cosine * vectors[..., a] - sine * vectors[..., b]
-    result[..., b] = sine * vectors[..., a] + cosine * vectors[..., b]
-    return result
+    cosine, sine = xp.cos(angles), xp.sin(angles)
+    parts = {
+        up: vectors[..., up],
+        a: cosine * vectors[..., a] - sine * vectors[..., b],
+        b: sine * vectors[..., a] + cosine * vectors[..., b],
+    }
+    return xp.stack([parts[axis] for axis in range(3)], axis=-1, dtype=vectors.dtype)
 
 
 def yaw(angles: np.ndarray, up: int) -> Rotation:

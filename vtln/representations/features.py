@@ -26,6 +26,7 @@ class Features:
         deviation: each feature's standard deviation, in its column's unit.
         changes: the usual size of each standardised feature's differences of order 1 to 3.
         frame_labels: the names of the user's own labels of single frames.
+        feet: the joints that forecasts keep from sliding. Without any, they are left as they are.
     """
 
     representation: Representation
@@ -36,6 +37,7 @@ class Features:
     deviation: Float[np.ndarray, " features"]
     changes: Float[np.ndarray, "3 features"]
     frame_labels: tuple[str, ...] = ()
+    feet: tuple[int, ...] = ()
 
     @property
     def size(self) -> int:

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Array, Float, Int
 from scipy.spatial.transform import Rotation
 
 from vtln.motion import rigs, root_motion
@@ -101,6 +102,28 @@ class HeadingRepresentation(Representation):
         path *= rigs.body_size(self.skeleton)
         return root_motion.turned(pose, headings[..., None], self.up) + path[..., None, :]
 
+    def joint_places(
+        self, columns: Float[Array, "frames columns"], joints: tuple[int, ...]
+    ) -> Float[Array, "frames joints 3"]:
+        # Leaving out the joints that these do not hang from saves seconds of compiling.
+        above = {each for joint in joints for each in rigs.ancestors(self.skeleton, joint)}
+        needed = sorted(above | set(joints))
+        triples = columns[:, ROOT_COLUMNS:].reshape(len(columns), -1, 3)
+        offsets = (self._offsets() / rigs.body_size(self.skeleton)).astype(columns.dtype)
+        shifts = triples[:, len(offsets) :]
+        translations = (
+            jnp.tile(offsets, (len(columns), 1, 1)).at[:, np.array(self.sliding, int)].add(shifts)
+        )
+        parents = [needed.index(p) if (p := self.skeleton.parents[j]) >= 0 else -1 for j in needed]
+        places = forward_kinematics(parents, triples[:, needed], translations[:, needed])
+        return places[:, [needed.index(joint) for joint in joints]]
+
+    def _offsets(self) -> Float[np.ndarray, "joints 3"]:
+        """The bones, with the root joint at the origin."""
+        offsets, above = rigs.bones(self.skeleton), rigs.ancestors(self.skeleton, self.root_joint)
+        offsets[self.root_joint] = -offsets[above].sum(axis=0)
+        return offsets
+
     def _pose(self, columns: Columns) -> tuple[Vectors, Vectors]:
         """Rotations and translations, with the root_joint at the origin and its heading zero."""
         count = len(self.skeleton.names)
@@ -108,10 +131,7 @@ class HeadingRepresentation(Representation):
             *columns.shape[:-1], count + len(self.sliding), 3
         )
         rotations, shifts = np.array(triples[..., :count, :]), triples[..., count:, :]
-        offsets = rigs.bones(self.skeleton)
-        offsets[self.root_joint] = -offsets[rigs.ancestors(self.skeleton, self.root_joint)].sum(
-            axis=0
-        )
+        offsets = self._offsets()
         translations = np.broadcast_to(offsets, rotations.shape).astype(columns.dtype, order="C")
         translations[..., list(self.sliding), :] += shifts * rigs.body_size(self.skeleton)
         return rotations, translations

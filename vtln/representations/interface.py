@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Array, Float, Int
 
 from vtln.errors import InputError
 from vtln.formats.reading import Reading
@@ -102,6 +102,15 @@ class Representation(ABC):
     def world_positions(self, future: Columns) -> Positions | None:
         """Joint positions with the root motion since the past's end, or None if not scored."""
         return None
+
+    def joint_places(
+        self, columns: Float[Array, "frames columns"], joints: tuple[int, ...]
+    ) -> Float[Array, "frames joints 3"]:
+        """`pose_positions` of a few joints under `jit`, in the unit of the root motion.
+
+        A representation that has `world_positions` has these too.
+        """
+        raise NotImplementedError
 
     def rate_columns(self) -> Int[np.ndarray, " rates"]:
         """The columns that hold a change for each frame, and so scale with the tempo."""

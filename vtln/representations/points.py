@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Array, Float, Int
 
 from vtln.errors import listed
 from vtln.motion import clouds, root_motion
@@ -101,6 +101,11 @@ class PointRepresentation(Representation):
         path, headings = root_motion.from_root_motion(future[..., :ROOT_COLUMNS], self.up)
         pose = root_motion.turned(self.pose_positions(future), headings[..., None], self.up)
         return pose + self.size * path[..., None, :]
+
+    def joint_places(
+        self, columns: Float[Array, "frames columns"], joints: tuple[int, ...]
+    ) -> Float[Array, "frames joints 3"]:
+        return columns[:, ROOT_COLUMNS:].reshape(len(columns), -1, 3)[:, joints, :]
 
     def _places(self, points: Positions) -> tuple[root_motion.Vectors, root_motion.Angles]:
         shape = np.array(self.shape)

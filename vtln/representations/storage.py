@@ -41,6 +41,7 @@ def features_to_json(features: Features) -> dict[str, Any]:
         "layout": {"kind": representation_kind(features.representation), **fields},
         "actions": features.actions,
         "symbols": features.frame_labels,
+        "feet": features.feet,
         **{name: getattr(features, name).tolist() for name in _ARRAYS},
     }
 
@@ -55,6 +56,7 @@ def features_from_json(stored: dict[str, Any]) -> Features:
         representation=_REPRESENTATIONS[fields.pop("kind")](skeleton, **fields),
         actions=tuple(stored["actions"]),
         frame_labels=tuple(stored.get("symbols", ())),
+        feet=tuple(stored.get("feet", ())),
         **{name: np.array(stored[name], dtype) for name, dtype in _ARRAYS.items()},
     )
 

@@ -15,9 +15,10 @@ from vtln.data.dataset import Dataset
 from vtln.errors import InputError
 from vtln.formats.files import read_bytes, write_atomic
 from vtln.models.interface import Model
-from vtln.models.registry import make_model
+from vtln.models.registry import MODELS, make_model
 from vtln.models.settings import flag_fields
 from vtln.representations.features import Features, fit_features
+from vtln.representations.feet import find_feet
 from vtln.representations.storage import (
     features_from_json,
     features_to_json,
@@ -67,9 +68,12 @@ def describe(spec: RunSpec, dataset: Dataset) -> RunConfig:
         "files": dataset.digests(),
         "copies": list(dataset.copies),
     }
+    # Published models forecast as they were published.
+    plants_feet = MODELS[spec.name].source == "ours"
     features = replace(
         fit_features(dataset.representation, dataset.actions, takes),
         frame_labels=dataset.frame_labels,
+        feet=find_feet(dataset.representation, takes) if plants_feet else (),
     )
     if dataset.frame_labels and not spec.model.symbols(features):
         raise InputError(f"{spec.name} reads no labels of frames: use --model intention")

@@ -1,12 +1,13 @@
 """Locking a run folder for one command."""
 
 import contextlib
+import logging
 from collections.abc import Iterator
 from pathlib import Path
 
 import filelock
 
-from vtln.errors import InputError
+from vtln.errors import InputError, listed
 from vtln.runs.config import (
     RunConfig,
     difference,
@@ -15,6 +16,8 @@ from vtln.runs.config import (
     without_copies,
     write_config,
 )
+
+logger = logging.getLogger(__name__)
 
 
 @contextlib.contextmanager
@@ -38,6 +41,9 @@ def lock(folder: Path, wanted: RunConfig) -> Iterator[RunConfig]:
             ) from None
         if not has_config(folder):
             write_config(folder, wanted)
+            if feet := wanted.features.feet:
+                names = [wanted.features.representation.skeleton.names[foot] for foot in feet]
+                logger.info("Taking %s as feet, which forecasts keep from sliding", listed(names))
         stored = without_copies(read_config(folder), wanted.data["copies"])
         if change := difference(stored, wanted):
             raise InputError(

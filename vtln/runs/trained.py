@@ -16,6 +16,7 @@ from vtln.models.interface import Insight, Model
 from vtln.nn.cells import Params
 from vtln.nn.noise import Keys
 from vtln.representations.features import Features
+from vtln.representations.feet import frames_to_plant, planted
 from vtln.runs import checkpoints
 from vtln.runs.config import RunConfig, read_config
 from vtln.runs.results import Results, read_results
@@ -69,12 +70,19 @@ def _forecast(
 ) -> Array:
     # Models work in float32, also when JAX's x64 mode is on.
     pasts, temperature = pasts.astype(jnp.float32), jnp.asarray(temperature, jnp.float32)
-    past = features.encode(pasts[:, -model.seed_frames :]).swapaxes(0, 1)
-    if plan is None:
-        future = model.forecast(params, features, past, labels, keys, frames, temperature)
-    else:
-        future = model.steered(params, features, past, plan.T)
-    return features.decode(future.swapaxes(0, 1))
+    pasts = pasts[:, -model.seed_frames :]
+    past = features.encode(pasts).swapaxes(0, 1)
+    if plan is not None:
+        return features.decode(model.steered(params, features, past, plan.T).swapaxes(0, 1))
+
+    def futures(count: int) -> Array:
+        future = model.forecast(params, features, past, labels, keys, count, temperature)
+        return features.decode(future.swapaxes(0, 1))
+
+    if not features.feet:
+        return futures(frames)
+    plant = partial(planted, features.representation, features.feet, frames)
+    return jax.vmap(plant)(pasts, futures(frames_to_plant(frames, features.representation.fps)))
 
 
 @partial(jax.jit, static_argnums=(0, 1, 2))
