@@ -77,8 +77,15 @@ def test_the_feet_are_found_without_names():
     assert feet_of(walkers.points(strider().positions())) == FEET
 
 
+def test_points_halfway_up_the_body_are_no_feet():
+    positions = strider().positions()
+    positions[:, FEET, 1] += 80
+    assert feet_of(walkers.points(positions, up=(1, 1))) == ()
+
+
 def test_there_are_no_feet_where_nothing_stands_while_the_body_travels(walking):
     assert feet_of(strider(0, 0)) == ()
+    assert feet_of(strider()[:24]) == ()
     assert feet_of(strider(3 * STEP, 3 * STEP)) == ()
     assert feet_of(walkers.points(walkers.walker().positions()[:, :7])) == ()
     benchmark, _ = walking

@@ -16,7 +16,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from vtln.metrics.arrays import length
-from vtln.motion.root_motion import turned
+from vtln.motion.root_motion import ROOT_COLUMNS, from_root_motion, turned
 from vtln.representations.interface import Representation
 
 Rows = Float[Array, "frames columns"]
@@ -26,8 +26,9 @@ Values = Float[Array, " frames"]
 
 # A slower root is not travelling: the body stands, sits, lies or steps in place.
 _TRAVELLING = 0.15
-# A joint stands while its speed is below this share of the body's.
-_STANDING = 0.2
+# A joint stands while its speed is below this share of the body's, and it is within this share of
+# the body's height from its end.
+_STANDING, _END = 0.2, 0.1
 # Of the travelling frames, the share that each foot must add, and that all must stand in.
 _EACH_FOOT, _ALL_FEET = 0.12, 0.4
 # These bound the cost of finding the feet.
@@ -53,12 +54,17 @@ def find_feet(
         take = whole[:_MOST_FRAMES]
         if (positions := representation.world_positions(take)) is None:
             return ()
-        ground = _ground(representation)
-        steps = length(np.diff(positions[..., ground], axis=0))
-        is_standing = steps < _STANDING * np.median(steps, axis=1, keepdims=True)
-        # The margin leaves out a body that only sways.
-        is_travelling = length(take[1:, ground]) * representation.fps > 2 * _TRAVELLING
-        standing.append(is_standing[is_travelling])
+        ground, up = _axes(representation)
+        steps, heights = length(np.diff(positions[..., ground], axis=0)), positions[1:, :, up]
+        is_still = steps < _STANDING * np.median(steps, axis=1, keepdims=True)
+        # Either end of the body will do, since the vertical axis may point down.
+        low, high = heights.min(axis=1, keepdims=True), heights.max(axis=1, keepdims=True)
+        is_at_an_end = np.minimum(heights - low, high - heights) <= _END * (high - low)
+        # A body that stays within its own size only sways, or reaches for something.
+        path = from_root_motion(take[:, :ROOT_COLUMNS], up)[0][:, ground]
+        goes_somewhere = np.linalg.norm(np.ptp(path, axis=0)) > 1
+        is_travelling = length(take[1:, ground]) * representation.fps > _TRAVELLING
+        standing.append((is_still & is_at_an_end)[is_travelling & goes_somewhere])
     # Each new foot is the joint that stands most often where none of those before it does.
     unexplained = np.concatenate(standing)
     frames, feet = len(unexplained), []
@@ -82,7 +88,7 @@ def planted(
     future: Float[Array, "longer columns"],
 ) -> Float[Array, "frames columns"]:
     """`frames` frames from a future that is `frames_to_plant` long, with `joints` as its feet."""
-    fps, ground, start = representation.fps, _ground(representation), len(past)
+    fps, (ground, _), start = representation.fps, _axes(representation), len(past)
     rows = jnp.concatenate([past, future])
     feet, travel = representation.joint_places(rows, joints), rows[:, ground] * fps
     slip, heights = _planted_foot(representation, rows, feet)
@@ -117,8 +123,7 @@ def _planted_foot(
     That is a soft minimum of speed over the feet and the nearby frames. So it passes smoothly from
     foot to foot, and bridges a runner's flight.
     """
-    fps, ground = representation.fps, _ground(representation)
-    (up,) = {0, 1, 2} - set(ground)
+    fps, (ground, up) = representation.fps, _axes(representation)
     steps = rows[1:, None, :3] + turned(feet[1:], rows[1:, 3:4], up) - feet[:-1]
     velocities = jnp.concatenate([steps[:1], steps])[..., ground] * fps
     heights = rows[:, None, up] + feet[..., up]
@@ -161,6 +166,8 @@ def _reach(fps: float) -> int:
     return math.ceil(_REACH_SECONDS * fps)
 
 
-def _ground(representation: Representation) -> list[int]:
-    """The two horizontal axes, which are also the columns of the root's step."""
-    return representation.rate_columns()[:2].tolist()
+def _axes(representation: Representation) -> tuple[list[int], int]:
+    """The two horizontal axes, which are also the columns of the root's step, and the vertical."""
+    ground = representation.rate_columns()[:2].tolist()
+    (up,) = {0, 1, 2} - set(ground)
+    return ground, up
