@@ -20,6 +20,7 @@ from vtln.models.gan import discriminator
 from vtln.models.stages import Losses, Stage, Update
 from vtln.nn import layers
 from vtln.nn.cells import Params
+from vtln.nn.compiling import jit_for_brief_use
 from vtln.runs.trained import Trained
 from vtln.training.loop import run_stages, training_windows
 from vtln.training.step import State
@@ -84,7 +85,9 @@ def train_judges(
 
     adam = optax.adam(optax.cosine_decay_schedule(_RATE, steps))
     update = Update(loss, optax.chain(optax.clip_by_global_norm(1.0), adam), list(modules))
-    params = jax.jit(lambda key: layers.initialise(key, modules))(jax.random.key(spec.seed))
+    params = jit_for_brief_use(lambda key: layers.initialise(key, modules))(
+        jax.random.key(spec.seed)
+    )
     windows = training_windows(replace(trained.config, spec=replace(spec, model=model)), dataset)
     start = State(params | {"model": trained.params}, None)
     run = run_stages(model, [Stage("judges", steps, [update])], windows, start, spec.seed)

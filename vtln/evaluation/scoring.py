@@ -7,11 +7,14 @@ To add one, write a function like `_speed_ratio` and list it in `compare`.
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Array, Float
 
 from vtln.metrics.errors import angle_error, joint_speed, mpjpe, squared_speed
 from vtln.metrics.npss import SPECTRA, npss_per_clip
+from vtln.nn.compiling import jit_for_brief_use
 from vtln.representations.interface import Representation
 
 HORIZONS_MS = (40, 80, 160, 240, 320, 400, 560, 720, 880, 1000, 1520, 2000, 3000, 4000)
@@ -203,11 +206,20 @@ def _npss(truth: View, forecast: View, spans: Spans) -> Iterator[tuple[str, Rati
     true, made = truth.channels, forecast.channels
     if missing := next((size - count for size in _NPSS_CLIPS if size >= count), 0):
         true, made = (np.pad(each, ((0, missing), (0, 0), (0, 0))) for each in (true, made))
-    for spectrum in SPECTRA:
-        for ending, span in spans.npss.items():
-            scores = npss_per_clip(true[:, span], made[:, span], spectrum)
-            value, weight = np.array(scores, float)[:, :count]
+    bounds = tuple((span.start, span.stop) for span in spans.npss.values())
+    jit = jit_for_brief_use if len(true) < _CHUNK else jax.jit
+    scores = jit(_npss_of_spans, static_argnums=2)(true, made, bounds)
+    for spectrum, of_spans in zip(SPECTRA, np.array(scores, float)[..., :count], strict=True):
+        for ending, (value, weight) in zip(spans.npss, of_spans, strict=True):
             yield f"npss_{spectrum}{ending}", Ratio((value * weight)[None], weight)
+
+
+def _npss_of_spans(
+    true: Array, made: Array, bounds: tuple[tuple[int | None, int], ...]
+) -> Float[Array, "spectra spans 2 clips"]:
+    """The values and weights of all spectra and spans, as one program that is compiled once."""
+    pairs = [(true[:, start:stop], made[:, start:stop]) for start, stop in bounds]
+    return jnp.array([[npss_per_clip(*pair, spectrum) for pair in pairs] for spectrum in SPECTRA])
 
 
 def _errors(truth: View, forecast: View, spans: Spans) -> Iterator[tuple[str, Ratio]]:

@@ -97,6 +97,11 @@ def _is_nonzero(tangent: Any) -> bool:
     return tangent is not None and not isinstance(tangent, SymbolicZero)
 
 
+def _is_costly(primitive: Any, *inputs: Any, **parameters: Any) -> bool:
+    """Whether a step stores a value for the backward pass. The rest is quicker to compute again."""
+    return primitive.name in ("dot_general", "logistic", "tanh", "rsqrt")
+
+
 @dataclass
 class _Recorder:
     """Stands in for a weight matrix during one step, and remembers what it multiplied."""
@@ -133,7 +138,8 @@ def _scan_jvp(step: Step, reverse: bool, primals: Any, tangents: Any) -> tuple[A
         return carry, (y, {i: recorder.seen for i, recorder in recorders.items()})
 
     def run(others: dict, carry: Any, xs: Any, probes: dict) -> tuple[Any, Any]:
-        carry, (ys, seen) = _plain_scan(recorded_step, reverse, others, carry, (xs, probes))
+        sparing = jax.checkpoint(recorded_step, prevent_cse=False, policy=_is_costly)
+        carry, (ys, seen) = _plain_scan(sparing, reverse, others, carry, (xs, probes))
         return (carry, ys), seen
 
     _, shapes = jax.eval_shape(run, others, *primals[1:], {})

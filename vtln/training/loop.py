@@ -17,6 +17,7 @@ from vtln.data.windows import Windows, index_windows
 from vtln.errors import InputError
 from vtln.models.interface import Model
 from vtln.models.stages import Stage
+from vtln.nn.compiling import jit_for_brief_use
 from vtln.runs import checkpoints
 from vtln.runs.config import RunConfig
 from vtln.runs.history import Row, read_history, write_history
@@ -169,7 +170,7 @@ def run_stages(
             with jax.enable_x64(False):
                 if number == 0:
                     params = jax.device_get(state.params)
-                    state = State(params, jax.jit(stage.optimizer_states)(params))
+                    state = State(params, jit_for_brief_use(stage.optimizer_states)(params))
                 if number == start:
                     state = devices.replicate(state, mesh)
                 state, losses = step(state, windows, key, np.int32(number))
@@ -187,8 +188,8 @@ def _resume(config: RunConfig, stages: list[Stage], folder: Path) -> tuple[int, 
         checkpoint = checkpoints.newest(checkpoints.folder_of(folder)) if hosts.is_first() else None
     done = hosts.gather(checkpoint.step if checkpoint else 0)[0]
     if not done:
-        params = jax.jit(model.init, static_argnums=1)(jax.random.key(config.spec.seed), features)
-        return 0, State(params, None)
+        init = jit_for_brief_use(model.init, static_argnums=1)
+        return 0, State(init(jax.random.key(config.spec.seed), features), None)
     ends = np.cumsum([stage.steps for stage in stages])
     stage = stages[min(int(np.searchsorted(ends, done)), len(stages) - 1)]
     params = parameter_shapes(model, features)

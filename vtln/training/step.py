@@ -15,6 +15,7 @@ from vtln.data.windows import Windows, cut
 from vtln.models.interface import Model
 from vtln.models.stages import Stage, Update
 from vtln.nn.cells import Params
+from vtln.nn.compiling import jit_for_long_use
 from vtln.training.devices import AXIS
 
 MeanLosses = dict[str, Float[Array, ""]]
@@ -56,7 +57,7 @@ def make_step(model: Model, stage: Stage, mesh: Mesh) -> Step:
 
         return jax.lax.psum(jax.grad(weighted_losses, has_aux=True)(update.trained(params)), AXIS)
 
-    @partial(jax.jit, donate_argnames="state")
+    @partial(jit_for_long_use, donate_argnames="state")
     def step(
         state: State, windows: Windows, seed: Array, number: Array
     ) -> tuple[State, MeanLosses]:
