@@ -1,8 +1,10 @@
-"""Time the training step against PyTorch and the floor, NPSS, a forecast, and how they grow.
+"""Time the main job, a step against PyTorch and the floor, NPSS, a forecast, and how they grow.
 
 python -m experiments.benchmark
+python -m experiments.benchmark --part job --data h3.6m.zip --against ../another_checkout
 
-PyTorch comes with the `bench` extra. Times are medians, with the quartiles in brackets.
+PyTorch comes with the `bench` extra. Times are medians, with the quartiles in brackets; for the
+job, with the least and the most.
 """
 
 import importlib.util
@@ -11,6 +13,7 @@ import time
 import tracemalloc
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -20,6 +23,7 @@ from absl import flags
 import vtln
 from experiments.timing import programs
 from experiments.timing.clock import Program, Timing, interleaved
+from experiments.timing.job import check_checkout, job_seconds
 from vtln.cli.command import no_positionals, run_command
 from vtln.data.benchmarks.loading import load_benchmark
 from vtln.data.dataset import Dataset
@@ -33,6 +37,20 @@ from vtln.training.loop import training_windows
 
 WIDTHS = ((128, 32), (512, 512))
 MATRIX, CLIPS = 2048, 256
+JOB_ROUNDS = 3
+
+
+def job(data: str | None, against: str | None, rounds: int) -> None:
+    checkouts = {"vtln": Path(__file__).parents[1]}
+    if against is not None:
+        checkouts["--against"] = Path(against)
+        check_checkout(Path(against))
+    seconds = np.array([[job_seconds(c, data) for c in checkouts.values()] for _ in range(rounds)])
+    print(f"\nThe main job on {data or 'the synthetic sample'}, with nothing compiled")
+    for name, own in zip(checkouts, seconds.T, strict=True):
+        print(f"  {name:<11}{np.median(own):6.1f} s ({own.min():.1f} to {own.max():.1f})")
+    if against is not None:
+        print(f"  vtln takes x{np.median(seconds[:, 0] / seconds[:, 1]):.2f} of the other's time")
 
 
 def steps(dataset: Dataset, rounds: int) -> None:
@@ -148,7 +166,10 @@ def run(values: Any, positionals: list[str]) -> None:
         print("PyTorch is left out: install the `bench` extra to compare with it")
     dataset = load_benchmark(None, "walking")
     for part in values.part:
-        PARTS[part](dataset, values.rounds)
+        if part == "job":
+            job(values.data, values.against, min(values.rounds, JOB_ROUNDS))
+        else:
+            PARTS[part](dataset, values.rounds)
     if sys.platform != "win32":  # Windows has no `resource`.
         import resource
 
@@ -159,8 +180,12 @@ def run(values: Any, positionals: list[str]) -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     values = flags.FlagValues()
-    flags.DEFINE_multi_enum("part", list(PARTS), list(PARTS), "What to time; repeatable.", values)
-    flags.DEFINE_integer("rounds", 11, "Times that each program runs.", 1, 10_000, values)
+    parts = ["job", *PARTS]
+    flags.DEFINE_multi_enum("part", parts, parts, "What to time; repeatable.", values)
+    rounds = f"Times that each program runs; the job runs at most {JOB_ROUNDS}."
+    flags.DEFINE_integer("rounds", 11, rounds, 1, 10_000, values)
+    flags.DEFINE_string("data", None, "The job's data; else the synthetic sample.", values)
+    flags.DEFINE_string("against", None, "Another checkout, whose job takes turns.", values)
     run_command(__doc__, values, run, arguments)
 
 
