@@ -26,7 +26,6 @@ _VARIANTS = {
         "full": {},
         "no-guide": {"guide_width": "0"},
         "no-guide-lead": {"guide_lead": "0"},
-        "no-slow-gates": {"slow_gates": "false"},
         "no-derivatives": {"derivatives": "0"},
         "no-open-loop": {"open_loop": "none"},
         "no-closed-loop": _OPEN_LOOP,
@@ -43,6 +42,7 @@ _VARIANTS = {
         "no-time-decay": {"time_decay": "0"},
         "no-speed-loss": {"speed_weight": "0"},
         "no-noise-training": {"noise_cost": "0"},
+        "with-noise-training": {"noise_cost": "0.006", "slow_gates": "true"},
         "with-npss-loss": {"npss_weight": "0.1"},
     },
     "bihmp-gan": {
@@ -60,6 +60,8 @@ _VARIANTS = {
         "generator-alone": {"encode_poses": "false", **_NO_LABELS},
     },
 }
+# The same as "full", unless a flag has added that ingredient.
+_ON_REQUEST = ("no-noise-training",)
 
 
 def variants(model: str) -> dict[str, dict[str, str]]:
@@ -69,7 +71,7 @@ def variants(model: str) -> dict[str, dict[str, str]]:
 
 
 STUDIES = {
-    script.EXPERIMENT.name: Study(script.EXPERIMENT, variants)
+    script.EXPERIMENT.name: Study(script.EXPERIMENT, variants, _ON_REQUEST)
     for script in (long_term, stochastic, intention)
 }
 

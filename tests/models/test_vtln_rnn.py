@@ -37,6 +37,8 @@ def make(walking):
 
     def make(name, size=0.05, **settings):
         model = make_model(name, "paper", {"width": 6, "seed_frames": PAST, "horizon": HORIZON})
+        if name == "vtln":  # With the ingredients that only a flag adds.
+            model = replace(model, slow_gates=True, noise_cost=0.006)
         model = replace(model, guide_width=min(model.guide_width, 3), **settings)
         random = np.random.default_rng(0)
         shapes = jax.eval_shape(lambda: model.init(KEYS[0], features))
@@ -144,7 +146,7 @@ def test_our_recipes_forecast_and_loss_match_a_plain_loop(make):
     encoder, shift = params["posterior_encoder"], np.tanh(window[PAST + 6 :].mean(0) - mean)
     mu, log_sigma = np.split(shift @ encoder["kernel"] + encoder["bias"], 2)
     eps = mu + np.exp(log_sigma) * draw(noise_key, 3)
-    kept = noise.dropout_mask(jax.random.split(mask_key, 3)[2:], 1, features.size, 0.2)[0, 0]
+    kept = noise.dropout_mask(jax.random.split(mask_key, 3)[2:], 1, features.size, 0.1)[0, 0]
     y = slow_predictions(model, features, params, window, eps, lambda t: t < PAST, np.array(kept))
 
     def by_joint(errors):
@@ -250,21 +252,22 @@ def test_without_the_closed_loops_error_the_other_terms_stay(make):
     np.testing.assert_allclose(ablated["loss"], full["loss"] - full["closed_loop"], rtol=1e-4)
 
 
-@pytest.mark.parametrize("variant", sorted(ablation.variants("vtln").keys() - {"full"}))
-def test_an_ablation_of_the_recipe_changes_one_setting(variant):
+@pytest.mark.parametrize("variant", ablation.variants("vtln"))
+def test_an_ablation_of_the_recipe_changes_one_ingredient(variant):
     values = long_term.EXPERIMENT.make_flags()
     parse(
         values, [f"--{flag}={value}" for flag, value in ablation.variants("vtln")[variant].items()]
     )
     ablated, full = spec_from(values).model, make_model("vtln", "cpu", {})
-    assert len(asdict(ablated).items() - asdict(full).items()) == 1
+    settings = {"full": 0, "no-noise-training": 0, "with-noise-training": 2}.get(variant, 1)
+    assert len(asdict(ablated).items() - asdict(full).items()) == settings
 
 
 @pytest.mark.parametrize("noise_cost", [0.0, 0.006])
 def test_a_run_from_before_slow_gates_had_them_exactly_when_it_trained_its_noise(
     walking, noise_cost
 ):
-    model = make_model("vtln", "cpu", {"noise_cost": noise_cost})
+    model = make_model("vtln", "cpu", {"noise_cost": noise_cost, "slow_gates": True})
     stored = to_stored(describe(RunSpec("vtln", "cpu", model), walking[0]))
     assert from_stored(stored).spec.model.slow_gates
     del stored["settings"]["slow_gates"]

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -26,10 +26,14 @@ _ONE_HOST = ("coordinator", "processes", "process_id")
 
 
 class Study(NamedTuple):
-    """An experiment to sweep. For an ablation, `variants(model)` gives each variant's flags."""
+    """An experiment to sweep. For an ablation, `variants(model)` gives each variant's flags.
+
+    Those `on_request` run only when --variant names them.
+    """
 
     experiment: Experiment
     variants: Callable[[str], Mapping[str, Mapping[str, str]]] | None = None
+    on_request: Collection[str] = ()
 
 
 def sweep_main(
@@ -110,7 +114,7 @@ def _points(study: Study, values: Any, out: Path) -> list[Point]:
         varied = {name: value for name, value in choice.items() if len(axes[name]) > 1}
         model = choice.get("model", study.experiment.defaults.get("model", "vtln"))
         variants = study.variants(model) if study.variants else {"": {}}
-        for variant in chosen or variants:
+        for variant in chosen or [each for each in variants if each not in study.on_request]:
             if variant not in variants:
                 known = ", ".join(variants) or "none: leave --variant out"
                 raise InputError(f"there is no variant {variant!r}; the variants are {known}")

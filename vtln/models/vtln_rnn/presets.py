@@ -32,7 +32,6 @@ _OURS = Recipe(
     width=128,
     guide_width=16,
     guide_lead=25,
-    slow_gates=True,
     derivatives=2,
     residual=True,
     dropout=0.0,
@@ -44,15 +43,15 @@ _OURS = Recipe(
     mirror=True,
     tempo=0.25,
     amplitude=0.3,
-    channel_dropout=0.2,
+    channel_dropout=0.1,
     error="norm",
     open_loop="seed",
     closed_loop="constant",
     time_decay=1.0,
     speed_weight=2.0,
-    noise_cost=0.006,
-    steps=700,
-    learning_rate=7e-3,
+    steps=900,
+    batch_size=16,
+    learning_rate=6e-3,
     weight_decay=0.3,
 )
 _DIVERSE = Diverse(
@@ -78,7 +77,9 @@ PRESETS = {
         "ours",
         "Our recipe on the guide-and-body architecture",
         cpu=_OURS,
-        paper=replace(_OURS, width=512, guide_width=512, steps=10_000, learning_rate=1e-3),
+        paper=replace(
+            _OURS, width=512, guide_width=512, batch_size=32, steps=10_000, learning_rate=1e-3
+        ),
     ),
     "vtln-diverse": Presets(
         "ours",
