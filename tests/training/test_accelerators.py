@@ -28,8 +28,11 @@ def lowered(function, *arguments):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["vtln", "vtln-diverse", "vgru-d", "bihmp-gan", "intention"])
-def test_the_training_step_and_the_forecast_lower(walking, name):
+@pytest.mark.parametrize(
+    "name", ["vtln", "vtln-diverse", "mixer", "vgru-d", "bihmp-gan", "intention"]
+)
+def test_the_training_step_and_the_forecast_lower(walking, name, monkeypatch):
+    monkeypatch.setattr("vtln.training.step.jit_for_long_use", jax.jit)  # As it is off the CPU.
     model = make_model(name, "paper", {})
     config = describe(RunSpec(name, "paper", model), walking[0])
     stage, params = model.stages(config.features)[-1], parameter_shapes(model, config.features)

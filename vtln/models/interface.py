@@ -57,7 +57,7 @@ class Model(ABC):
         0.0, "Also train on faster and slower takes, by up to this share of their speed.", 0, 1
     )
     optimizer: str = setting(
-        "adamw", "The optimiser.", choices=("adamw", "rmsprop", "centred_rmsprop", "sgd")
+        "adamw", "The optimiser.", choices=("adamw", "muon", "rmsprop", "centred_rmsprop", "sgd")
     )
     learning_rate: float = setting(1e-3, "The highest learning rate.", 1e-12, 10)
     schedule: str = setting(
@@ -68,7 +68,7 @@ class Model(ABC):
     decay_at: tuple[float, ...] = setting((), "Shares of the run at which the rate drops.", 0, 1)
     decay: float = setting(1.0, "What each drop multiplies the rate by.", 0, 1)
     momentum: float = setting(0.0, "Momentum of rmsprop and sgd.", 0, 0.9999)
-    weight_decay: float = setting(0.0, "Weight decay of adamw.", 0, 10)
+    weight_decay: float = setting(0.0, "Weight decay of adamw and muon.", 0, 10)
     adam_beta2: float = setting(0.99, "The decay of adamw's second moment.", 0, 0.999999)
     clip_norm: float = setting(1.0, "Larger gradients are scaled down to this norm.", 1e-6)
 
@@ -157,6 +157,10 @@ class Model(ABC):
         rmsprop = partial(optax.rmsprop, rate, 0.9, 1e-10, 1.0, momentum=self.momentum)
         optimizer = {
             "adamw": optax.adamw(rate, b2=self.adam_beta2, weight_decay=self.weight_decay),
+            # Matrices take orthogonal steps of AdamW's usual size. The rest is left to Adam.
+            "muon": optax.contrib.muon(
+                rate, weight_decay=self.weight_decay, adam_b2=self.adam_beta2, consistent_rms=0.2
+            ),
             "rmsprop": rmsprop(),
             "centred_rmsprop": rmsprop(centered=True),
             "sgd": optax.sgd(rate, self.momentum or None),

@@ -5,6 +5,7 @@ from dataclasses import fields, replace
 from typing import Any
 
 from vtln.errors import InputError
+from vtln.models import mixer
 from vtln.models.baselines import erd, seq2seq, srnn
 from vtln.models.gan import model as gan
 from vtln.models.intention import model as intention
@@ -13,6 +14,7 @@ from vtln.models.vtln_rnn import presets as vtln_rnn
 
 MODELS: dict[str, Presets] = {
     **vtln_rnn.PRESETS,
+    **mixer.PRESETS,
     **seq2seq.PRESETS,
     **erd.PRESETS,
     **srnn.PRESETS,

@@ -8,7 +8,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from vtln.nn.scan import project, scan
 
@@ -27,6 +27,11 @@ def mlp(params: Params, name: str, x: Float[Array, "*rows inputs"]) -> Float[Arr
     while (layer := params.get(f"{name}{depth}")) is not None:
         x, depth = dense(layer, jax.nn.relu(x) if depth else x), depth + 1
     return x
+
+
+def bounded(x: Array, limit: ArrayLike) -> Array:
+    """A smooth clip. Captures have glitches, whose derivatives are huge and foretell nothing."""
+    return x * jax.lax.rsqrt(1 + (x / limit) ** 2)
 
 
 def empty_state(x: Float[Array, "frames batch inputs"], width: int) -> State:

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float
@@ -19,7 +18,7 @@ from vtln.models.stages import Losses
 from vtln.models.vtln_rnn.model import Masks, Noise, VtlnRnn
 from vtln.models.vtln_rnn.network import Derivatives, GuideVectors, Wiring
 from vtln.nn import layers, noise
-from vtln.nn.cells import Params, dense
+from vtln.nn.cells import Params, bounded, dense
 from vtln.nn.layers import Modules
 from vtln.representations.features import Features
 
@@ -176,7 +175,7 @@ def with_slow_gates(params: Params) -> Params:
 def at_unit_size(features: Features, x: Derivatives) -> Array:
     """The pose, and its derivatives over their usual sizes, all bounded."""
     scaled = [x[0], *map(jnp.divide, x[1:], features.changes)]
-    return jnp.concatenate([_bounded(each, 2) for each in scaled], axis=-1)
+    return jnp.concatenate([bounded(each, 2) for each in scaled], axis=-1)
 
 
 def declare_inertia(features: Features, order: int) -> list[Array]:
@@ -189,7 +188,7 @@ def inertia(features: Features, params: list[Array], x: Derivatives, limit: floa
     """The part of each channel's step that follows from its own pose and derivatives."""
     (pull, *weights), (pose, *derivatives) = params, x
     if limit:
-        derivatives = [*map(_bounded, derivatives, limit * features.changes)]
+        derivatives = [*map(bounded, derivatives, limit * features.changes)]
     # The weights count tenfold, so that Adam's small steps can cover their range.
     momentum = 10 * sum(map(jnp.multiply, weights, derivatives))
     # The pull is always toward the centre: the slightest push away would grow without bound.
@@ -201,8 +200,3 @@ def resized(window: Poses, past_frames: int, amplitude: float, keys: noise.Keys)
     centre = window[:past_frames].mean(0)
     sizes = jnp.exp(amplitude * noise.normal(keys, 1, window.shape[-1]))
     return centre + (window - centre) * sizes
-
-
-def _bounded(x: Array, limit: ArrayLike) -> Array:
-    """A smooth clip. Captures have glitches, whose derivatives are huge and foretell nothing."""
-    return x * jax.lax.rsqrt(1 + (x / limit) ** 2)
