@@ -94,9 +94,20 @@ def test_mistakes_stop_the_sweep_before_it_starts(refusal, tmp_path, flag, messa
 
 @pytest.mark.parametrize("model", ["vtln", "vgru-d", "bihmp-gan", "intention"])
 def test_every_ablation_is_a_different_valid_model(model):
-    models = []
-    for settings in ablation.variants(model).values():
+    models, variants = [], ablation.variants(model)
+    for settings in (variants[name] for name in variants.keys() - {"no-noise-training"}):
         values = long_term.EXPERIMENT.make_flags()
         parse(values, [f"--model={model}", *(f"--{name}={v}" for name, v in settings.items())])
         models.append(spec_from(values).model)
     assert len(set(models)) == len(models) >= 4
+
+
+def test_a_variant_that_equals_the_preset_runs_only_when_it_is_named(tmp_path):
+    def variants(*arguments):
+        values = sweep._flags("ablation", ablation.STUDIES)
+        parse(values, arguments)
+        points = sweep._points(ablation.STUDIES["long_term"], values, tmp_path)
+        return {point.varied["variant"] for point in points}
+
+    assert ablation.variants("vtln").keys() - variants() == {"no-noise-training"}
+    assert variants("--variant=no-noise-training") == {"no-noise-training"}
