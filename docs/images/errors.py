@@ -1,4 +1,4 @@
-"""Draw the README's plot of error against horizon from the sweep of every model.
+"""Plot error against horizon from the sweep of every model, as errors.png beside this file.
 
 python docs/images/errors.py runs/every_model/sweep.csv
 """
