@@ -21,7 +21,8 @@ from vtln.motion.resampling import resample
 pytestmark = pytest.mark.slow
 
 DOCS = Path(__file__).parents[2] / "docs"
-TINY = ["--steps=3", "--width=8", "--clips=8", "--trials=2"]
+# The slow gates let the noise reach the forecast, so that samples can be told apart.
+TINY = ["--steps=3", "--width=8", "--clips=8", "--trials=2", "--slow_gates"]
 
 
 def examples(page, language):

@@ -69,7 +69,7 @@ def describe(spec: RunSpec, dataset: Dataset) -> RunConfig:
         "copies": list(dataset.copies),
     }
     # Published models forecast as they were published.
-    plants_feet = MODELS[spec.name].source == "ours"
+    plants_feet = spec.name in MODELS and MODELS[spec.name].source == "ours"
     features = replace(
         fit_features(dataset.representation, dataset.actions, takes),
         frame_labels=dataset.frame_labels,
