@@ -16,6 +16,11 @@ def masked_mean(
     return (values * weights).sum(0) / jnp.sum(weights, axis=0)
 
 
+def time_weights(frames: int, decay: float) -> Float[np.ndarray, "frames 1"]:
+    """Frame t of a forecast, counted from 1, weighs t ** -decay."""
+    return np.arange(1, frames + 1, dtype=np.float32)[:, None] ** -decay
+
+
 def squared_error(prediction: Poses, truth: Poses) -> Float[Array, "frames batch"]:
     """The mean over the standardised features."""
     return ((prediction - truth) ** 2).mean(-1)

@@ -16,7 +16,7 @@ from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
 from vtln.data.windows import Batch, Poses
 from vtln.models.interface import MAX_WIDTH, Model, Presets
-from vtln.models.losses import masked_mean, norm_error
+from vtln.models.losses import masked_mean, norm_error, time_weights
 from vtln.models.settings import setting
 from vtln.models.stages import Losses
 from vtln.nn import layers, noise
@@ -83,8 +83,8 @@ class Mixer(Model):
         errors = norm_error(
             features, self._one_horizon(params, features, past, batch.labels), truth
         )
-        t = np.arange(1, self.horizon + 1, dtype=np.float32)[:, None]
-        return {"loss": masked_mean(errors, batch.mask[self.seed_frames :] * t**-self.time_decay)}
+        weights = batch.mask[self.seed_frames :] * time_weights(self.horizon, self.time_decay)
+        return {"loss": masked_mean(errors, weights)}
 
     def _one_horizon(
         self, params: Params, features: Features, past: Poses, labels: Int[Array, " batch"]

@@ -119,8 +119,7 @@ class Recipe(VtlnRnn):
         return partial(losses.norm_error, features) if is_norm else super().measure(features)
 
     def frame_weights(self, is_real: Bool[ArrayLike, "frames batch"]) -> ArrayLike:
-        t = np.arange(1, self.horizon + 1, dtype=np.float32)[:, None]
-        return is_real * t**-self.time_decay
+        return is_real * losses.time_weights(self.horizon, self.time_decay)
 
     def loss(self, features: Features, params: Params, batch: Batch, progress: Array) -> Losses:
         """Equation 6 on resized windows, plus the further terms, which rise as lambda does."""
