@@ -20,6 +20,7 @@ from vtln.models.settings import setting
 from vtln.models.stages import Losses
 from vtln.models.vtln_rnn import network, parameters, recipe
 from vtln.models.vtln_rnn.network import Context, Derivatives, GuideVectors, Wiring
+from vtln.motion import root_motion
 from vtln.nn import noise
 from vtln.nn.cells import Params
 from vtln.representations.features import Features
@@ -152,7 +153,7 @@ def _own_view(features: Features, past: Poses) -> tuple[Callable, Callable]:
         return features.decode(poses).reshape(*poses.shape[:-1], -1, 3)
 
     def turned(poses: Poses, angle: Array) -> Poses:
-        moved = _turned(points(poses), angle[:, None], facing.up)
+        moved = root_motion.turned(points(poses), angle[:, None], facing.up)
         return features.encode(moved.reshape(*poses.shape[:-1], -1))
 
     heading = _heading(points(past[-1]), facing)
@@ -163,10 +164,3 @@ def _heading(points: Float[Array, "batch points 3"], facing: Facing) -> Float[Ar
     """The angle about the up axis of the line across the hips and the shoulders."""
     across = (points[:, facing.left] - points[:, facing.right]).sum(1)
     return jnp.arctan2(across[:, (facing.up + 2) % 3], across[:, (facing.up + 1) % 3])
-
-
-def _turned(points: Float[Array, "*rows 3"], angle: Array, up: int) -> Float[Array, "*rows 3"]:
-    a, b = (up + 1) % 3, (up + 2) % 3
-    cosine, sine = jnp.cos(angle), jnp.sin(angle)
-    moved = points.at[..., a].set(cosine * points[..., a] - sine * points[..., b])
-    return moved.at[..., b].set(sine * points[..., a] + cosine * points[..., b])
