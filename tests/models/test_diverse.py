@@ -33,7 +33,7 @@ def test_the_loss_terms_match_a_plain_loop_also_where_a_take_ends_early(walking)
 
     def distance(a, b):
         joints = features.joints.T.astype(bool)
-        norms = [np.linalg.norm(((a - b) * features.radians)[..., j], axis=-1) for j in joints]
+        norms = [np.linalg.norm(((a - b) * features.loss_weights)[..., j], axis=-1) for j in joints]
         return np.sum(norms, axis=0) / np.sqrt(len(joints))
 
     def energy(summary, weight=1):

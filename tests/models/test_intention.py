@@ -55,7 +55,7 @@ def test_clusters_are_those_of_k_means_on_the_first_principal_components(walking
     snippets = poses[np.arange(390)[:, None] + np.arange(11)]
     arrays, members = clusters.fit(snippets, features, 5, seed=0)
 
-    rows = (snippets * features.radians).reshape(390, -1).astype(float)
+    rows = (snippets * features.loss_weights).reshape(390, -1).astype(float)
     left, sizes, _ = np.linalg.svd(rows - rows.mean(0), full_matrices=False)
     points = (left * sizes)[:, :32]
     centres = [points[members == k].mean(0) for k in range(5)]

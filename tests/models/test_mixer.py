@@ -35,7 +35,7 @@ def linear(layer, x):
 
 def slow_horizon(params, features, past):
     """The future of one past of the second action, one channel at a time."""
-    usual, h = features.changes[0], []
+    usual, h = features.derivative_scales[0], []
     for i, channel in enumerate(past.T):
         steps = np.diff(channel) / usual[i]
         own = params["channels"][0, i] + 3 * channel[-1] * params["channels"][1, i]
@@ -76,7 +76,7 @@ def test_the_loss_weighs_the_real_frames_by_their_time(setting):
     loss = jax.jit(model.loss, static_argnums=0)(features, params, batch, jnp.float32(0))["loss"]
 
     past, truth = np.split(windows[:, 1].astype(float), [PAST])
-    errors = (slow_horizon(params, features, past) - truth) * features.radians
+    errors = (slow_horizon(params, features, past) - truth) * features.loss_weights
     joints = features.joints.T.astype(bool)
     by_frame = sum(np.linalg.norm(errors[:, j], axis=1) for j in joints) / np.sqrt(len(joints))
     expected = np.average(by_frame[:3], weights=np.arange(1, 4) ** -model.time_decay)

@@ -81,7 +81,7 @@ def slow_predictions(model, features, params, window, eps, is_true, kept=1):
 
     body, h = params["body"], [np.zeros(model.width)] * model.layers
     centre = window[:PAST].mean(0) if model.centre else 0
-    fed, predictions, usual = [window[0] - centre] * 3, [], [1, *features.changes]
+    fed, predictions, usual = [window[0] - centre] * 3, [], [1, *features.derivative_scales]
     for t in range(len(window) - 1):
         fed.append((window[t] if is_true(t) else predictions[-1]) - centre)
         orders = [
@@ -151,7 +151,7 @@ def test_our_recipes_forecast_and_loss_match_a_plain_loop(make):
 
     def by_joint(errors):
         joints = features.joints.T.astype(bool)
-        norms = [np.linalg.norm((errors * features.radians)[..., j], axis=-1) for j in joints]
+        norms = [np.linalg.norm((errors * features.loss_weights)[..., j], axis=-1) for j in joints]
         return np.sum(norms, axis=0) / np.sqrt(len(joints))
 
     def speeds(poses):  # Quarters of 3 frames hold steps at a lag of 1 only.

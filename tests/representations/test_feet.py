@@ -186,7 +186,9 @@ def test_a_run_with_feet_plants_its_forecasts(config_of):
     # Every column is learned, so that the replay passes through the features unchanged.
     every = np.arange(rows.shape[1])
     ones = np.ones((3, len(every)), np.float32)
-    features = replace(features, kept=every, source=every, deviation=ones[0], changes=ones)
+    features = replace(
+        features, kept=every, source=every, deviation=ones[0], derivative_scales=ones
+    )
     spec, keys = (
         replace(config.spec, model=Replay(seed_frames=PAST)),
         row_keys(jax.random.key(0), 1),

@@ -24,7 +24,7 @@ from vtln.formats.points import counted, gap_summary
 from vtln.formats.reading import Reading
 from vtln.formats.samples import SAMPLES_SUFFIXES, Samples, read_samples
 from vtln.motion.anatomy import up_axis, up_name
-from vtln.motion.records import Motion, is_points, source_of
+from vtln.motion.records import Motion, source_of
 from vtln.motion.units import guessed_unit
 
 # A heading and what is said under it.
@@ -125,7 +125,7 @@ def _parts(motion: Motion) -> Fact:
     else:
         names = motion.skeleton.names if source.has_names else ()
         heading, count = "joints", str(len(motion.skeleton.names))
-        if is_points(motion):
+        if motion.kind == "points":
             heading, count = "points", f"{count} in {source.dimensions}D"
     return heading, f"{count}: {listed(names)}" if names else f"{count}, without names"
 

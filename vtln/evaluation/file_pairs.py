@@ -13,7 +13,7 @@ from vtln.formats.motions import from_array, parse_clips
 from vtln.formats.reading import Reading
 from vtln.motion import parts
 from vtln.motion.anatomy import up_axis, up_beside
-from vtln.motion.records import Motion, is_points, source_of
+from vtln.motion.records import Motion, source_of
 from vtln.motion.resampling import resample
 from vtln.representations.matching import MismatchError, match
 
@@ -56,7 +56,7 @@ def read_pair(
     try:
         truths, forecasts = _matched(truths, forecasts, prediction.source, scale)
     except MismatchError as error:
-        if parts.has_loose_parts(truths[0]) or parts.has_loose_parts(forecasts[0]):
+        if truths[0].kind != "angles" or forecasts[0].kind != "angles":
             raise InputError(
                 f"{files} do not match: {error}. Give both the same columns, or say what they hold"
                 " with --columns, --axes or --ignore"
@@ -88,7 +88,7 @@ def _read(entry: Entry, reading: Reading) -> list[Motion]:
 
 def _as_kind_of(other: Motion, motion: Motion) -> Motion:
     """Beside points, a skeleton gives its positions, and bare numbers that fit are coordinates."""
-    if not is_points(other) or is_points(motion):
+    if other.kind != "points" or motion.kind == "points":
         return motion
     source = source_of(motion)
     if motion.features is None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from vtln.errors import InputError
 from vtln.evaluation.scoring import Spans, View, horizons, second_half
-from vtln.motion.parts import has_loose_parts, part_names
+from vtln.motion.parts import part_names
 from vtln.motion.records import Motion, source_of
 from vtln.representations.choosing import comparable_columns
 from vtln.representations.interface import Representation
@@ -34,7 +34,7 @@ def file_spans(frames: int, fps: float | None, start: int = 0) -> Spans:
 def motion_views(truths: Sequence[Motion], forecasts: Sequence[Motion]) -> Views:
     """Of matched clips. Points and features come in any number, and a skeleton's clip alone."""
     truth, names = truths[0], part_names(truths[0])
-    if has_loose_parts(truth):
+    if truth.kind != "angles":
         kind, width = ("joint positions", 3) if truth.features is None else ("features", 1)
         parts = [name for name in names for _ in range(min(width, source_of(truth).dimensions))]
         return Views(kind, _array_view(truths), _array_view(forecasts), parts)
@@ -52,7 +52,7 @@ def with_quaternions(
     views: Views, truths: Sequence[Motion], forecasts: Sequence[Motion], representation: str
 ) -> Views:
     """The views with NPSS taken on every joint's quaternion, the root's too, as LAFAN1 takes it."""
-    if has_loose_parts(truths[0]):
+    if truths[0].kind != "angles":
         raise InputError(
             f"{views.scored_on} have no rotations, and so no quaternions:"
             " leave --representation out, or score motions of a skeleton"

@@ -30,12 +30,12 @@ def absolute_error(
     features: Features, prediction: Poses, truth: Poses
 ) -> Float[Array, "frames batch"]:
     """The mean L1 error in standardised units, with each channel weighed by its size in radians."""
-    return (abs(prediction - truth) * features.radians).sum(-1) / features.radians.sum()
+    return (abs(prediction - truth) * features.loss_weights).sum(-1) / features.loss_weights.sum()
 
 
 def norm_error(features: Features, prediction: Poses, truth: Poses) -> Float[Array, "frames batch"]:
     """Each joint's L2 error in radians, which a glitch in one joint cannot dominate."""
-    return _joint_norms(features, ((prediction - truth) * features.radians) ** 2)
+    return _joint_norms(features, ((prediction - truth) * features.loss_weights) ** 2)
 
 
 def speed_error(features: Features, prediction: Poses, truth: Poses) -> Float[Array, " batch"]:
@@ -46,7 +46,9 @@ def speed_error(features: Features, prediction: Poses, truth: Poses) -> Float[Ar
     length, quarter = len(truth), len(truth) // 4
 
     def speeds(poses: Poses, lag: int) -> Float[Array, "3 batch features"]:
-        late = (poses[length - 3 * quarter :] * features.radians).reshape(3, -1, *poses.shape[1:])
+        late = (poses[length - 3 * quarter :] * features.loss_weights).reshape(
+            3, -1, *poses.shape[1:]
+        )
         steps = (late[:, lag:] - late[:, :-lag]) / lag
         return safe_root((steps**2).sum(1) / max(quarter - lag, 1))
 

@@ -90,7 +90,7 @@ class Mixer(Model):
         self, params: Params, features: Features, past: Poses, labels: Int[Array, " batch"]
     ) -> Poses:
         """It reads and writes each channel's steps, at unit size."""
-        usual_step = features.changes[0]
+        usual_step = features.derivative_scales[0]
         steps = bounded(jnp.diff(past, axis=0) / usual_step, _LARGEST_STEP)
         # Each channel has a vector that names it, and one that its last value scales.
         name, slope = params["channels"][:, :, None]

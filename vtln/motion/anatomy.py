@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 from vtln.motion.clouds import Points, fixed_points
-from vtln.motion.records import Motion, Skeleton, Up, is_points, source_of
+from vtln.motion.records import Motion, Skeleton, Up, source_of
 from vtln.motion.rotations import to_matrix
 
 # A word is a run of capitals, or of small letters after at most one capital.
@@ -86,7 +86,7 @@ def up_axis(motions: Sequence[Motion]) -> Up:
     for motion in motions:
         if (points := _judged_points(motion)) is not None:
             evidence += [_evidence(sign * points, motion.skeleton) for sign in (1, -1)]
-            if is_points(motion):
+            if motion.kind == "points":
                 # Markers may cover half a body and its props, so their shape tells less.
                 evidence += [_floors(sign * points) - [0.5, 0, 0] for sign in (1, -1)]
     # Nearly every file is Y-up or Z-up, so any other answer needs better evidence.
@@ -152,7 +152,7 @@ def _judged_points(motion: Motion) -> Points | None:
     points = points[np.isfinite(points).all(axis=(1, 2))]
     if not np.ptp(points, axis=1).any():
         return None
-    return np.delete(points, fixed_points([points]), axis=1) if is_points(motion) else points
+    return np.delete(points, fixed_points([points]), axis=1) if motion.kind == "points" else points
 
 
 def _floors(points: Points) -> Float[np.ndarray, " 3"]:

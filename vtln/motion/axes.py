@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy.spatial.transform import Rotation
 
-from vtln.motion.records import Motion, Skeleton, Up, is_points
+from vtln.motion.records import Motion, Skeleton, Up
 from vtln.motion.resampling import unwrap
 
 Turn = Float[np.ndarray, "3 3"]
@@ -25,7 +25,7 @@ def in_turned_world(motion: Motion, turn: Turn) -> Motion:
     roots = np.array(motion.skeleton.parents) < 0
     rotations, translations = motion.rotations.copy(), motion.translations.copy()
     translations[:, roots] = translations[:, roots] @ turn.T
-    if not is_points(motion):
+    if motion.kind != "points":
         turned = Rotation.from_matrix(turn) * Rotation.from_rotvec(rotations[:, roots])
         rotations[:, roots] = unwrap(turned.as_rotvec())
     return replace(motion, rotations=rotations, translations=translations)

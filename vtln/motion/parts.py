@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Bool
 
-from vtln.motion.records import Motion, Skeleton, frame_arrays, is_points, source_of
+from vtln.motion.records import Motion, Skeleton, frame_arrays, source_of
 
 
 def part_names(motion: Motion) -> tuple[str, ...]:
@@ -26,11 +26,6 @@ def chosen_names(motion: Motion, is_chosen: Bool[np.ndarray, " parts"]) -> list[
 def is_named(motion: Motion) -> bool:
     source = source_of(motion)
     return source.has_names if motion.features is None else bool(source.feature_names)
-
-
-def has_loose_parts(motion: Motion) -> bool:
-    """Whether a part can be left out, as a point or a feature can and a skeleton's joint cannot."""
-    return motion.features is not None or is_points(motion)
 
 
 def find_names(wanted: Sequence[str], names: Sequence[str]) -> list[int | None]:
@@ -64,7 +59,7 @@ def shared_parts(motions: Sequence[Motion]) -> tuple[list[int], list[str]]:
     """
     own = part_names(motions[0])
     everything = list(range(len(own)))
-    if not all(has_loose_parts(motion) and is_named(motion) for motion in motions):
+    if not all(motion.kind != "angles" and is_named(motion) for motion in motions):
         return everything, []
     lists = [names for names in map(part_names, motions) if not is_renamed(own, names)]
     places = [find_names(own, names) for names in (own, *lists)]
@@ -119,7 +114,7 @@ def stretches(is_whole: Bool[np.ndarray, " frames"]) -> list[slice]:
 
 def carried_through_gaps(motion: Motion) -> Motion:
     """The motion in which a missing point travels with the others, and is not left behind."""
-    if motion.missing is None or not is_points(motion):
+    if motion.missing is None or motion.kind != "points":
         return motion
     points, seen = motion.translations.copy(), ~motion.missing
     counted = seen[1:] & seen[:-1]

@@ -1,7 +1,7 @@
 """The Skeleton and Motion records."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float
@@ -12,6 +12,7 @@ from vtln.motion.kinematics import forward_kinematics, local_matrices, world_mat
 from vtln.motion.rotations import to_matrix
 
 Point = tuple[float, float, float]
+Kind = Literal["angles", "points", "features"]
 Up = tuple[int, int]  # An axis (0, 1 or 2) and a sign (1 or -1).
 
 # The fields of a Motion that hold a row for each frame. All but the first two may be None.
@@ -106,6 +107,15 @@ class Motion:
     def __repr__(self) -> str:
         return f"Motion({len(self)} frames at {self.fps:g} fps, {len(self.skeleton.names)} joints)"
 
+    @property
+    def kind(self) -> Kind:
+        """Whether it holds a skeleton's "angles", bare "points" such as markers, or "features"."""
+        if self.features is not None:
+            return "features"
+        channels = {channel for joint in self.skeleton.channels for channel in joint}
+        only_moves = channels == {"Xposition", "Yposition", "Zposition"}
+        return "points" if only_moves and set(self.skeleton.parents) == {-1} else "angles"
+
     def positions(self) -> Float[np.ndarray, "frames joints 3"]:
         """World positions of the joints, without End Sites."""
         if self.skeleton.offsets is None:
@@ -170,13 +180,6 @@ def source_of(motion: Motion) -> Source:
 def frame_arrays(motion: Motion) -> dict[str, np.ndarray]:
     """Those of the motion's arrays with a row for each frame that it has, by their field."""
     return {name: array for name in FRAME_FIELDS if (array := getattr(motion, name)) is not None}
-
-
-def is_points(motion: Motion) -> bool:
-    """Whether the motion is bare points, such as markers, which have no bones and do not turn."""
-    skeleton = motion.skeleton
-    channels = {channel for joint in skeleton.channels for channel in joint}
-    return set(skeleton.parents) == {-1} and channels == {"Xposition", "Yposition", "Zposition"}
 
 
 def concatenated(first: Motion, second: Motion) -> Motion:

@@ -3,7 +3,7 @@
 import math
 
 from vtln.motion.clouds import spread
-from vtln.motion.records import Motion, is_points, source_of
+from vtln.motion.records import Motion, source_of
 from vtln.motion.rigs import reaches
 
 # No two people differ by this factor, and no two metric units by less.
@@ -14,7 +14,7 @@ _IMPERIAL = (2.54, 25.4, 1 / 0.3048, 1 / 0.0254, 30.48)
 
 def size_of(motion: Motion) -> float:
     """About a metre for a person, in the motion's unit. Zero if the motion has no lengths."""
-    if is_points(motion):
+    if motion.kind == "points":
         return spread(motion.translations) if len(motion) else 0.0
     return float(reaches(motion.skeleton).max(initial=0))
 

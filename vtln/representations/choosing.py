@@ -8,7 +8,7 @@ from jaxtyping import Float
 
 from vtln.formats import expmap
 from vtln.motion import rigs, skeletons
-from vtln.motion.records import Motion, is_points
+from vtln.motion.records import Motion
 from vtln.representations.arrays import fit_feature_representation
 from vtln.representations.expmap import ExpmapRepresentation, PositionRepresentation
 from vtln.representations.heading import fit_heading_representation
@@ -21,7 +21,7 @@ def fit_representation(motions: Sequence[Motion], heading: str = "hips") -> Repr
     """The representation to train on, for motions that share a skeleton and a frame rate."""
     if motions[0].features is not None:
         return fit_feature_representation(motions)
-    if is_points(motions[0]):
+    if motions[0].kind == "points":
         return fit_point_representation(motions, heading)
     return fit_heading_representation(motions)
 

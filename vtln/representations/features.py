@@ -24,7 +24,7 @@ class Features:
         kept: the column that each feature is read from.
         source: the feature that each column is written from, or -1 for a constant column.
         deviation: each feature's standard deviation, in its column's unit.
-        changes: the usual size of each standardised feature's differences of order 1 to 3.
+        derivative_scales: the usual size of each feature's derivatives of order 1 to 3.
         frame_labels: the names of the user's own labels of single frames.
         feet: the joints that forecasts keep from sliding. Without any, they are left as they are.
     """
@@ -35,7 +35,7 @@ class Features:
     kept: Int[np.ndarray, " features"]
     source: Int[np.ndarray, " columns"]
     deviation: Float[np.ndarray, " features"]
-    changes: Float[np.ndarray, "3 features"]
+    derivative_scales: Float[np.ndarray, "3 features"]
     frame_labels: tuple[str, ...] = ()
     feet: tuple[int, ...] = ()
 
@@ -44,8 +44,8 @@ class Features:
         return len(self.kept)
 
     @property
-    def radians(self) -> Float[np.ndarray, " features"]:
-        """What one standardised unit of each feature is worth in a loss."""
+    def loss_weights(self) -> Float[np.ndarray, " features"]:
+        """What one standardised unit of each feature is worth, in radians of an ordinary joint."""
         copies = np.bincount(self.source[self.source >= 0])
         return (self.deviation * self.representation.importance()[self.kept] * copies).astype(
             np.float32
@@ -89,7 +89,7 @@ def fit_features(
         raise InputError("nothing moves in the training data: every channel is constant")
     kept = np.array(sorted(originals.values()))
     # A mean of magnitudes, since a few glitches would set an RMS. 1.5 of it is a typical RMS.
-    changes = [
+    scales = [
         1.5 * sum(abs(np.diff(take[:, kept], order, 0)).sum(0, float) for take in takes) / frames
         for order in range(1, MAX_ORDER + 1)
     ]
@@ -101,5 +101,5 @@ def fit_features(
         source=np.where(original < 0, -1, np.searchsorted(kept, original)),
         deviation=deviation[kept].astype(np.float32),
         # The floor keeps a channel that only differs between takes from dividing by zero.
-        changes=np.maximum(changes / deviation[kept], 1e-3).astype(np.float32),
+        derivative_scales=np.maximum(scales / deviation[kept], 1e-3).astype(np.float32),
     )

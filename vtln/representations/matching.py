@@ -18,13 +18,12 @@ from vtln.motion.anatomy import up_axis, up_beside, up_name
 from vtln.motion.axes import Turn
 from vtln.motion.parts import (
     find_names,
-    has_loose_parts,
     is_named,
     is_renamed,
     part_names,
     with_parts,
 )
-from vtln.motion.records import Motion, Skeleton, Up, is_points, source_of
+from vtln.motion.records import Motion, Skeleton, Up, source_of
 from vtln.motion.rigs import skeleton_difference
 from vtln.motion.units import guessed_scale, size_of
 
@@ -104,7 +103,7 @@ def match(
     rest_turn = turn = np.eye(3)
     if motion.features is not None:
         return Match(order, names, rest_turn, turn, 1.0, tuple(notes))
-    if not is_points(motion):
+    if motion.kind != "points":
         rest_turn = _rest_turn(reference.skeleton, replace(motion.skeleton, names=names))
     if not np.array_equal(rest_turn, np.eye(3)):
         notes.append("has its rest pose a quarter turn away, and is matched joint by joint")
@@ -127,7 +126,7 @@ def contents(motion: Motion) -> str:
     count = len(part_names(motion))
     if motion.features is not None:
         return f"{count} features"
-    if is_points(motion):
+    if motion.kind == "points":
         return f"{count} points in {source_of(motion).dimensions}D"
     return f"{count} joints"
 
@@ -139,7 +138,7 @@ def _order(reference: Motion, motion: Motion) -> tuple[tuple[int, ...], list[str
     unlike = MismatchError("the first has {} and the second {}".format(*sizes))
     if len({size.partition(" ")[2] for size in sizes}) > 1:
         raise unlike
-    in_place, is_loose = tuple(range(len(wanted))), has_loose_parts(motion)
+    in_place, is_loose = tuple(range(len(wanted))), motion.kind != "angles"
     if is_loose and not (is_named(reference) and is_named(motion)):
         if len(wanted) != len(names):
             raise unlike

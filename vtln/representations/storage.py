@@ -24,9 +24,13 @@ _REPRESENTATIONS: dict[str, type[Representation]] = {
     "rooted": RootedRepresentation,
     "features": FeatureRepresentation,
 }
+# Each array of `Features`, with its key in config.json and its type.
 _ARRAYS = {
-    **dict.fromkeys(("mean", "deviation", "changes"), np.float32),
-    **dict.fromkeys(("kept", "source"), np.int64),
+    "mean": ("mean", np.float32),
+    "deviation": ("deviation", np.float32),
+    "derivative_scales": ("changes", np.float32),
+    "kept": ("kept", np.int64),
+    "source": ("source", np.int64),
 }
 
 
@@ -42,7 +46,7 @@ def features_to_json(features: Features) -> dict[str, Any]:
         "actions": features.actions,
         "symbols": features.frame_labels,
         "feet": features.feet,
-        **{name: getattr(features, name).tolist() for name in _ARRAYS},
+        **{key: getattr(features, name).tolist() for name, (key, _) in _ARRAYS.items()},
     }
 
 
@@ -57,7 +61,7 @@ def features_from_json(stored: dict[str, Any]) -> Features:
         actions=tuple(stored["actions"]),
         frame_labels=tuple(stored.get("symbols", ())),
         feet=tuple(stored.get("feet", ())),
-        **{name: np.array(stored[name], dtype) for name, dtype in _ARRAYS.items()},
+        **{name: np.array(stored[key], dtype) for name, (key, dtype) in _ARRAYS.items()},
     )
 
 

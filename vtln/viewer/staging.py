@@ -13,7 +13,7 @@ from vtln.errors import InputError
 from vtln.motion.anatomy import sides, up_axis
 from vtln.motion.clouds import fixed_points
 from vtln.motion.kinematics import forward_kinematics
-from vtln.motion.records import Motion, is_points, source_of
+from vtln.motion.records import Motion, source_of
 from vtln.viewer.clips import Clip
 from vtln.viewer.links import steady_links
 
@@ -110,7 +110,7 @@ def _place(motions: Sequence[tuple[str, Motion]]) -> list[Figure]:
     ]
     turn = _turn_upright(motions[0][1], first)
     upright = first.points @ turn.T
-    is_bare = is_points(motions[0][1])
+    is_bare = motions[0][1].kind == "points"
     if is_bare:  # A point that is fixed in the room, such as a root at the origin, is no body.
         upright = np.delete(upright, fixed_points([upright]), axis=1)
     origin = upright[0].mean(axis=0)
@@ -164,7 +164,7 @@ def _figure(name: str, motion: Motion) -> Figure:
     side += tuple(side[tip.parent] for tip in tips)
     points = _finite(name, points, jointed=max(parents) >= 0)
     figure = Figure(points, float(motion.fps), names, parents, side)
-    if is_points(motion) and not tips:
+    if motion.kind == "points" and not tips:
         return replace(figure, hidden=motion.missing, is_flat=not points[..., 2].any())
     return _without_reference_root(figure)
 

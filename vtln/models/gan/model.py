@@ -96,7 +96,7 @@ class Gan(Config):
     def portraits(self, params: Params, features: Features, poses: Array) -> Portraits:
         if not self.embedding:
             return {}
-        farthest = jnp.linalg.norm((poses - poses[0]) * features.radians, axis=-1).argmax()
+        farthest = jnp.linalg.norm((poses - poses[0]) * features.loss_weights, axis=-1).argmax()
         ends = jnp.stack([poses[0], poses[farthest]])
         between = embedding.interpolation(params, ends, _INTERPOLATED)
         row = {f"{i / (_INTERPOLATED - 1):.0%}": pose for i, pose in enumerate(between)}

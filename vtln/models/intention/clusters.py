@@ -31,7 +31,7 @@ def fit(
 ) -> tuple[Params, Int[np.ndarray, " count"]]:
     """The arrays of `assign`, and each snippet's cluster. The largest cluster comes first."""
     # Distances are in the data's own units: standardising would let a twitching finger decide.
-    units = np.tile(features.radians, LOOKAHEAD + 1)
+    units = np.tile(features.loss_weights, LOOKAHEAD + 1)
     rows = snippets.reshape(len(snippets), -1).astype(float)
     mean = rows.mean(0)
     centred = (rows - mean) * units
@@ -64,7 +64,9 @@ def typical_poses(
     """For each label, the true pose that lies nearest to the mean of its frames."""
 
     def typical(group: np.ndarray) -> np.ndarray:
-        return group[np.linalg.norm((group - group.mean(0)) * features.radians, axis=-1).argmin()]
+        return group[
+            np.linalg.norm((group - group.mean(0)) * features.loss_weights, axis=-1).argmin()
+        ]
 
     groups = (poses[frame_labels == label] for label in range(labels))
     return jnp.array([typical(group if len(group) else poses) for group in groups])

@@ -37,7 +37,7 @@ def generate(
 
     `labels` cover the past and the future. The warm-up is fed the past's true poses.
     """
-    unit = features.changes[0]
+    unit = features.derivative_scales[0]
 
     def read(pose: Array, before: Array) -> Array:
         steps = [jnp.tanh((pose - before) / (2 * unit))] if config.feed_steps else []

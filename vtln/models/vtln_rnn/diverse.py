@@ -133,7 +133,7 @@ def _wiring(features: Features, feedback: float = 1.0) -> Wiring:
 
     def write(body: Params, output: Array, x: Derivatives) -> Array:
         inertia = recipe.inertia(features, body["inertia"], x, _INERTIA_LIMIT)
-        return x[0] + output * features.changes[0] + inertia
+        return x[0] + output * features.derivative_scales[0] + inertia
 
     return Wiring(_ORDER, read, write)
 

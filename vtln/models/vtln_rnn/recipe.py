@@ -83,7 +83,7 @@ class Recipe(VtlnRnn):
 
         def write(body: Params, output: Array, x: Derivatives) -> Array:
             if self.unit_steps and self.residual:
-                output *= features.changes[0]
+                output *= features.derivative_scales[0]
             if self.inertia:
                 output += inertia(features, body["inertia"], x, self.inertia_limit)
             return paper.write(body, output, x)
@@ -173,7 +173,7 @@ def with_slow_gates(params: Params) -> Params:
 
 def at_unit_size(features: Features, x: Derivatives) -> Array:
     """The pose, and its derivatives over their usual sizes, all bounded."""
-    scaled = [x[0], *map(jnp.divide, x[1:], features.changes)]
+    scaled = [x[0], *map(jnp.divide, x[1:], features.derivative_scales)]
     return jnp.concatenate([bounded(each, 2) for each in scaled], axis=-1)
 
 
@@ -187,7 +187,7 @@ def inertia(features: Features, params: list[Array], x: Derivatives, limit: floa
     """The part of each channel's step that follows from its own pose and derivatives."""
     (pull, *weights), (pose, *derivatives) = params, x
     if limit:
-        derivatives = [*map(bounded, derivatives, limit * features.changes)]
+        derivatives = [*map(bounded, derivatives, limit * features.derivative_scales)]
     # The weights count tenfold, so that Adam's small steps can cover their range.
     momentum = 10 * sum(map(jnp.multiply, weights, derivatives))
     # The pull is always toward the centre: the slightest push away would grow without bound.
