@@ -27,8 +27,6 @@ from experiments.timing.job import check_checkout, job_seconds
 from vtln.cli.command import no_positionals, run_command
 from vtln.data.benchmarks.loading import load_benchmark
 from vtln.data.dataset import Dataset
-from vtln.evaluation.evaluate import Scoring, forecast_clips
-from vtln.evaluation.rows import Made, score_clips
 from vtln.models.registry import make_model
 from vtln.nn.scan import plain_autodiff
 from vtln.runs.config import describe
@@ -109,9 +107,8 @@ def growth(dataset: Dataset, rounds: int) -> None:
         return training_windows(describe(trained.config.spec, more), more)
 
     def score(times: int) -> object:
-        clips = dataset.clips("walking", CLIPS * times, 50, 100)
-        made = Made(forecast_clips(trained, clips, "walking", Scoring(trials=1)))
-        return score_clips(dataset, clips, "vtln", made)
+        model, data = vtln.Forecaster(trained), vtln.Dataset(dataset)
+        return vtln.evaluate(model, data, clips=CLIPS * times, trials=1, progress=False)
 
     def step(data: int = 1, horizon: int = 1) -> tuple[Program, int]:
         longer = replace(model, horizon=100 * horizon)

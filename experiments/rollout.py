@@ -15,10 +15,12 @@ from vtln.cli.experiment import data_path
 from vtln.data.benchmarks.loading import as_positions, load_benchmark, plain_action
 from vtln.data.dataset import Dataset
 from vtln.errors import InputError
-from vtln.evaluation.evaluate import Scoring, forecast_clips
+from vtln.evaluation.trials import forecast_clips
 from vtln.formats.files import local_path
 from vtln.metrics.errors import squared_speed
-from vtln.runs.config import RunConfig, changed_take, without_copies
+from vtln.runs import legacy
+from vtln.runs.config import RunConfig, changed_take
+from vtln.runs.scoring import Scoring
 from vtln.runs.trained import load_trained
 
 SECONDS, LAST_SECONDS = 60, 10
@@ -27,12 +29,12 @@ SECONDS, LAST_SECONDS = 60, 10
 def run_dataset(folder: Path, config: RunConfig, path: str | None) -> Dataset:
     """The data at `path` as the run saw it: its actions, its split, and angles or positions."""
     stored, actions = config.data, config.features.actions
-    if stored["name"] == "own":
+    if config.features.representation.reading:
         raise InputError(
             f"{folder} was trained on your own motion, and this measures runs on the benchmarks:"
             " use `vtln forecast --seconds 60`"
         )
-    if config.features.representation.facing:
+    if config.features.representation.space.facing:
         raise InputError(
             f"{folder} was trained on {stored['title']}, and this counts the steps of a body that"
             " faces one way: name a run on the exponential maps of Human3.6M or CMU"
@@ -41,9 +43,9 @@ def run_dataset(folder: Path, config: RunConfig, path: str | None) -> Dataset:
     if stored["synthetic"] != (path is None):
         raise InputError(f"{folder} was trained on {stored['title']}: {cure}")
     dataset = load_benchmark(path, actions[0] if len(actions) == 1 else "all", stored["split"])
-    if not config.features.representation.has_angles:
+    if not config.features.representation.space.has_angles:
         dataset = as_positions(dataset)
-    before, now = without_copies(config, dataset.copies).data["files"], dataset.digests()
+    before, now = legacy.without_copies(stored["files"], dataset.copies), dataset.digests()
     if config.features.frame_labels:  # The digests cover the labels too, so only names can match.
         before, now = dict.fromkeys(before, ""), dict.fromkeys(now, "")
     if change := changed_take(before, now):
@@ -69,7 +71,7 @@ def main(values: Any, runs: list[str]) -> None:
     trained = load_trained(folder)
     dataset = run_dataset(folder, trained.config, data_path(values))
     representation, action = dataset.representation, chosen_action(dataset, values.action)
-    clips = dataset.clips(action, 8, trained.config.spec.model.seed_frames, dataset.max_frames)
+    clips = dataset.clips(action, 8, trained.config.spec.model.seed_frames, dataset.protocol.future)
     minute = np.empty((8, round(SECONDS * representation.fps), clips.truth.shape[2]))
     (forecast,) = forecast_clips(trained, clips._replace(truth=minute), action, Scoring(trials=1))
     last = forecast[:, -round(LAST_SECONDS * representation.fps) :]
@@ -90,7 +92,7 @@ def main(values: Any, runs: list[str]) -> None:
     print(f"speed ratio: {ratio:.2f}")
     print(f"steps in each clip: {steps}")
     print(f"outside the training range: {(excess > 1e-3).mean():.3%} of the joints' values")
-    unit = "rad" if representation.has_angles else "in the skeleton's unit of length"
+    unit = "rad" if representation.space.has_angles else "in the skeleton's unit of length"
     print(f"farthest outside it: {max(excess.max(), 0):.3f} {unit}")
 
 

@@ -5,7 +5,7 @@ python -m experiments.short_term --model vgru-r1 --data h3.6m.zip
 
 from experiments import long_term
 from vtln.cli.experiment import Experiment
-from vtln.evaluation.pipeline import SHORT_TERM_FRAMES
+from vtln.evaluation.published import SHORT_TERM_FRAMES
 
 EXPERIMENT = Experiment(
     "short_term",

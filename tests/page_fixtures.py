@@ -87,6 +87,7 @@ def changed_run(tiny_run, tmp_path):
         folder = shutil.copytree(tiny_run, tmp_path / name)
         results = json.loads((folder / "results.json").read_text())
         results["actions"] = dict.fromkeys(actions, results["actions"]["walking"])
+        results["clip_counts"] = dict.fromkeys(actions, results["clips"])
         results["data"].update(data)
         (folder / "results.json").write_text(json.dumps(results | fields))
         for action in set(actions) - {"walking"}:

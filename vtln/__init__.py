@@ -18,9 +18,11 @@ if TYPE_CHECKING:
     from vtln.metrics.npss import npss, npss_per_clip
     from vtln.models.vtln_rnn.module import VTLNRNN
     from vtln.motion.records import Motion, Skeleton
+    from vtln.runs.trained import Corrections
 
 __all__ = [
     "VTLNRNN",
+    "Corrections",
     "Dataset",
     "Forecaster",
     "InputError",
@@ -38,6 +40,7 @@ __all__ = [
 ]
 
 _MODULES = {
+    "Corrections": "runs.trained",
     "Dataset": "api.datasets",
     "Forecaster": "api.forecaster",
     "InputError": "errors",

@@ -14,7 +14,7 @@ import vtln
 from experiments.long_term import EXPERIMENT
 from vtln.api.datasets import Dataset
 from vtln.data.benchmarks.loading import as_positions
-from vtln.evaluation.trained import trained_source
+from vtln.evaluation.trained import trained_predictor
 
 DOC = (Path(__file__).parents[2] / "docs/evaluate.md").read_text()
 FIRST, FLAX, TORCH, COMPARING = re.findall(r"```python\n(.*?)```", DOC, re.DOTALL)
@@ -108,7 +108,7 @@ def test_a_stored_run_is_scored_again_on_the_variants_in_chunks_or_whole(
     printed = capsys.readouterr()
     title = "all 8 test windows, MPJPE over the 22 moving joints, errors up to each horizon"
     assert title in printed.out and title in (copy / "report.html").read_text()
-    assert "Angle error up to ms" in printed.out and "] 8/8 clips" in printed.err
+    assert "Angle error up to ms" in printed.out and "Scoring: 8/8 clips" in printed.err
     assert re.search(r"\nthe truth +0\.\d+", printed.out)
     stored = json.loads((copy / "results.json").read_text())
     assert (stored["clips"], stored["clip_counts"]) == ("all", {"walking": 8})
@@ -119,8 +119,8 @@ def test_a_stored_run_is_scored_again_on_the_variants_in_chunks_or_whole(
 
     # A clip's noise depends on its number, and not on the chunk that it falls in.
     monkeypatch.setattr(
-        "vtln.api.evaluating.trained_source",
-        lambda *given: trained_source(*given)._replace(chunk=4),
+        "vtln.api.evaluating.trained_predictor",
+        lambda *given: trained_predictor(*given)._replace(chunk=4),
     )
     again = vtln.evaluate(vtln.load(copy), Dataset(long_enough))
     assert again.scores == pytest.approx(stored["mean"][0]["scores"], rel=1e-3, abs=1e-4)
@@ -147,7 +147,7 @@ def test_every_window_is_shown_once_in_bounded_chunks_with_only_its_past(short, 
     assert result.scores["mpjpe/400"] == pytest.approx(errors[:, 9].mean(), rel=1e-4)
     assert result.scores["mpjpe/400"] == result.baselines["zero velocity"]["mpjpe/400"]
     assert "all 142 test windows" in str(result)
-    assert "[####################] 142/142 clips" in capsys.readouterr().err
+    assert "Scoring: 142/142 clips" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(("moving", "up_to"), [(True, False), (False, True)])

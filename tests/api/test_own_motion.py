@@ -14,9 +14,9 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import vtln
-from vtln.api.forecaster import _eased
 from vtln.cli.main import main
 from vtln.motion.resampling import resample
+from vtln.runs.trained import _eased
 
 pytestmark = pytest.mark.slow
 
@@ -157,7 +157,7 @@ def test_samples_with_the_seed_in_front(folder, walk, tmp_path, refusal):
 def test_representatives_are_real_draws_and_are_printed_with_their_shares(
     folder, model, walk, tmp_path, capsys, refusal, monkeypatch
 ):
-    monkeypatch.setattr("vtln.api.forecaster._CANDIDATES_AT_ONCE", 2)
+    monkeypatch.setattr("vtln.api.futures._CANDIDATES_AT_ONCE", 2)
     past = folder / "clips/walking/synthetic_1.bvh"
     draws = np.array([each.positions() for each in model.sample(walk, 5, action="walking")])
     chosen = model.representatives(walk, 2, 5, action="walking")

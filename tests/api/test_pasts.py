@@ -9,7 +9,7 @@ import vtln
 from tests import walkers
 from tests.walkers import NAMES, Y_TO_Z, markers, resized, turned, walker, with_gap
 from vtln.api.custom import load_custom
-from vtln.api.pasts import read_past
+from vtln.api.pasts import prepare_past
 from vtln.cli.main import main
 from vtln.formats.amass import SKELETONS
 from vtln.models.registry import make_model
@@ -27,7 +27,7 @@ def config_of(motions, **options):
 
 def continued(config, usual, other):
     """`other`'s first 60 frames as a past, and the rest of `usual` as what follows it."""
-    past = read_past(config, other[:60], None)
+    past = prepare_past(config, other[:60], None)
     columns = config.features.representation.from_motion(usual)
     np.testing.assert_allclose(past.columns[-20:], columns[40:60], atol=1e-6)
     return past, past.followed_by(columns[60:], 40)
@@ -55,22 +55,22 @@ def test_a_past_is_read_as_the_usual_one_and_continued_as_it_came(kind, note):
 
 def test_a_child_is_no_change_of_unit_and_the_user_has_the_last_word():
     config = config_of([markers(walk) for walk in TRAINING])
-    assert not read_past(config, markers(resized(WALK, 0.5)), None).notes
-    assert read_past(config, markers(resized(WALK, 10)), 1.0).way.scale == 1
-    lying = read_past(config, markers(turned(WALK, Y_TO_Z), up=(1, 1)), None)
-    np.testing.assert_array_equal(lying.way.turn, np.eye(3))
+    assert not prepare_past(config, markers(resized(WALK, 0.5)), None).notes
+    assert prepare_past(config, markers(resized(WALK, 10)), 1.0).matching.scale == 1
+    lying = prepare_past(config, markers(turned(WALK, Y_TO_Z), up=(1, 1)), None)
+    np.testing.assert_array_equal(lying.matching.turn, np.eye(3))
 
 
 def test_points_that_circle_without_a_heading_keep_their_size():
     angles = np.arange(100)[:, None] * 2 * np.pi / 25 + np.arange(4) * np.pi / 2
     ring = walkers.points(np.stack([np.cos(angles), 0 * angles, np.sin(angles)], axis=-1))
-    assert read_past(config_of([ring] * 3, heading="none"), ring, None).way.scale == 1
+    assert prepare_past(config_of([ring] * 3, heading="none"), ring, None).matching.scale == 1
 
 
 def test_stated_units_are_converted_whatever_the_size():
     config = config_of([markers(walk, unit="cm") for walk in TRAINING])
-    past = read_past(config, markers(resized(WALK, 3), unit="mm"), None)
-    assert past.way.scale == pytest.approx(0.1)
+    past = prepare_past(config, markers(resized(WALK, 3), unit="mm"), None)
+    assert past.matching.scale == pytest.approx(0.1)
 
 
 def as_smpl(motion):
@@ -95,12 +95,12 @@ def test_an_amass_past_keeps_its_own_up_and_its_other_arrays(tmp_path):
 
 def test_a_marker_in_a_long_gap_travels_with_the_body_and_is_named():
     config = config_of([markers(walk) for walk in TRAINING])
-    assert not read_past(config, with_gap(markers(WALK), slice(10, 30), 2), None).warnings
-    past = read_past(config, with_gap(markers(WALK), slice(85, None), 2), None)
+    assert not prepare_past(config, with_gap(markers(WALK), slice(10, 30), 2), None).warnings
+    past = prepare_past(config, with_gap(markers(WALK), slice(85, None), 2), None)
     assert "15 of the past's last 20 frames lie in long gaps of Head" in past.warnings[0]
     assert np.linalg.norm(past.end.translations[-1, 2] - WALK.positions()[-1, 2]) < 10
     with pytest.raises(vtln.InputError, match=r"ends in a gap of 15 frames.*first 85"):
-        read_past(config, with_gap(markers(WALK), slice(85, None)), None)
+        prepare_past(config, with_gap(markers(WALK), slice(85, None)), None)
 
 
 def test_points_that_the_model_lacks_are_gaps_and_those_that_the_past_lacks_are_named():
@@ -113,7 +113,7 @@ def test_points_that_the_model_lacks_are_gaps_and_those_that_the_past_lacks_are_
     assert "never learned Head" in past.warnings[0]
     assert future.missing.all(axis=0).tolist() == [name == "Head" for name in NAMES]
     with pytest.raises(vtln.InputError, match="'Head' in the first and missing in the second"):
-        read_past(config_of([markers(walk) for walk in TRAINING]), usual, None)
+        prepare_past(config_of([markers(walk) for walk in TRAINING]), usual, None)
 
 
 def test_named_columns_are_matched_and_a_time_column_is_counted_on(tmp_path):

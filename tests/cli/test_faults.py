@@ -101,10 +101,10 @@ def test_a_run_stopped_every_way_ends_with_the_weights_of_an_unbroken_one(
 @pytest.fixture
 def two_checkpoints(tiny_flags, tmp_path, monkeypatch):
     """The tiny run again, with the checkpoints of steps 2 and 3."""
-    from vtln.api import job
+    from vtln.training import loop
 
-    original = job.train
-    monkeypatch.setattr(job, "train", lambda *arguments: original(*arguments, save_every=0))
+    original = loop.train
+    monkeypatch.setattr(loop, "train", lambda *arguments: original(*arguments, save_every=0))
     main([*tiny_flags, f"--out={tmp_path / 'run'}"])
     return tmp_path / "run"
 

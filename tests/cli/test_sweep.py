@@ -7,6 +7,7 @@ import pytest
 
 from experiments import ablation, long_term
 from experiments.sweep import STUDIES
+from tests import made_up
 from vtln.cli import sweep
 from vtln.cli.command import parse
 from vtln.cli.training_flags import spec_from
@@ -55,10 +56,9 @@ def test_its_runs_start_beside_a_users_own_experiments_package(start, tmp_path):
 
 def test_a_run_is_skipped_only_if_it_finished_the_same_flags(tmp_path, monkeypatch):
     monkeypatch.setattr(processes, "run_process", lambda *_: "started")
-    keys = ("model", "data", "clips", "trials", "frames", "actions", "mean")
-    write_results(tmp_path, dict.fromkeys(keys) | {"command": "x --a=1 --b=2"})
+    write_results(tmp_path, made_up.results(command="x --a=1 --b=2"))
     (tmp_path / "report.html").touch()
-    run = partial(processes.run_points, "x", [grid.Point({}, {}, tmp_path)])
+    run = partial(processes.run_points, "x", [grid.GridPoint({}, {}, tmp_path)])
     assert run(["x --b=2 --a=1"])[1] == {}
     assert run(["x --a=2 --b=1"])[1] == {"run": "started"}
 

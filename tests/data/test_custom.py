@@ -6,7 +6,6 @@ import pytest
 
 from vtln.data.custom.building import custom_dataset
 from vtln.data.custom.recordings import Recording, read_recordings
-from vtln.data.custom.splitting import distinct_clips
 from vtln.data.sample import synthetic_take
 from vtln.errors import InputError
 from vtln.formats.motions import write_motion
@@ -62,8 +61,10 @@ def test_whole_clips_are_held_out_of_each_action_that_can_spare_one():
     dataset = dataset_of(*(WALK[i : i + 120] for i in range(11)), actions="aaaaaaaabbc")
     assert [take.action for take in dataset.held_out] == ["a", "a", "b"]
     assert not {take.name for take in dataset.train} & {take.name for take in dataset.held_out}
-    assert (dataset.seed_frames, dataset.max_frames, dataset.left_out) == (20, 25, ("c",))
-    clips = dataset.clips("a", distinct_clips(dataset), dataset.seed_frames, dataset.max_frames)
+    assert (dataset.protocol.past, dataset.protocol.future, dataset.left_out) == (20, 25, ("c",))
+    clips = dataset.clips(
+        "a", dataset.protocol.most_clips, dataset.protocol.past, dataset.protocol.future
+    )
     assert len(set(zip(clips.takes, clips.starts, strict=True))) == 2 * (60 - 20 - 25 + 1)
 
 
@@ -78,7 +79,7 @@ def test_a_second_copy_of_a_held_out_clip_is_named(caplog):
 def test_a_single_clip_gives_up_its_end(frames):
     dataset = dataset_of(WALK[:frames])
     assert len(dataset.train[0].columns) + len(dataset.held_out[0].columns) == -(-frames // 2)
-    assert dataset.clips("a", 4, dataset.seed_frames, dataset.max_frames).truth.shape[1] >= 2
+    assert dataset.clips("a", 4, dataset.protocol.past, dataset.protocol.future).truth.shape[1] >= 2
 
 
 def test_clips_too_short_are_left_out_or_refused():

@@ -55,8 +55,8 @@ def test_the_windows_are_the_protocols(saved, subjects, joints, kept, tested, pa
         for take in content[subject].values()
         for first in range(0, len(take) - past - frames, past)
     ]
-    clips = dataset.clips("all", 10_000, dataset.seed_frames, dataset.max_frames)
-    assert dataset.windows == len(expected) and clips.past.shape[1] == past
+    clips = dataset.clips("all", 10_000, dataset.protocol.past, dataset.protocol.future)
+    assert dataset.protocol.most_clips == len(expected) and clips.past.shape[1] == past
     np.testing.assert_array_equal(np.hstack([clips.past, clips.truth]), expected)
     trained_on = {take.name.rpartition("/")[0] for take in dataset.train}
     assert trained_on == set(subjects) - set(tested)
@@ -104,8 +104,8 @@ def test_a_clip_and_a_benchmark_are_each_sent_to_the_others_command(saved, tmp_p
 def test_a_mirror_image_swaps_the_sides(saved, walking, subjects, joints, left, right):
     dataset = load_benchmark(saved(made_up(subjects, joints)), "all")
     representation, columns = dataset.representation, dataset.train[0].columns
-    assert representation.facing == (2, left, right)
-    assert walking[0].representation.facing is None
+    assert representation.space.facing == (2, left, right)
+    assert walking[0].representation.space.facing is None
     image = representation.mirrored(columns)
     points, mirrored = map(representation.pose_positions, (columns, image))
     np.testing.assert_array_equal(mirrored[:, left], points[:, right] * [-1, 1, 1])
@@ -120,11 +120,12 @@ def test_the_protocol_sets_every_experiments_defaults_and_flags_still_count(
         values = script.EXPERIMENT.make_flags()
         parse(values, [f"--data={saved(made_up())}", f"--out={tmp_path / 'run'}", *arguments])
         job = script.EXPERIMENT.load(values)
-        model, scoring = job.spec.model, job.scoring
-        assert (job.frames, scoring.judge_steps) == (60, 0)
+        model, scoring = job.spec.model, job.task.scoring
+        assert (job.task.frames, scoring.judge_steps) == (60, 0)
         return model.seed_frames, model.horizon, scoring.clips, scoring.trials, scoring.best_of
 
-    assert settings() == (15, 60, "all", 50, 0)
+    windows = load_benchmark(saved(made_up()), "all").protocol.most_clips
+    assert settings() == settings("--clips=all") == (15, 60, windows, 50, 0)
     given = "--seq_length_in=10", "--horizon=30", "--clips=8", "--trials=30", "--best_of=1000"
     assert settings(*given) == (10, 30, 8, 30, 1000)
 
@@ -147,7 +148,7 @@ def test_a_run_saves_metres_from_the_root_and_serves_the_other_commands(saved, t
     assert [row["kind"] for row in results["actions"]["all"]] == ["model", *["baseline"] * 4]
 
     arrays, scores = np.load(run / "forecasts/all.npz"), results["mean"][0]["scores"]
-    truth = dataset.clips("all", 4, dataset.seed_frames, dataset.max_frames).truth
+    truth = dataset.clips("all", 4, dataset.protocol.past, dataset.protocol.future).truth
     ade = np.linalg.norm(arrays["prediction"][0] - truth, axis=-1).mean()
     assert scores["ade"] == pytest.approx(ade, rel=1e-5)
     again = vtln.load(run).forecast_columns(arrays["seed"], jax.random.key(0), truth.shape[1])
@@ -169,8 +170,11 @@ def test_a_run_saves_metres_from_the_root_and_serves_the_other_commands(saved, t
 def test_the_real_file_has_the_published_counts_and_a_fair_validation_split(real_data):
     path = str(real_data / "data/data_3d_humaneva15.npz")
     test, validation = (load_benchmark(path, "all", split) for split in ("test", "validation"))
-    assert (test.windows, sum(len(take.columns) for take in test.train)) == (188, 3870)
-    assert (validation.windows, sum(len(t.columns) for t in validation.held_out)) == (105, 840)
+    assert (test.protocol.most_clips, sum(len(take.columns) for take in test.train)) == (188, 3870)
+    assert (validation.protocol.most_clips, sum(len(t.columns) for t in validation.held_out)) == (
+        105,
+        840,
+    )
     assert {t.activity for t in validation.held_out} == {t.activity for t in test.held_out}
     assert {take.origin.file[:8] for take in validation.held_out} == set(HUMANEVA[:3])
 

@@ -3,27 +3,28 @@ import pytest
 
 from tests.evaluation.trembling import trembling
 from vtln.data.benchmarks.loading import load_benchmark
-from vtln.evaluation.evaluate import Scoring, forecast_clips
 from vtln.evaluation.judges import train_judges
 from vtln.evaluation.oracles import best_samples
+from vtln.evaluation.trials import forecast_clips
 from vtln.metrics.errors import angle_error
+from vtln.runs.scoring import Scoring
 
 
 @pytest.mark.slow
 def test_the_best_of_a_stream_of_samples_is_the_best_of_them_all_at_once(walking):
     dataset, model = walking[0], trembling(walking[0])
     clips, scoring = dataset.clips("walking", 3, 5, 4), Scoring(3, trials=7, best_of=60)
-    found = best_samples(
+    forecasts, measures = best_samples(
         model, clips, "walking", scoring, forecast_clips(model, clips, "walking", scoring)
     )
     everything = forecast_clips(model, clips, "walking", Scoring(3, trials=60))
     truth, samples = map(dataset.representation.scored, (clips.truth, everything))
     errors = np.array([angle_error(truth, sample).mean(-1) for sample in samples])
     best = everything[errors.argmin(0), np.arange(3)]
-    np.testing.assert_allclose(found.forecasts["best of 60"], best, atol=1e-6)
+    np.testing.assert_allclose(forecasts["best of 60"], best, atol=1e-6)
     distances = np.sqrt(((everything[:50] - clips.truth)[..., 6:] ** 2).sum(-1))
-    np.testing.assert_allclose(found.measures["ade"], distances.mean(-1).min(0), rtol=1e-5)
-    np.testing.assert_allclose(found.measures["fde"], distances[..., -1].min(0), rtol=1e-5)
+    np.testing.assert_allclose(measures["ade"], distances.mean(-1).min(0), rtol=1e-5)
+    np.testing.assert_allclose(measures["fde"], distances[..., -1].min(0), rtol=1e-5)
 
 
 @pytest.mark.slow

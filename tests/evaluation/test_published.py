@@ -10,7 +10,7 @@ ALL = BENCHMARK.actions
 
 def shown(action, model, **protocol):
     rows = published_rows("h36m", action, model, "long", **protocol)
-    return {row["name"]: row["scores"] for row in rows}
+    return {row.name: row.scores for row in rows}
 
 
 def test_a_mean_shows_only_over_all_actions_and_on_its_own_clips_joints_and_horizon():
@@ -33,8 +33,8 @@ def test_a_variant_hides_only_the_scores_that_it_changes():
 
 def test_the_second_table_of_martinez_comes_with_its_own_zero_velocity():
     frozen, model = published_rows("h36m", "greeting", "seq2seq-untied", "short")
-    assert [row["scores"]["angle_error/80"] for row in (frozen, model)] == [0.80, 0.79]
-    assert "zero velocity" in model["note"]
+    assert [row.scores["angle_error/80"] for row in (frozen, model)] == [0.80, 0.79]
+    assert "zero velocity" in model.note
 
 
 def test_the_intention_papers_millimetres_stand_beside_a_run_only_as_ratios():
@@ -49,7 +49,7 @@ def test_the_intention_papers_millimetres_stand_beside_a_run_only_as_ratios():
 def test_the_intention_papers_means_are_those_of_its_actions():
     def errors(action):
         rows = published_rows("h36m", action, "intention", "short", clips=256, joints="intention")
-        return [list(row["scores"].values()) for row in rows]
+        return [list(row.scores.values()) for row in rows]
 
     assert np.shape(errors(ALL)) == (8, 6)
     assert np.mean([errors(a) for a in ALL], axis=0) == pytest.approx(

@@ -3,11 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import vtln
 from vtln.data.benchmarks.loading import as_positions, load_benchmark
 from vtln.evaluation import realism
 from vtln.evaluation.baselines import baseline_forecasts
 from vtln.evaluation.realism import counted_clips, fit_realism
-from vtln.evaluation.scoring import pooled
 from vtln.formats.motions import from_array
 from vtln.formats.reading import Reading
 from vtln.motion.records import Motion
@@ -114,21 +114,21 @@ def test_points_are_judged_if_their_names_tell_hips_and_feet_and_features_never(
     assert scores(converted(short, features, fit_feature_representation)) == [{}]
 
 
-def test_a_scored_take_gives_no_true_words_even_if_it_is_also_trained_on(short):
+def test_a_scored_take_gives_no_reference_windows_even_if_it_is_also_trained_on(short):
     leaking = replace(short, train=(*short.train, *short.held_out))
     assert scores(leaking) == scores(short)
     assert "ndms" not in scores(short, frames=6)[0]
 
 
-def test_uncounted_clips_weigh_nothing_in_any_chunk(short, monkeypatch):
+def test_only_an_even_spread_of_clips_counts_in_any_chunks(short, monkeypatch):
+    def frozen(past, frames, action):
+        return past[:, -1:].repeat(frames, axis=1)
+
     assert counted_clips(63).all() and counted_clips(3001).sum() == 64
     monkeypatch.setattr(realism, "_MOST_CLIPS", 4)
     clips, fitted = short.clips("walking", 12, 10, 10), fit_realism(short, "walking")
     counted = counted_clips(12)
     assert clips.takes[counted].tolist() == [0, 1, 0, 1]
-    chunks = [
-        fitted.scores(clips.past[rows], clips.truth[rows], [], counted[rows])[0]
-        for rows in (slice(2), slice(2, 12))
-    ]
     (alone,) = fitted.scores(clips.past[counted], clips.truth[counted], [])
-    assert figures(pooled(chunks)) == pytest.approx(figures(alone))
+    result = vtln.evaluate(frozen, vtln.Dataset(short), clips=12, frames=10, batch_size=2)
+    assert {key: result.scores[f"{key}/truth"] for key in alone} == pytest.approx(figures(alone))

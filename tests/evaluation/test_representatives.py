@@ -5,13 +5,16 @@ import pytest
 
 from experiments import long_term
 from tests.evaluation.trembling import trembling
+from tests.made_up import score_clips
 from vtln.api import job
 from vtln.data.dataset import Dataset
-from vtln.evaluation import representatives
+from vtln.evaluation import trials
 from vtln.evaluation.candidates import centres
-from vtln.evaluation.evaluate import Scoring, forecast_clips
-from vtln.evaluation.rows import Made, result_rows, score_clips
+from vtln.evaluation.pipeline import Task
+from vtln.evaluation.rows import result_rows
+from vtln.evaluation.trials import forecast_clips
 from vtln.runs.forecasts import Centres
+from vtln.runs.scoring import Scoring
 from vtln.studies.sweep.grid import folder_name
 
 
@@ -30,10 +33,10 @@ def test_centres_made_a_few_clips_at_a_time_are_those_of_all_draws(walking, trai
         held.append(own.base.size // own[0].size)
         return centres(own, *rest)
 
-    monkeypatch.setattr(representatives, "_DRAWS_AT_ONCE", 40)
-    monkeypatch.setattr(representatives, "centres", watched)
+    monkeypatch.setattr(trials, "_DRAWS_AT_ONCE", 40)
+    monkeypatch.setattr(trials, "centres", watched)
     scoring = Scoring(3, trials=7, candidates=20)
-    found = representatives.forecast_centres(trained, clips.past, 4, "walking", scoring)
+    found = trials.forecast_centres(trained, clips, "walking", scoring)
     assert held == [40, 40, 20]
     for clip in range(3):
         futures, shares = centres(draws[:, clip], 7, weights, 0)
@@ -45,7 +48,7 @@ def test_centres_made_a_few_clips_at_a_time_are_those_of_all_draws(walking, trai
 def test_the_saved_centres_do_not_depend_on_the_truth(walking, trained, tmp_path, monkeypatch):
     def saved():
         scoring = Scoring(3, trials=7, candidates=20)
-        job.score(job.Job(trained.config.spec, walking[0], tmp_path, 4, scoring), trained)
+        job.score(job.Job(trained.config.spec, Task(walking[0], 4, scoring), tmp_path), trained)
         return dict(np.load(tmp_path / "forecasts/walking.npz"))
 
     def with_other_truth(*arguments, clips=Dataset.cut):
@@ -63,21 +66,21 @@ def test_centres_count_by_their_shares(walking):
     dataset, clips = walking[0], walking[0].clips("walking", 8, 50, 25)
     futures = np.stack([clips.truth, clips.past[:, -1:].repeat(25, axis=1)])
     given = Centres(futures, np.tile([[0.75], [0.25]], 8), 4)
-    rows = result_rows(score_clips(dataset, clips, "mine", Made(futures, centres=given)))
-    plain, row, frozen = rows[0], rows[1], rows[2]["scores"]
-    assert (plain["name"], row["name"], row["kind"]) == ("mine", "mine, 2 centres of 4", "model")
-    assert plain["scores"]["liveliness"] == pytest.approx(0.5)
+    rows = result_rows(score_clips(dataset, clips, "mine", futures, centres=given))
+    plain, row, frozen = rows[0], rows[1], rows[2].scores
+    assert (plain.name, row.name, row.kind) == ("mine", "mine, 2 centres of 4", "model")
+    assert plain.scores["liveliness"] == pytest.approx(0.5)
     expected = {
         "liveliness": 0.75,
         "mpjpe/400": frozen["mpjpe/400"] / 4,
         "energy_score/400": frozen["mpjpe/400"] * (1 / 4 - 3 / 4 * 1 / 4),
-        "apd": plain["scores"]["apd"],
+        "apd": plain.scores["apd"],
         "ade": 0,
     }
-    assert {key: row["scores"][key] for key in expected} == pytest.approx(expected, rel=1e-5)
+    assert {key: row.scores[key] for key in expected} == pytest.approx(expected, rel=1e-5)
     of_draws = {"coverage/400", "rms_spread/400", "rms_error_of_mean/400", "sample_spread/400"}
-    assert of_draws <= plain["scores"].keys() and of_draws.isdisjoint(row["scores"])
-    assert "deviation" not in row
+    assert of_draws <= plain.scores.keys() and of_draws.isdisjoint(row.scores)
+    assert not row.deviation
 
 
 @pytest.mark.slow

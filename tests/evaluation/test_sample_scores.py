@@ -4,11 +4,12 @@ from itertools import combinations
 import numpy as np
 import pytest
 
+from tests.made_up import score_clips
 from vtln.data.benchmarks.loading import load_benchmark
-from vtln.evaluation import pipeline
-from vtln.evaluation.evaluate import Scoring
-from vtln.evaluation.rows import Made, result_rows, score_clips
+from vtln.evaluation.published import rows_beside
+from vtln.evaluation.rows import result_rows
 from vtln.runs.forecasts import Centres
+from vtln.runs.scoring import Scoring
 
 PROTOCOL = ("apd", "ade", "fde", "mmade", "mmfde")
 
@@ -19,8 +20,8 @@ def humaneva(real_data):
 
 
 def scores_by_row(dataset, clips, name, *made):
-    rows = result_rows(score_clips(dataset, clips, name, Made(*made)))
-    return {row["name"]: row["scores"] for row in rows}
+    rows = result_rows(score_clips(dataset, clips, name, *made))
+    return {row.name: row.scores for row in rows}
 
 
 def length(vectors):
@@ -87,16 +88,15 @@ def test_humaneva_gives_the_zero_velocity_row_and_the_protocols_scores(humaneva)
 
 
 @pytest.mark.slow
-def test_published_rows_show_only_on_the_standard_protocol(humaneva):
+def test_published_rows_show_only_on_the_standard_protocol(humaneva, real_data):
     def names(dataset=humaneva, clips=188, trials=50, seed_frames=15):
-        source = pipeline.Source("vtln", None, "vtln", seed_frames)
-        rows = pipeline._published(
-            source, pipeline.Task(dataset, 60, Scoring(clips, trials)), "all"
-        )
-        assert all(row["source"].startswith("as quoted") for row in rows)
-        return {row["name"]: row["scores"]["ade"] for row in rows}
+        rows = rows_beside("vtln", "all", dataset, Scoring(clips, trials), 60, seed_frames)
+        assert all(row.source.startswith("as quoted") for row in rows)
+        return {row.name: row.scores["ade"] for row in rows}
 
     assert names() == {"DLow": 0.251, "GSPS": 0.233, "HumanMAC": 0.209, "SLD": 0.193}
     assert names(clips=8) == names(trials=51) == names(seed_frames=16) == {}
-    for change in ({"split": "validation"}, {"name": "h36m_3d"}, {"windows": 200}):
-        assert names(replace(humaneva, **change)) == {}
+    validation = load_benchmark(str(real_data / "data/data_3d_humaneva15.npz"), "all", "validation")
+    assert names(validation) == names(validation, clips=105) == {}
+    for change in ({"published": "h36m_3d"}, {"most_clips": 200}):
+        assert names(replace(humaneva, protocol=humaneva.protocol._replace(**change))) == {}

@@ -5,14 +5,15 @@ import numpy as np
 import pytest
 
 import vtln
+from tests.made_up import score_clips, standard_spans
 from vtln.data.benchmarks import h36m
-from vtln.evaluation import pipeline, scoring
+from vtln.evaluation import scoring
 from vtln.evaluation.baselines import baseline_forecasts
 from vtln.evaluation.ensembles import distribution_scores
-from vtln.evaluation.evaluate import Scoring
 from vtln.evaluation.intervals import block_counts, interval
-from vtln.evaluation.published import published_rows
-from vtln.evaluation.rows import Made, mean_over_actions, result_rows, score_clips
+from vtln.evaluation.published import published_rows, rows_beside
+from vtln.evaluation.rows import mean_over_actions, result_rows
+from vtln.runs.scoring import Scoring
 
 ACTIONS = [
     *("walking", "eating", "smoking", "greeting", "phoning", "posing", "purchases", "sitting"),
@@ -28,7 +29,9 @@ NO_RATES = np.array([], int)
 
 
 def figures(representation, truth, forecast):
-    (ratios,) = scoring.score(representation, truth, [forecast[None]])
+    (ratios,) = scoring.score(
+        representation, truth, [forecast[None]], standard_spans(representation, truth)
+    )
     return {key: ratio.over(np.ones((1, len(truth)))).item() for key, ratio in ratios.items()}
 
 
@@ -82,7 +85,8 @@ def test_diversity_is_the_distance_between_samples(walking):
     dataset, _ = walking
     samples = np.stack([dataset.clips("walking", 2, 50, 100).truth] * 3)
     samples[2, :, :, 9] += 0.3
-    scores = distribution_scores(dataset.representation, samples[0], samples)
+    spans = standard_spans(dataset.representation, samples[0])
+    scores = distribution_scores(dataset.representation, samples[0], samples, None, spans)
     apd = scores["apd"].over(np.ones((1, 2)))
     assert apd.item() == pytest.approx(2 / 3 * 0.3 * 10, rel=1e-4)
 
@@ -106,11 +110,11 @@ def test_the_difference_from_zero_velocity_is_paired(walking):
     dataset, _ = walking
     clips = dataset.clips("walking", 64, 50, 10)
     frozen = baseline_forecasts(clips.past, 10, NO_RATES)["zero velocity"]
-    scores = score_clips(dataset, clips, "copy", Made(frozen[None]))
+    scores = score_clips(dataset, clips, "copy", frozen[None])
     row = result_rows(mean_over_actions([scores, scores]))[0]
-    low, high = row["interval"]["angle_error/400"]
-    assert low < row["scores"]["angle_error/400"] < high
-    assert row["interval_minus_zero_velocity"]["angle_error/400"] == [0, 0]
+    low, high = row.interval["angle_error/400"]
+    assert low < row.scores["angle_error/400"] < high
+    assert row.interval_minus_zero_velocity["angle_error/400"] == [0, 0]
 
 
 def test_a_row_has_its_kind_whatever_its_name_and_the_truth_is_viewed_once(walking, monkeypatch):
@@ -120,27 +124,24 @@ def test_a_row_has_its_kind_whatever_its_name_and_the_truth_is_viewed_once(walki
     for name in ("mine (oracle)", "zero velocity"):
         viewed.clear()
         rows = result_rows(
-            score_clips(
-                dataset, clips, name, Made(clips.truth[None] + 1, {"best": clips.truth + 2})
-            )
+            score_clips(dataset, clips, name, clips.truth[None] + 1, {"best": clips.truth + 2})
         )
-        assert [row["kind"] for row in rows] == ["model", "oracle", *["baseline"] * 4]
+        assert [row.kind for row in rows] == ["model", "oracle", *["baseline"] * 4]
         assert sum(np.array_equal(each, clips.truth) for each in viewed) == 1
 
 
 def test_published_rows_follow_the_model_and_never_the_synthetic_sample():
     (row,) = published_rows("h36m", "walking", "vgru-d", "long")
-    assert (row["scores"]["npss_real/0-4s"], row["scores"]["angle_error/80"]) == (0.887, 1.108)
+    assert (row.scores["npss_real/0-4s"], row.scores["angle_error/80"]) == (0.887, 1.108)
     assert published_rows("sample", "walking", "vgru-d", "long") == []
 
 
 def test_published_rows_show_only_on_their_own_variant(walking):
     def names(action, **scoring):
-        task = pipeline.Task(replace(walking[0], name="h36m"), 100, Scoring(**scoring))
-        return {
-            row["name"] for row in pipeline._published(pipeline.Source("f", None), task, action)
-        }
+        dataset = replace(walking[0], protocol=h36m.BENCHMARK.protocol)
+        return {row.name for row in rows_beside(None, action, dataset, Scoring(**scoring), 100, 0)}
 
+    assert not rows_beside(None, "walking", walking[0], Scoring(), 100, 0)
     every = list(h36m.BENCHMARK.actions)
     assert "HisRepItself" in names("walking")
     assert not names("walking", up_to_horizon=True) and not names("walking", clips="all")

@@ -8,9 +8,10 @@ import pytest
 from vtln.errors import InputError
 from vtln.formats.forms import as_plain, continuing
 from vtln.formats.motions import parse_clips, parse_motion, read_motion, write_motion
-from vtln.formats.reading import Reading, literal_reading
+from vtln.formats.reading import Reading
 from vtln.motion.records import concatenated
 from vtln.motion.skeletons import H36M
+from vtln.runs.legacy import _by_position
 
 NUMBERS = np.random.default_rng(0).normal(size=(40, 117)).round(4)
 
@@ -302,7 +303,7 @@ def test_long_gaps_and_awkward_names_survive_writing(tmp_path, name):
     ids=["keypoints", "frame", "index", "wide"],
 )
 def test_a_table_read_by_name_can_be_seen_as_stored_runs_learned_it(text):
-    plain, literal = as_plain(read(text)), parse_motion(text.encode(), "a.csv", literal_reading(25))
+    plain, literal = as_plain(read(text)), parse_motion(text.encode(), "a.csv", _by_position(25))
     assert plain.skeleton == literal.skeleton
     for field in ("features", "rotations", "translations"):
         np.testing.assert_array_equal(getattr(plain, field), getattr(literal, field))

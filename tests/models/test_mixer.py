@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
+from tests import walkers
 from vtln.data.windows import Batch
-from vtln.models import mixer
 from vtln.models.registry import make_model
 from vtln.nn import noise
+from vtln.representations.choosing import fit_representation
+from vtln.representations.features import fit_features
 
 PAST, HORIZON = 6, 4
 KEYS = noise.row_keys(jax.random.key(1), 2)
@@ -84,9 +86,23 @@ def test_the_loss_weighs_the_real_frames_by_their_time(setting):
 
 
 def test_there_is_no_twin_where_a_joint_moves_on_one_side_alone(walking):
-    _, features = walking
+    dataset, features = walking
     names = features.representation.skeleton.names
     is_knee = features.representation.column_joints() == names.index("LeftLeg")
-    stiff = replace(features, source=np.where(is_knee, -1, features.source))
-    assert mixer._mirror(features) is not None
-    assert mixer._mirror(stiff) is None
+    stiff = [np.where(is_knee, 0, take.columns) for take in dataset.train]
+    assert features.mirror is not None
+    assert fit_features(dataset.representation, dataset.actions, stiff).mirror is None
+
+
+@pytest.mark.parametrize("travels", [False, True])
+def test_a_skeleton_has_a_twin_only_while_its_root_stays_in_place(travels):
+    walks = [walkers.walker(phase) for phase in (0, 1)]
+    for walk in () if travels else walks:
+        walk.rotations[:, 0], walk.translations[:, 0, ::2] = 0, 0
+    representation = fit_representation(walks)
+    takes = [representation.from_motion(walk) for walk in walks]
+    features = fit_features(representation, ["walk"], takes)
+    assert (features.mirror is None) == travels
+    if not travels:
+        image = features.encode(representation.mirrored(takes[0]))
+        np.testing.assert_allclose(features.mirrored(features.encode(takes[0])), image, atol=1e-4)

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from vtln.errors import InputError
-from vtln.evaluation.evaluate import Scoring
 from vtln.models.registry import make_model
+from vtln.runs.scoring import Scoring
 
 
 def test_numpy_values_and_lists_are_the_settings_that_they_look_like():

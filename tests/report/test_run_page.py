@@ -11,6 +11,7 @@ from vtln.report.tables import score_tables
 from vtln.representations.expmap import PositionRepresentation
 from vtln.runs.finished import read_run
 from vtln.runs.forecasts import read_forecasts
+from vtln.runs.results import ResultRow
 from vtln.viewer.runs import as_clips
 
 ODD = "</script><b>"
@@ -31,8 +32,8 @@ def test_a_run_writes_a_page_that_plays_and_has_its_scores(tiny_run, open_page):
     results = read_run(tiny_run).results
     page = open_page(tiny_run / "report.html", **PHONE)
     assert page.inner_text(".caveat").startswith("Synthetic data.")
-    assert page.text_content(".command") == results["command"]
-    (table,) = score_tables("", results["actions"]["walking"])
+    assert page.text_content(".command") == results.command
+    (table,) = score_tables("", results.actions["walking"])
     rows = page.locator(".scores").first.locator("tbody tr").all_inner_texts()
     assert rows == ["\t".join([row.name, *row.cells]) for row in table.rows]
     titles = page.locator("figcaption strong").all_inner_texts()
@@ -75,8 +76,8 @@ def test_eleven_actions_with_gaps_and_published_rows(changed_run, open_page):
     actions = ["walking", *(f"<b>{i}" for i in range(10))]
     folder = changed_run(actions=actions, data=gaps | {"synthetic": False}, model=ODD, command=ODD)
     run = read_run(folder)
-    published = dict(name="ERD", kind="published", source="A paper", scores={"angle_error/80": 9})
-    run.results["actions"]["<b>9"] = [*run.results["mean"], published]
+    published = ResultRow("ERD", "published", {"angle_error/80": 9}, source="A paper")
+    run.results.actions["<b>9"] = [*run.results.mean, published]
     html = run_page(run)
     assert len(html.encode()) < 5e6
     page = open_page(html, **PHONE)

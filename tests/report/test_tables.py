@@ -2,9 +2,11 @@
 
 import pytest
 
+from tests import made_up
 from vtln.report import plots
 from vtln.report.tables import meanings, protocol_samples, row_notes, score_tables
 from vtln.report.terminal import print_tables
+from vtln.runs.results import ResultRow
 
 TIMES = (80, 160, 320, 400, 560, 1000, 2000, 4000)
 BY_HORIZON = ("energy_score", "rms_spread", "rms_error_of_mean", "coverage")
@@ -16,7 +18,7 @@ MAIN_NEW = ["energy_score/400", "energy_score/1000", "energy_score/4000", "livel
 
 
 def row(name, kind, keys):
-    return {"name": name, "kind": kind, "scores": {key: SCORES[key] for key in keys}}
+    return ResultRow(name, kind, {key: SCORES[key] for key in keys})
 
 
 def test_the_main_table_gains_two_scores_and_older_results_still_have_one():
@@ -24,11 +26,11 @@ def test_the_main_table_gains_two_scores_and_older_results_still_have_one():
     (new,) = score_tables("", [row("vtln", "model", OLD + NEW)])
     assert len(old.columns) == 9
     assert [column.key for column in new.columns] == [c.key for c in old.columns] + MAIN_NEW
-    assert plots.spread_charts({"vtln": row("vtln", "model", OLD)["scores"]}) == []
+    assert plots.spread_charts({"vtln": row("vtln", "model", OLD).scores}) == []
 
 
 def test_the_stochastic_protocol_has_its_own_main_table():
-    best_of = protocol_samples({"data": {"protocol": "stochastic"}, "trials": 50})
+    best_of = protocol_samples(made_up.results(protocol="stochastic", trials=50))
     rows = [
         row("net", "model", SCORES),
         row("net, 50 centres of 400", "model", PROTOCOL),
@@ -39,7 +41,7 @@ def test_the_stochastic_protocol_has_its_own_main_table():
     assert table.spans()[1] == ("Best of 50", 4)
     assert [each.name for each in table.rows][1:] == ["net, 50 centres of 400", "SLD (published)"]
     assert table.rows[2].cells == [f"{SCORES[key]:.3f}" for key in PROTOCOL[:5]] + [""] * 5
-    assert not protocol_samples({"data": {}, "trials": 50})
+    assert not protocol_samples(made_up.results(trials=50))
 
 
 @pytest.mark.parametrize("best_of", ["", "50"])
@@ -67,9 +69,9 @@ def test_the_spread_is_drawn_against_the_error_and_the_coverage_against_90():
 
 def test_details_put_realism_beside_the_truths_and_mpjpe_beside_published_ratios():
     model, frozen = row("net", "model", OLD), row("zero velocity", "baseline", OLD)
-    model["scores"] |= {"ndms": 0.5, "ndms/truth": 0.75, "mpjpe/80": 10}
-    frozen["scores"] |= {"mpjpe/80": 40}
-    paper = {"name": "TD", "kind": "published", "scores": {"mpjpe_ratio/80": 0.3}, "note": "Mind."}
+    model.scores.update({"ndms": 0.5, "ndms/truth": 0.75, "mpjpe/80": 10})
+    frozen.scores["mpjpe/80"] = 40
+    paper = ResultRow("TD", "published", {"mpjpe_ratio/80": 0.3}, note="Mind.")
     rows = [model, frozen, paper]
     *_, realism, ratios = tables = score_tables("", rows, details=True)
     assert [(r.name, *r.cells) for r in realism.rows] == [("net", "0.500"), ("the truth", "0.750")]

@@ -141,7 +141,7 @@ def test_a_mirrored_take_is_the_reflection(name):
 def test_no_mirror_without_sides():
     nameless = replace(H36M, names=tuple(f"j{i}" for i in range(32)))
     representation = fit_heading_representation([replace(WALK, skeleton=nameless)])
-    assert representation.mirrored(representation.from_motion(WALK)) is None
+    assert not representation.space.is_symmetric
 
 
 def test_amass_clips_have_angles_and_root_motion_but_no_positions():

@@ -83,7 +83,7 @@ def test_points_without_names_or_with_one_arm_do_not_mirror():
     one_arm = points(positions[:, [7, 10, 1, 3, 4]], ["ASISl", "ASISr", "STER", "ACRO", "WRIST"])
     for cloud in (points(positions), one_arm):
         representation = fit_representation([cloud])
-        assert representation.mirrored(representation.from_motion(cloud)) is None
+        assert not representation.space.is_symmetric
 
 
 def flat(positions):

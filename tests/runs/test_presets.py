@@ -11,7 +11,6 @@ from experiments import long_term, short_term
 from vtln.api.custom import custom_job
 from vtln.cli.command import parse
 from vtln.errors import InputError
-from vtln.evaluation.evaluate import Scoring
 from vtln.models.registry import MODELS, make_model
 from vtln.runs.config import RunSpec, describe, read_config, write_config
 from vtln.runs.names import default_folder, sweep_run_name
@@ -72,7 +71,7 @@ def test_the_stored_settings_outlive_a_preset_an_experiments_defaults_and_a_new_
 
 def test_the_window_that_was_fitted_to_the_clips_is_kept(walking, tmp_path, improve):
     def job():
-        return custom_job(spec_with(SMALL), SMALL, walking[0], tmp_path, Scoring())
+        return custom_job(spec_with(SMALL), SMALL, walking[0], tmp_path, {})
 
     write_config(tmp_path, describe(job().spec, walking[0]))
     improve(seed_frames=20, horizon=30)

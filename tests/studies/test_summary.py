@@ -3,7 +3,9 @@ import math
 
 import pytest
 
+from tests import made_up
 from vtln.errors import InputError
+from vtln.runs.results import ResultRow
 from vtln.studies.sweep.page import _error_charts
 from vtln.studies.sweep.summary import summarise, summary_csv, summary_table
 
@@ -12,9 +14,7 @@ def ranked(key, scores, rank_by, split="validation"):
     """The order of the models a, b, c..., which have these made-up scores."""
 
     def run(score):
-        rows = [{"name": "vtln", "kind": "model", "scores": {key: score}}]
-        data = {"split": split, "title": "made-up scores"}
-        return {"mean": rows, "data": data, "clips": 8, "parameters": 1, "training_seconds": 1}
+        return made_up.results([ResultRow("vtln", "model", {key: score})], split)
 
     runs = [({"model": name}, run(score)) for name, score in zip("abcd", scores, strict=False)]
     return "".join(entry.name for entry in summarise(runs, rank_by).entries)
@@ -62,11 +62,8 @@ def test_the_csv_says_what_each_row_is_and_the_table_keeps_two_baselines():
         "zero velocity": "baseline",
         "running average 2": "baseline",
     }
-    rows = [
-        {"name": n, "kind": kind, "scores": {"npss_power/0-1s": 1}} for n, kind in kinds.items()
-    ]
-    results = {"mean": rows, "model": "hp-gan", "data": {"split": "test", "title": "made-up"}}
-    results |= {"clips": 8, "parameters": 1, "training_seconds": 1}
+    rows = [ResultRow(name, kind, {"npss_power/0-1s": 1}) for name, kind in kinds.items()]
+    results = made_up.results(rows, "test")
     summary = summarise([({"action": "eating", "width": "4"}, results)], None)
     written = list(csv.DictReader(summary_csv(summary).lstrip("\ufeff").splitlines()))
     assert [(row["action"], row["forecaster"], row["kind"]) for row in written] == [
@@ -84,12 +81,10 @@ def test_representatives_keep_a_row_and_a_line_of_their_own_and_older_seeds_stil
     def run(**newer):
         scores = {"ade": 0.3, "mpjpe/80": 2} | newer
         rows = [
-            {"name": "net", "kind": "model", "scores": scores},
-            {"name": "net, 50 centres of 400", "kind": "model", "scores": scores | {"ade": 0.2}},
+            ResultRow("net", "model", scores),
+            ResultRow("net, 50 centres of 400", "model", scores | {"ade": 0.2}),
         ]
-        data = {"split": "validation", "title": "made-up", "protocol": "stochastic"}
-        costs = {"parameters": 7, "training_seconds": 9}
-        return {"mean": rows, "model": "net", "data": data, "clips": 8, "trials": 50} | costs
+        return made_up.results(rows, protocol="stochastic", trials=50)
 
     runs = [({"width": "4", "seed": "0"}, run(liveliness=1)), ({"width": "4", "seed": "1"}, run())]
     summary = summarise(runs, "ade")
@@ -109,12 +104,9 @@ def test_representatives_keep_a_row_and_a_line_of_their_own_and_older_seeds_stil
 def test_variants_of_the_protocol_are_named_and_ranked_apart():
     def run(up_to_horizon, error):
         scores = {"npss_power/0-4s": 1, "angle_error/400": error}
-        return {"up_to_horizon": str(up_to_horizon)}, {
-            "mean": [{"name": "vtln", "kind": "model", "scores": scores}],
-            "data": {"split": "validation", "title": "made-up scores"},
-            **{"clips": "all", "clip_counts": {"a": 900, "b": 200}, "up_to_horizon": up_to_horizon},
-            **{"parameters": 1, "training_seconds": 1},
-        }
+        rows, counts = [ResultRow("vtln", "model", scores)], {"a": 900, "b": 200}
+        results = made_up.results(rows, counts=counts, clips="all", up_to_horizon=up_to_horizon)
+        return {"up_to_horizon": str(up_to_horizon)}, results
 
     table = summary_table(summarise([run(False, 2), run(True, 1)], "angle_error/400"))
     assert [row.name for row in table.rows] == ["up_to_horizon=False", "up_to_horizon=True"]

@@ -1,8 +1,8 @@
-import json
 from urllib.parse import unquote, urlparse
 
 import pytest
 
+from vtln.runs.results import read_results
 from vtln.studies.sweep.page import sweep_page
 from vtln.studies.sweep.summary import summarise
 
@@ -11,8 +11,8 @@ ODD = "</script><b>"
 
 def scored(run, error):
     """The run's results, with a made-up error at 80 ms."""
-    results = json.loads((run / "results.json").read_text())
-    results["mean"][0]["scores"]["angle_error/80"] = error
+    results = read_results(run)
+    results.mean[0].scores["angle_error/80"] = error
     return results
 
 

@@ -4,39 +4,40 @@ import logging
 import os
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import asdict, fields, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from vtln.api.forecaster import Forecaster, check_motion, load
-from vtln.api.job import Job, open_run, score, spec_for, train_job, write_page
-from vtln.api.pasts import known_motion
-from vtln.data.custom.building import custom_dataset, dataset_as_stored
+from vtln.api.forecaster import Forecaster, load
+from vtln.api.job import Job, open_run, score, spec_for, stored_run, write_page
+from vtln.api.pasts import check_motion
+from vtln.data.custom.building import custom_dataset
 from vtln.data.custom.recordings import UNLABELLED, Recording, read_recordings
+from vtln.data.custom.splitting import CLIPS
 from vtln.data.dataset import Dataset
 from vtln.data.frame_labels import with_labels
 from vtln.errors import InputError, listed
-from vtln.evaluation.evaluate import Scoring
+from vtln.evaluation.pipeline import Task
 from vtln.formats.files import PathLike, local_path
-from vtln.formats.forms import as_plain
-from vtln.formats.reading import Reading, literal_reading, reading_from
+from vtln.formats.reading import Reading, reading_from
 from vtln.models.registry import make_model, model_name
 from vtln.motion.records import Motion
-from vtln.representations.matching import MismatchError, match
 from vtln.representations.points import HEADINGS
-from vtln.runs.config import RunConfig, RunSpec, from_stored, has_config, read_stored
-from vtln.training import hosts
+from vtln.runs import legacy
+from vtln.runs.config import RunSpec, from_stored
+from vtln.runs.scoring import Scoring, scoring_for
+from vtln.training import hosts, loop
 
 logger = logging.getLogger(__name__)
 
-CLIPS = 256
 _DATA_OPTIONS = ("folder_actions", "heading", *(field.name for field in fields(Reading)))
 
-Clips = Motion | PathLike | Iterable[Motion | PathLike]
+Motions = Motion | PathLike | Iterable[Motion | PathLike]
 
 
 def train(
-    motions: Clips | Mapping[str, Clips],
+    motions: Motions | Mapping[str, Motions],
     out: PathLike,
     *,
     model: str = "vtln",
@@ -66,15 +67,15 @@ def train(
     name, folder = model_name(model), local_path(out)
     spec = RunSpec(name, preset, make_model(name, preset, settings), seed)
     dataset = load_custom(motions, "your motion", folder, labels=labels, fps=fps, **options)
-    job = custom_job(spec, settings, dataset, folder, scoring)
+    job = custom_job(spec, settings, dataset, folder, asdict(scoring))
     with open_run(job) as config:
-        score(job, train_job(job, config))
+        score(job, loop.train(config, dataset, folder))
         write_page(job)
     return load(folder)
 
 
 def load_custom(
-    motions: Clips | Mapping[str, Clips],
+    motions: Motions | Mapping[str, Motions],
     title: str,
     out: Path | None = None,
     *,
@@ -85,23 +86,20 @@ def load_custom(
 ) -> Dataset:
     """A user's motions as a data set. `options` are the fields of a `Reading`.
 
-    Files in the run folder `out` are no data. If its run is from before files were read by name,
-    they are read as they were then, so that it can resume.
+    Files in the run folder `out` are not taken for data.
     """
     reading = reading_from(options)
     if heading not in HEADINGS:
         raise InputError(f"heading must be one of {', '.join(HEADINGS)}, not {heading!r}")
-    earlier = _earlier_run(out) if out else None
+    read = partial(_recordings, motions, out=out, folder_actions=folder_actions)
+    stored = stored_run(out) if out else None
     with hosts.together():
-        if earlier:
-            logger.info("Reading the files as when %s began: by position, and as they are", out)
-            recordings = _recordings(motions, literal_reading(reading.fps), out, folder_actions)
-            dataset = dataset_as_stored(
-                _like_stored(recordings, earlier), title, earlier.features.representation
+        if stored and legacy.reads_by_position(stored):
+            dataset = legacy.dataset_by_position(
+                from_stored(stored).features, read, reading.fps, title
             )
         else:
-            recordings = _recordings(motions, reading, out, folder_actions)
-            dataset = custom_dataset(recordings, title, reading, heading)
+            dataset = custom_dataset(read(reading), title, reading, heading)
         if len(dataset.actions) > 1 and not isinstance(motions, Mapping):
             actions = listed(dataset.actions)
             logger.info("The subfolders name the actions (--nofolder_actions if not): %s", actions)
@@ -109,12 +107,12 @@ def load_custom(
 
 
 def custom_job(
-    spec: RunSpec, given: Collection[str], dataset: Dataset, out: Path, scoring: Scoring
+    spec: RunSpec, given: Collection[str], dataset: Dataset, out: Path, scoring: Mapping[str, Any]
 ) -> Job:
     """A job whose window is shortened to fit the clips, unless its lengths were `given`."""
     lengths = sorted(len(take.columns) for take in dataset.train)
     model = spec.model
-    seed_frames = min(model.seed_frames, dataset.seed_frames, max(lengths[-1] - 5, 2))
+    seed_frames = min(model.seed_frames, dataset.protocol.past, max(lengths[-1] - 5, 2))
     # This fits the longest quarter of the clips, which teach a steady gait. The rest are masked.
     horizon = min(model.horizon, lengths[3 * len(lengths) // 4] - seed_frames)
     fitted: dict[str, Any] = {"seed_frames": seed_frames, "horizon": max(horizon, 1)}
@@ -122,39 +120,16 @@ def custom_job(
     spec = spec_for(out, replace(spec, model=model), given)
     model = spec.model
     logger.info("The window is %d past frames and %d ahead", model.seed_frames, model.horizon)
-    if model.mirror and dataset.representation.mirrored(dataset.train[0].columns[:2]) is None:
+    if model.mirror and not dataset.representation.space.is_symmetric:
         logger.info("Not mirroring, since left and right cannot be paired or do not look alike")
-    return Job(spec, dataset, out, dataset.max_frames, scoring)
-
-
-def _earlier_run(out: Path) -> RunConfig | None:
-    """The run in `out`, if it is of a user's files and stores no reading of them."""
-    with hosts.together():
-        stored = read_stored(out) if hosts.is_first() and has_config(out) else None
-    if not (stored := hosts.gather(stored)[0]):
-        return None
-    config = from_stored(stored)
-    is_earlier = config.data["name"] == "own" and not config.features.representation.reading
-    return config if is_earlier else None
-
-
-def _like_stored(recordings: Sequence[Recording], config: RunConfig) -> list[Recording]:
-    """The recordings as plain numbers, which have to fit the run's representation as they are."""
-    known = known_motion(config)
-    plain = [clip._replace(motion=as_plain(clip.motion)) for clip in recordings]
-    for clip in plain:
-        try:
-            match(known, clip.motion, None)
-        except MismatchError as error:
-            raise InputError(
-                f"the run in --out and {clip.source} have different skeletons: {error}."
-                " Give the run's own files, or change --out"
-            ) from None
-    return plain
+    return Job(spec, Task(dataset, dataset.protocol.future, scoring_for(dataset, scoring, {})), out)
 
 
 def _recordings(
-    motions: Clips | Mapping[str, Clips], reading: Reading, out: Path | None, folder_actions: bool
+    motions: Motions | Mapping[str, Motions],
+    reading: Reading,
+    out: Path | None,
+    folder_actions: bool,
 ) -> Sequence[Recording]:
     if isinstance(motions, Mapping) and motions:
         for action in motions:

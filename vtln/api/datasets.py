@@ -1,7 +1,6 @@
 """A data set as NumPy arrays, for training and scoring a model in any framework."""
 
 import itertools
-import numbers
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -16,12 +15,12 @@ from vtln.data import dataset as core
 from vtln.data.benchmarks.loading import SPLITS, as_positions, is_benchmark, load_benchmark
 from vtln.data.benchmarks.stochastic import ALL
 from vtln.data.frame_labels import with_labels
-from vtln.errors import InputError, listed
-from vtln.evaluation.evaluate import Scoring
+from vtln.errors import InputError, check_count, listed
 from vtln.formats.files import PathLike, local_path
 from vtln.metrics.arrays import real_array
 from vtln.motion.records import Motion, Skeleton
 from vtln.representations.features import Features, fit_features
+from vtln.runs.scoring import scoring_for
 
 
 class Windows(NamedTuple):
@@ -33,7 +32,7 @@ class Windows(NamedTuple):
 
 
 def load_dataset(
-    path: custom.Clips | Mapping[str, custom.Clips] | None = None,
+    path: custom.Motions | Mapping[str, custom.Motions] | None = None,
     action: str = ALL,
     *,
     split: str | None = None,
@@ -94,12 +93,12 @@ class Dataset:
     @property
     def past_frames(self) -> int:
         """The length of a test clip's past."""
-        return self._dataset.seed_frames
+        return self._dataset.protocol.past
 
     @property
     def frames(self) -> int:
         """The length of the longest future that the protocol scores."""
-        return self._dataset.max_frames
+        return self._dataset.protocol.future
 
     @property
     def columns(self) -> int:
@@ -171,7 +170,7 @@ class Dataset:
     ) -> Windows:
         """The clips that `vtln.evaluate` scores with these arguments, action after action."""
         dataset, frames = self._dataset, scored_frames(self._dataset, frames)
-        count = Scoring(usual_clips(dataset) if clips is None else clips).suited_to(dataset).clips
+        count = scoring_for(dataset, {} if clips is None else {"clips": clips}, {}).clips
         parts = []
         for name in _chosen(action, dataset.scored_actions):
             past, truth, *_ = dataset.clips(name, count, self.past_frames, frames)
@@ -188,10 +187,8 @@ class Dataset:
 
     def to_motion(self, columns: Any) -> Motion:
         """One take or clip, `[frames, columns]`, as a motion to draw or to write to a file."""
-        rows, representation = (
-            _last_axis(columns, self.columns, "columns"),
-            self._features.representation,
-        )
+        rows = _last_axis(columns, self.columns, "columns")
+        representation = self._dataset.representation
         if rows.ndim != 2 or not len(rows):
             raise InputError(f"a motion is [frames, {self.columns}], not {list(rows.shape)}")
         return replace(representation.to_motion(np.asarray(rows), 0), fps=representation.true_fps)
@@ -202,28 +199,14 @@ class Dataset:
         return fit_features(self._dataset.representation, self.actions, takes)
 
 
-def usual_clips(dataset: core.Dataset) -> int | str:
-    """How many clips of each action the commands score, unless they are told."""
-    if dataset.on_stochastic_protocol:
-        return core.ALL_CLIPS
-    return custom.CLIPS if dataset.name == "own" else Scoring.clips
-
-
 def scored_frames(dataset: core.Dataset, frames: int | None) -> int:
-    if frames is None:
-        return dataset.max_frames
-    if check_count("frames", frames) > dataset.max_frames:
+    most = dataset.protocol.future
+    if frames is not None and check_count("frames", frames) > most:
         raise InputError(
-            f"the protocol of {dataset.title} scores at most {dataset.max_frames} frames, not"
-            f" {frames}: lower frames"
+            f"the protocol of {dataset.title} scores at most {most} frames, not {frames}:"
+            " lower frames"
         )
-    return int(frames)
-
-
-def check_count(name: str, count: Any, least: int = 1) -> int:
-    if isinstance(count, bool) or not (isinstance(count, numbers.Integral) and int(count) >= least):
-        raise InputError(f"{name} must be a whole number from {least}, not {count!r}")
-    return int(count)
+    return int(frames or most)
 
 
 def _chosen(action: str | None, actions: tuple[str, ...]) -> tuple[str, ...]:
@@ -238,13 +221,7 @@ def _of_action(dataset: core.Dataset, action: str) -> core.Dataset:
     """The split stays that of all the actions together, as `vtln train` makes it."""
     if action == ALL:
         return dataset
-    chosen = _chosen(action, dataset.scored_actions)
-    return replace(
-        dataset,
-        train=tuple(take for take in dataset.train if take.action in chosen),
-        held_out=tuple(take for take in dataset.held_out if take.action in chosen),
-        left_out=(),
-    )
+    return replace(dataset.of_actions(_chosen(action, dataset.scored_actions)), left_out=())
 
 
 def _last_axis(values: Any, size: int, name: str) -> Any:

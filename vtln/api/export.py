@@ -44,14 +44,14 @@ def export_run(run: Path, out: Path, clips: int = 8, with_seed: bool = False) ->
                 write_motion(truth[:past_frames], folder / "seed" / name)
                 write_motion(truth[future], folder / "truth" / name)
                 write_motion(forecast[future], folder / "forecast" / name)
-        if isinstance(representation, ExpmapRepresentation):
+        if representation.space.is_expmap:
             write_samples(folder / "samples.h5", _samples(representation, stored))
 
 
 def export_h5(run: Path, out: Path) -> None:
     """Writes only the samples.h5 of `export_run`, as the new file `out`."""
     representation, stored = _first_trials(run)
-    if not isinstance(representation, ExpmapRepresentation):
+    if not representation.space.is_expmap:
         raise InputError(
             f"a samples.h5 holds the joint angles of Human3.6M or CMU, and {run} has other data:"
             " name a folder as --out to get motion files"

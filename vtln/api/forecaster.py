@@ -1,47 +1,21 @@
 """A trained run that continues a Motion, or arrays under `jit`."""
 
-import logging
-import math
-import numbers
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
-from vtln.api.pasts import Past, read_past
-from vtln.api.plans import Plan, planned_frames
-from vtln.api.variety import Draws, appearance, warn_if_alike
-from vtln.errors import InputError
-from vtln.evaluation.candidates import central_draws
-from vtln.evaluation.evaluate import Scoring
-from vtln.formats.arrays import finite
+from vtln.api.futures import Request, action_label, check_not_diverged, draw_futures, forecast_rows
+from vtln.api.pasts import Past, prepare_past
+from vtln.api.plans import Plan
+from vtln.errors import InputError, check_count
 from vtln.formats.files import PathLike, local_path
-from vtln.metrics.arrays import on_each_shard, real_array
+from vtln.metrics.arrays import real_array
 from vtln.motion.records import Motion
-from vtln.nn.cells import Params
-from vtln.nn.noise import Keys, row_keys
-from vtln.representations.features import Features
-from vtln.representations.interface import Representation
+from vtln.nn.noise import row_keys
 from vtln.representations.matching import check_scale
-from vtln.runs.config import RunConfig
-from vtln.runs.trained import Trained, load_trained
-
-logger = logging.getLogger(__name__)
-
-Pasts = Float[Array, "batch seed_frames columns"]
-Futures = Float[Array, "batch frames columns"]
-
-MAX_VALUES = 200_000_000
-MAX_DRAWS = 1000
-_CANDIDATES_AT_ONCE = 100
-# In standard deviations of the training data.
-_FAMILIAR, _DIVERGED = 6.0, 1e6
-_EASING_SECONDS = 0.4
+from vtln.runs.trained import Corrections, Trained, load_trained
 
 
 def load(run: PathLike) -> "Forecaster":
@@ -55,6 +29,7 @@ class Forecaster:
 
     _trained: Trained
     _scale: float | None = None
+    _corrections: Corrections | None = None
 
     @property
     def actions(self) -> tuple[str, ...]:
@@ -68,7 +43,7 @@ class Forecaster:
     @property
     def fps(self) -> float:
         """The rate of the model's own frames."""
-        return self._representation.true_fps
+        return self._trained.config.features.representation.true_fps
 
     @property
     def seed_frames(self) -> int:
@@ -83,6 +58,12 @@ class Forecaster:
         """The same model, told the factor from a past's unit to its own. None lets it guess."""
         check_scale(scale)
         return replace(self, _scale=scale)
+
+    def with_corrections(self, corrections: Corrections) -> "Forecaster":
+        """The same model, with these corrections in every forecast and in `vtln.evaluate`."""
+        if not isinstance(corrections, Corrections):
+            raise InputError(f"give a vtln.Corrections, not {corrections!r}")
+        return replace(self, _corrections=corrections)
 
     def forecast(
         self,
@@ -120,10 +101,9 @@ class Forecaster:
         plan: Plan | None = None,
     ) -> list[Motion]:
         """Several futures. The first is that of `forecast`. Warns if they barely differ."""
-        _check_count("samples", samples, 1)
-        past = self._past(motion)
-        draws = self._draws(past, samples, samples, seconds, seed, action, temperature, plan)
-        return [past.followed_by(draw, _frame_count(motion, seconds)) for draw in draws]
+        request = Request(seconds, seed, action, temperature, plan)
+        futures = draw_futures(self._corrected, self._past(motion), request, samples)
+        return [future for future, _ in futures]
 
     def representatives(
         self,
@@ -142,21 +122,14 @@ class Forecaster:
         The draws are clustered by k-means, and each cluster gives the draw nearest its centre.
         The centre itself is a mean of motions that are out of step, so its feet would slide.
         """
-        _check_count("samples", samples, 1)
-        _check_count("candidates", candidates, samples)
-        at_once = min(candidates, _CANDIDATES_AT_ONCE)
-        past = self._past(motion)
-        draws = self._draws(past, candidates, at_once, seconds, seed, action, temperature, plan)
-        points = appearance(self._representation, self._seed(past), draws)
-        chosen, shares = central_draws(points, samples, seed)
-        futures = [past.followed_by(draw, _frame_count(motion, seconds)) for draw in draws[chosen]]
-        return list(zip(futures, shares.tolist(), strict=True))
+        request = Request(seconds, seed, action, temperature, plan)
+        return draw_futures(self._corrected, self._past(motion), request, samples, candidates)
 
     def to_columns(self, motion: Motion) -> Float[np.ndarray, "seed_frames columns"]:
         """The end of a motion as the model reads it."""
         past = self._past(motion)
         past.explain()
-        return self._seed(past)
+        return past.window
 
     def forecast_columns(
         self,
@@ -177,11 +150,10 @@ class Forecaster:
                 f"seeds must be {list(needed)}, or a batch of those, not {list(seeds.shape)}:"
                 " make them with to_columns"
             )
-        if not (isinstance(frames, numbers.Integral) and frames > 0):
-            raise InputError(f"frames must be a whole number from 1, static under jit: {frames}")
+        frames = check_count("frames, which is static under jit,", frames)
         batch = seeds.reshape(-1, *seeds.shape[-2:])[:, -self.seed_frames :]
-        forecast = self._forecasting(int(frames), action, temperature, plan)
-        futures = forecast(batch, row_keys(key, len(batch)))
+        keys, label = row_keys(key, len(batch)), action_label(self.actions, action)
+        futures = forecast_rows(self._corrected, batch, keys, frames, label, temperature, plan)
         return futures if seeds.ndim == 3 else futures[0]
 
     def to_motion(
@@ -192,140 +164,13 @@ class Forecaster:
         width = past.columns.shape[1]
         if rows.ndim != 2 or rows.shape[1] != width:
             raise InputError(f"a future is [frames, {width}], not {list(rows.shape)}")
-        self._check_not_diverged(rows)
+        check_not_diverged(self._trained.config.features, rows)
         frames = int(len(rows) * after.fps / self.fps + 1e-6) if frames is None else frames
         return past.followed_by(rows, frames)
 
     @property
-    def _representation(self) -> Representation:
-        return self._trained.config.features.representation
+    def _corrected(self) -> Trained:
+        return replace(self._trained, corrections=self._corrections or Corrections())
 
     def _past(self, motion: Motion) -> Past:
-        return read_past(self._trained.config, check_motion(motion, "the past"), self._scale)
-
-    def _seed(self, past: Past) -> Float[np.ndarray, "seed_frames columns"]:
-        return past.columns[-self.seed_frames :].astype(np.float32)
-
-    def _draws(
-        self,
-        given: Past,
-        count: int,
-        at_once: int,
-        seconds: float,
-        seed: int,
-        action: str | None,
-        temperature: float,
-        plan: Plan | None,
-    ) -> Draws:
-        """`count` futures as columns, made in batches of `at_once`, which bounds the memory."""
-        given.explain()
-        motion, past = given.given, self._seed(given)
-        if not (isinstance(seconds, numbers.Real) and 0 < seconds < math.inf):
-            raise InputError(f"seconds must be a positive number, not {seconds!r}")
-        if count * seconds * max(motion.fps, self.fps) * max(past.shape[1], 100) > MAX_VALUES:
-            raise InputError(
-                f"{count} x {seconds:g} s would not fit in memory: ask for fewer or shorter"
-            )
-        spec = replace(self._trained.config.spec, seed=seed)  # Both check their ranges.
-        Scoring(temperature=temperature)
-        frames = math.ceil(_frame_count(motion, seconds) * self.fps / motion.fps - 1e-9)
-        forecast = self._forecasting(frames, action, temperature, plan)
-        pasts = jnp.broadcast_to(past, (at_once, *past.shape))
-        # The last batch is filled up, so that only one shape is compiled.
-        keys = row_keys(jax.random.key(spec.seed), math.ceil(count / at_once) * at_once)
-        batches = [np.asarray(forecast(pasts, each)) for each in keys.reshape(-1, at_once)]
-        draws = np.concatenate(batches)[:count]
-        for draw in draws:
-            self._check_not_diverged(draw)
-        warn_if_alike(spec, self._representation, past, draws, temperature)
-        return draws
-
-    def _forecasting(
-        self, frames: int, action: str | None, temperature: ArrayLike, plan: Plan | None
-    ) -> Callable[[Pasts, Keys], Futures]:
-        planned = None if plan is None else planned_frames(plan, self.labels, frames, self.fps)
-        forecast = partial(_forecast, self._trained.config, frames, self._label(action))
-        shared = self._trained.params, temperature, planned
-        return lambda pasts, keys: on_each_shard(forecast, (pasts, keys), shared)
-
-    def _check_not_diverged(self, rows: Float[np.ndarray, "frames columns"]) -> None:
-        drift = self._trained.config.features.encode(rows)
-        if not (is_sane := (np.abs(drift - drift[:1]) < _DIVERGED).all(axis=1)).all():
-            raise InputError(
-                f"the forecast diverged after {is_sane.argmin() / self.fps:.1f} s:"
-                " ask for fewer seconds, or train for longer"
-            )
-
-    def _label(self, action: str | None) -> int:
-        choices = ", ".join(self.actions)
-        if action is None:
-            if len(self.actions) > 1:
-                logger.warning("assuming the action %s: choose from %s", self.actions[0], choices)
-            return 0
-        folded = [name.casefold() for name in self.actions]
-        if str(action).casefold() not in folded:
-            raise InputError(f"the model has no action {action!r}: choose from {choices}")
-        exact = action in self.actions
-        return self.actions.index(action) if exact else folded.index(action.casefold())
-
-
-def check_motion(motion: Any, name: str) -> Motion:
-    if not isinstance(motion, Motion):
-        raise InputError(f"{name} is {type(motion).__name__}: give a Motion, from vtln.read_motion")
-    for values in (motion.rotations, motion.translations, motion.features):
-        if values is not None:
-            finite(values, name)
-    return motion
-
-
-def _check_count(name: str, count: int, least: int) -> None:
-    if not (isinstance(count, numbers.Integral) and least <= count <= MAX_DRAWS):
-        raise InputError(
-            f"{name} must be a whole number from {least:,} to {MAX_DRAWS:,}, not {count!r}"
-        )
-
-
-def _frame_count(motion: Motion, seconds: float) -> int:
-    return max(round(seconds * motion.fps), 1)
-
-
-def _forecast(
-    config: RunConfig,
-    frames: int,
-    label: int,
-    pasts: Pasts,
-    keys: Keys,
-    params: Params,
-    temperature: ArrayLike,
-    plan: ArrayLike | None,
-) -> Futures:
-    labels = np.full(len(pasts), label)
-    plans = None if plan is None else jnp.tile(plan, (len(pasts), 1))
-    strange = _unfamiliar(config.features, pasts)
-    futures = Trained(config, params).forecast(
-        pasts - strange, labels, keys, frames, temperature, plans
-    )
-    return _eased(config.features.representation.true_fps, pasts, futures + strange)
-
-
-@partial(jax.jit, static_argnums=0)
-def _unfamiliar(features: Features, pasts: Pasts) -> Float[Array, "batch 1 columns"]:
-    """The part of the last pose that training never saw, which the forecast keeps as it is.
-
-    That is all of a channel that the model does not predict, and any offset far out of range.
-    """
-    last = pasts[:, -1:]
-    return last - features.decode(jnp.clip(features.encode(last), -_FAMILIAR, _FAMILIAR))
-
-
-@partial(jax.jit, static_argnums=0)
-def _eased(fps: float, pasts: Pasts, futures: Futures) -> Futures:
-    """Models that predict poses, not steps, open with a jump. It is spread over the first frames.
-
-    A first step no larger than the past's own is left alone.
-    """
-    largest = jnp.abs(jnp.diff(pasts, axis=1)).max(axis=1, keepdims=True)
-    step = futures[:, :1] - pasts[:, -1:]
-    gone = np.minimum(np.arange(futures.shape[1]) / (_EASING_SECONDS * fps), 1)
-    left = (1 + np.cos(np.pi * gone, dtype=np.float32)[None, :, None]) / 2
-    return futures - left * (step - jnp.clip(step, -largest, largest))
+        return prepare_past(self._trained.config, motion, self._scale)

@@ -3,18 +3,18 @@
 import contextlib
 import logging
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from vtln.data.dataset import ALL_CLIPS, Dataset
+from vtln.data.dataset import ALL_CLIPS
 from vtln.errors import InputError
-from vtln.evaluation.evaluate import CHUNK, Scoring
-from vtln.evaluation.pipeline import Advance, Source, Task, results_of, score_action
-from vtln.evaluation.rows import Scores
-from vtln.evaluation.trained import check_candidates, trained_source
-from vtln.report.progress import scoring_progress
+from vtln.evaluation.pipeline import Advance, Predictor, Task, results_of, score_action
+from vtln.evaluation.trained import check_candidates, trained_predictor
+from vtln.evaluation.trials import CHUNK, trial_count
+from vtln.report.progress import progress_display
 from vtln.report.run_page import write_report
 from vtln.runs.config import (
     RunConfig,
@@ -32,9 +32,8 @@ from vtln.runs.folder import lock
 from vtln.runs.forecasts import write_forecasts
 from vtln.runs.history import read_history
 from vtln.runs.results import Results, write_results
-from vtln.runs.trained import Trained
+from vtln.runs.trained import Trained, parameter_count
 from vtln.training import hosts
-from vtln.training.loop import Progress, train
 
 logger = logging.getLogger(__name__)
 
@@ -44,25 +43,24 @@ _MAX_FORECAST_BYTES = 5 * 2**30
 
 @dataclass(frozen=True)
 class Job:
-    """`frames` is the length of the scored future, and `command` repeats the job."""
+    """What to train, what to score it on, and where. `command` repeats the job."""
 
     spec: RunSpec
-    dataset: Dataset
+    task: Task
     out: Path
-    frames: int
-    scoring: Scoring = field(default_factory=Scoring)
     command: str = ""
 
-    @property
-    def task(self) -> Task:
-        return Task(self.dataset, self.frames, self.scoring.suited_to(self.dataset))
+
+def stored_run(out: Path) -> dict[str, Any] | None:
+    """The config.json in `out`, if there is one. Only the first host needs to see the folder."""
+    with hosts.together():
+        stored = read_stored(out) if hosts.is_first() and has_config(out) else None
+    return hosts.gather(stored)[0]
 
 
 def spec_for(out: Path, spec: RunSpec, given: Collection[str]) -> RunSpec:
     """`spec`, but if `out` holds a run, with that run's settings in place of those not `given`."""
-    with hosts.together():
-        stored = read_stored(out) if hosts.is_first() and has_config(out) else None
-    stored = hosts.gather(stored)[0]
+    stored = stored_run(out)
     return with_stored_settings(spec, given, from_stored(stored).spec) if stored else spec
 
 
@@ -71,9 +69,9 @@ def open_run(job: Job) -> Iterator[RunConfig]:
     """Locks the job's run folder, or makes it, and gives the config that it stores."""
     with hosts.together():
         # A fault in the scoring should show before training.
-        check_candidates(job.spec, job.scoring)
+        check_candidates(job.spec, job.task.scoring)
         _check_room(job)
-        config = describe(job.spec, job.dataset)
+        config = describe(job.spec, job.task.dataset)
     _check_hosts_agree(job, config)
     with contextlib.ExitStack() as stack:
         with hosts.together():
@@ -82,16 +80,12 @@ def open_run(job: Job) -> Iterator[RunConfig]:
         yield from_stored(hosts.gather(to_stored(config))[0])
 
 
-def train_job(job: Job, config: RunConfig, progress: Progress = lambda row, steps: None) -> Trained:
-    return train(config, job.dataset, job.out, progress)
-
-
 def score(job: Job, trained: Trained) -> Results | None:
     """Saves the forecasts and their scores. Every host but the first waits, and gets None."""
-    source, results = trained_source(trained, job.task), None
+    predictor, results = trained_predictor(trained, job.task), None
     with hosts.together():
         if hosts.is_first():
-            results = _results(job, trained, source)
+            results = _results(job, trained, predictor)
             write_results(job.out, results)
     return results
 
@@ -105,8 +99,9 @@ def write_page(job: Job) -> None:
 
 def _check_hosts_agree(job: Job, config: RunConfig) -> None:
     """Hosts with different data or settings would train nonsense, or wait for ever."""
-    judging = {"judge_steps": job.scoring.judge_steps, "temperature": job.scoring.temperature}
-    own = to_stored(config), judging | {"the number of scored frames": job.frames}
+    scoring = job.task.scoring
+    judging = {"judge_steps": scoring.judge_steps, "temperature": scoring.temperature}
+    own = to_stored(config), judging | {"the number of scored frames": job.task.frames}
     (first, first_judging), *others = hosts.gather(own)
     with hosts.together():
         for process, (other, other_judging) in enumerate(others, 1):
@@ -126,7 +121,7 @@ def _saved_clips(task: Task) -> int:
 def _check_room(job: Job) -> None:
     """The test takes must have room for their clips, and the memory for the forecasts."""
     task = job.task
-    frames = task.scoring.trials_of(job.spec.model) * _saved_clips(task) * task.frames
+    frames = trial_count(job.spec.model, task.scoring) * _saved_clips(task) * task.frames
     size = frames * task.dataset.train[0].columns[0].nbytes
     if size > _MAX_FORECAST_BYTES:
         raise InputError(
@@ -135,27 +130,38 @@ def _check_room(job: Job) -> None:
     task.clip_counts()
 
 
-def _results(job: Job, trained: Trained, source: Source) -> Results:
-    task, spec, scores = job.task, job.spec, {}
-    counts = task.clip_counts()
+@contextlib.contextmanager
+def scoring_progress(clips: int, shown: bool) -> Iterator[Advance]:
+    done = 0
+
+    def advance(count: int) -> None:
+        nonlocal done
+        done += count
+        if shown:
+            show(done, clips, f"Scoring: {done}/{clips} clips")
+
+    with progress_display() as show:
+        yield advance
+
+
+def _results(job: Job, trained: Trained, predictor: Predictor) -> Results:
+    task, counts, scores = job.task, job.task.clip_counts(), {}
     with scoring_progress(sum(counts.values()), task.scoring.clips == ALL_CLIPS) as advance:
         for action in counts:
             logger.info("Scoring %s", action)
-            scores[action] = _score_and_save(job, source, action, advance)
+            scored = score_action(predictor, task, action, _saved_clips(task), advance)
+            write_forecasts(job.out, action, scored.forecasts, scored.centres)
+            scores[action] = scored.scores
+            del scored  # An action's forecasts may take gigabytes.
     history = read_history(job.out)
-    return results_of(source, task, scores, task.scoring.trials_of(spec.model)) | {
-        "command": job.command,
-        "preset": spec.preset,
-        "parameters": trained.parameter_count,
-        "training_seconds": history[-1].get("seconds") if history else None,
-        "poses": _portraits(trained, task),
-    }
-
-
-def _score_and_save(job: Job, source: Source, action: str, advance: Advance) -> Scores:
-    scored = score_action(source, job.task, action, _saved_clips(job.task), advance)
-    write_forecasts(job.out, action, scored.forecasts, scored.centres)
-    return scored.scores
+    return replace(
+        results_of(predictor, task, scores, trial_count(job.spec.model, task.scoring)),
+        command=job.command,
+        preset=job.spec.preset,
+        parameters=parameter_count(trained.params),
+        training_seconds=history[-1].get("seconds") if history else None,
+        poses=_portraits(trained, task),
+    )
 
 
 def _portraits(trained: Trained, task: Task) -> dict[str, dict[str, list[float]]]:

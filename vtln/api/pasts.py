@@ -1,25 +1,35 @@
 """A user's past as a model reads it, and the model's future as the past was written."""
 
+import contextlib
 import logging
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float
 
 from vtln.errors import InputError, listed
+from vtln.formats.arrays import finite
 from vtln.formats.forms import as_plain, continuing
-from vtln.formats.reading import UPS, Reading, literal_reading
+from vtln.formats.motions import read_motion
+from vtln.formats.reading import UPS, Reading
 from vtln.motion.parts import carried_through_gaps, missing_parts, part_names
-from vtln.motion.records import Motion, Up, source_of
+from vtln.motion.records import Motion
 from vtln.motion.resampling import sample_at
 from vtln.motion.t_pose import t_pose_frames
+from vtln.representations.features import Features
 from vtln.representations.interface import Representation
 from vtln.representations.matching import Match, MismatchError, match
-from vtln.representations.points import PointRepresentation
+from vtln.runs import legacy
 from vtln.runs.config import RunConfig
 
 logger = logging.getLogger(__name__)
+
+# The reading options that say what a file holds. The others belong to each file.
+_REUSED_OPTIONS = ("columns", "axes", "ignore")
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,14 +39,15 @@ class Past:
     Attributes:
         given: the user's motion. For a model of plain tables it has all the table's columns.
         end: its last frames, matched to the model and at the model's rate.
-        columns: those of `end`, and at least as many as the model reads.
+        columns: those of `end`. The model reads the last of them, its `window`.
     """
 
     representation: Representation
     given: Motion
-    way: Match
+    matching: Match
     end: Motion
     columns: Float[np.ndarray, "frames columns"]
+    window: Float[np.ndarray, "past_frames columns"]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
@@ -53,41 +64,49 @@ class Past:
         motion = self.representation.continued(self.end, columns)
         motion = replace(motion, fps=self.representation.true_fps)
         future = sample_at(motion, np.arange(1, frames + 1) / self.given.fps, self.given.fps)
-        return continuing(self.given, self.way.undo(future, self.given))
+        return continuing(self.given, self.matching.undo(future, self.given))
 
 
-def training_reading(config: RunConfig) -> Reading:
-    """How a run read its training files. A benchmark's run has nothing to say of a user's."""
-    unstored = literal_reading() if config.data["name"] == "own" else Reading()
-    return config.features.representation.reading or unstored
+def check_motion(motion: Any, name: str) -> Motion:
+    if not isinstance(motion, Motion):
+        raise InputError(f"{name} is {type(motion).__name__}: give a Motion, from vtln.read_motion")
+    for values in (motion.rotations, motion.translations, motion.features):
+        if values is not None:
+            finite(values, name)
+    return motion
 
 
-def known_motion(config: RunConfig) -> Motion:
-    """A usual pose of a run's training data, with its names and its unit."""
-    representation = config.features.representation
-    known = representation.to_motion(config.features.mean[None], 0)
-    if isinstance(representation, PointRepresentation):
-        # The mean of points that turn or spin is smaller than the body.
-        known = replace(known, translations=np.array([representation.shape]))
-    source = replace(source_of(known), unit=training_reading(config).unit)
-    return replace(known, skeleton=representation.skeleton, source=source)
+def read_like_training(config: RunConfig, path: Path, given: Mapping[str, Any]) -> Motion:
+    """Reads a past's file with the `given` reading options, and else with those of training."""
+    training, reading = config.features.representation.reading or Reading(), Reading(**given)
+    if (motion := legacy.past_by_name(path, reading, training)) is not None:
+        return motion
+    reused = {name: getattr(training, name) for name in _REUSED_OPTIONS if name not in given}
+    for name, value in reused.items():
+        if value != getattr(reading, name):
+            logger.info("Reading the past with --%s %s, as in training", name, value)
+    return read_motion(path, **reused, **given)
 
 
-def read_past(config: RunConfig, motion: Motion, scale: float | None) -> Past:
+def prepare_past(config: RunConfig, motion: Motion, scale: float | None) -> Past:
     """`scale` takes the motion's lengths to the model's unit. Without it, that is guessed."""
     representation, seed_frames = config.features.representation, config.spec.model.seed_frames
-    if representation.facing:  # These columns can continue no motion, and this says why.
-        representation.from_motion(motion)
+    if representation.space.kind == "points" and not representation.space.has_root_path:
+        raise InputError(
+            "this model of joint positions knows no root motion, so it cannot continue a motion:"
+            " train one on angles, or on your files with `vtln train`, or give its own columns to"
+            " forecast_columns in Python"
+        )
     fps = representation.true_fps
-    given, way, notes = _matched(config, motion, scale)
+    given, matching, notes = _matched(config.features, check_motion(motion, "the past"), scale)
     needed = math.ceil((seed_frames - 1) * given.fps / fps - 0.01) + 1
     if len(given) < needed:
         raise InputError(
             f"the past is too short: it has {len(given)} frames, and the model needs {needed}"
             f" ({needed / given.fps:.2f} s). Lengthen it, or train with lower --seed_frames"
         )
-    warnings = _gaps(given, way, needed) + _unknown_parts(given, way)
-    motion = carried_through_gaps(way.apply(given))
+    warnings = _gaps(given, matching, needed) + _unknown_parts(given, matching)
+    motion = carried_through_gaps(matching.apply(given))
     motion = motion[t_pose_frames(motion) :]
     last = (len(motion) - 1) / motion.fps
     # One frame more than the model reads gives the first of them its true step.
@@ -95,41 +114,34 @@ def read_past(config: RunConfig, motion: Motion, scale: float | None) -> Past:
     end = sample_at(motion, last - np.arange(count)[::-1] / fps, representation.fps)
     padding = (max(seed_frames - count, 0), 0), (0, 0)
     columns = np.pad(representation.from_motion(end), padding, "edge")
-    return Past(representation, given, way, end, columns, notes, warnings)
+    window = columns[-seed_frames:].astype(np.float32)
+    return Past(representation, given, matching, end, columns, window, notes, warnings)
 
 
 def _matched(
-    config: RunConfig, motion: Motion, scale: float | None
+    features: Features, motion: Motion, scale: float | None
 ) -> tuple[Motion, Match, tuple[str, ...]]:
-    representation, reading = config.features.representation, training_reading(config)
-    known = known_motion(config)
-    # The benchmarks' skeletons have y up.
-    up: Up = UPS[reading.up] if reading.up else (getattr(representation, "up", 1), 1)
+    representation, known = features.representation, features.usual_pose()
+    reading = representation.reading or Reading()
+    up = UPS[reading.up] if reading.up else (representation.space.up, 1)
     try:
-        way = match(known, motion, up, scale)
-        return motion, way, way.notes
+        matching = match(known, motion, up, scale)
+        return motion, matching, matching.notes
     except MismatchError as error:
-        difference = str(error)
-    if reading.columns == "plain":
-        plain = as_plain(motion)
-        try:
-            way = match(known, plain, up, scale)
-            return (
-                plain,
-                way,
-                ("is taken as plain numbers, as the training tables were", *way.notes),
-            )
-        except MismatchError:
-            pass
-    raise InputError(
-        f"the model and the past have different skeletons: {difference}."
-        " Use a motion like the training files"
-    )
+        if reading.columns == "plain":
+            with contextlib.suppress(MismatchError):
+                matching = match(known, plain := as_plain(motion), up, scale)
+                note = "is taken as plain numbers, as the training tables were"
+                return plain, matching, (note, *matching.notes)
+        raise InputError(
+            f"the model and the past have different skeletons: {error}."
+            " Use a motion like the training files"
+        ) from None
 
 
-def _gaps(given: Motion, way: Match, needed: int) -> tuple[str, ...]:
+def _gaps(given: Motion, matching: Match, needed: int) -> tuple[str, ...]:
     """A warning of the long gaps in the frames that the model reads."""
-    missing = missing_parts(given)[:, way.order]
+    missing = missing_parts(given)[:, matching.order]
     if missing[-1].all():
         seen = np.flatnonzero(~missing.all(axis=1)).max(initial=-1) + 1
         raise InputError(
@@ -139,15 +151,15 @@ def _gaps(given: Motion, way: Match, needed: int) -> tuple[str, ...]:
     read = missing[-needed:]
     if not read.any():
         return ()
-    names = [part_names(given)[way.order[part]] for part in np.flatnonzero(read.any(axis=0))]
+    names = [part_names(given)[matching.order[part]] for part in np.flatnonzero(read.any(axis=0))]
     return (
         f"{read.any(axis=1).sum()} of the past's last {needed} frames lie in long gaps of"
         f" {listed(names)}, so the forecast starts from a guess of those",
     )
 
 
-def _unknown_parts(given: Motion, way: Match) -> tuple[str, ...]:
-    unknown = [name for part, name in enumerate(part_names(given)) if part not in way.order]
+def _unknown_parts(given: Motion, matching: Match) -> tuple[str, ...]:
+    unknown = [name for part, name in enumerate(part_names(given)) if part not in matching.order]
     if not unknown:
         return ()
     return (f"the model never learned {listed(unknown)}, so the forecast has gaps there",)

@@ -1,10 +1,9 @@
 """What `vtln.evaluate` returns: scores to read, print, show in a notebook, compare or draw."""
 
-import copy
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -14,10 +13,10 @@ from vtln.evaluation.rows import RowScores, Scores, mean_over_actions, paired_in
 from vtln.formats.files import PathLike, local_path, write_atomic
 from vtln.report.comparison import comparison_table
 from vtln.report.run_page import scores_page
-from vtln.report.tables import Table, remarks, row_groups, tables_of
+from vtln.report.tables import Table, remarks, row_groups, scores_of, tables_of
 from vtln.report.terminal import tables_text
-from vtln.representations.interface import Representation
 from vtln.runs.config import changes, package_versions
+from vtln.runs.finished import Viewable
 from vtln.runs.forecasts import Forecasts
 from vtln.runs.results import Results
 from vtln.viewer.pages import render
@@ -38,27 +37,26 @@ class Result:
     @property
     def scores(self) -> dict[str, float]:
         """The model's scores. With several actions, their mean."""
-        return dict(self._results["mean"][0]["scores"])
+        return dict(self._results.mean[0].scores)
 
     @property
     def intervals(self) -> dict[str, tuple[float, float]]:
         """The 95% interval of each of the `scores`. Fewer than 64 clips have none."""
-        return _as_pairs(self._results["mean"][0].get("interval", {}))
+        return _as_pairs(self._results.mean[0].interval)
 
     @property
     def actions(self) -> dict[str, dict[str, float]]:
         """The model's scores on each action."""
-        return {name: dict(rows[0]["scores"]) for name, rows in self._results["actions"].items()}
+        return {name: dict(rows[0].scores) for name, rows in self._results.actions.items()}
 
     @property
     def baselines(self) -> dict[str, dict[str, float]]:
         """Each baseline's scores on the same clips, by its name, such as `"zero velocity"`."""
-        rows = self._results["mean"]
-        return {row["name"]: dict(row["scores"]) for row in rows if row["kind"] == "baseline"}
+        return {name: dict(own) for name, own in scores_of(self._results.mean, "baseline").items()}
 
     def to_dict(self) -> dict[str, Any]:
         """Every row and the protocol, in the form of a run's results.json."""
-        return copy.deepcopy(self._results)
+        return self._results.to_json()
 
     def table(self, details: bool = False) -> str:
         """What `print` shows. `details` adds NPSS by window, MPJPE, realism and more."""
@@ -76,8 +74,8 @@ class Result:
         target = local_path(path)
         if target.suffix.lower() not in (".html", ".htm"):
             raise InputError(f"{path} is no name for a page: end it with .html")
-        viewed = _Viewed(self._results, self._task.dataset.representation, self._forecasts)
-        settings = {"model": self._results["model"], "frames": self._task.frames}
+        viewed = Viewable(self._results, self._task.dataset.representation, self._first_forecasts)
+        settings = {"model": self._results.model, "frames": self._task.frames}
         page = scores_page(viewed, settings, package_versions(), losses=None)
         write_atomic(target, page, overwrite=overwrite)
         return target
@@ -99,6 +97,10 @@ class Result:
         intervals = _as_pairs(paired_intervals(own, other._model_scores()))
         table = comparison_table(self._results, other._results, differences, intervals)
         return Comparison(differences, intervals, table)
+
+    def _first_forecasts(self, action: str, clips: int | None, samples: int) -> Forecasts:
+        first = self._forecasts[action].first(clips)
+        return first._replace(prediction=first.prediction[:samples])
 
     def _model_scores(self) -> RowScores:
         return next(iter(mean_over_actions(list(self._scores.values())).values()))
@@ -126,16 +128,6 @@ class Comparison:
         if not self.intervals:
             return "These clips are too few for an interval: evaluate both with more, such as 256."
         return "An interval covers the choice of test clips, and not that of a training seed."
-
-
-class _Viewed(NamedTuple):
-    results: Results
-    representation: Representation
-    kept: Mapping[str, Forecasts]
-
-    def forecasts(self, action: str, clips: int | None, samples: int) -> Forecasts:
-        first = self.kept[action].first(clips or len(self.kept[action].past))
-        return first._replace(prediction=first.prediction[:samples])
 
 
 def _as_pairs(intervals: Mapping[str, list[float]]) -> dict[str, tuple[float, float]]:
@@ -166,7 +158,7 @@ def _check_same_clips(first: Task, second: Task) -> None:
 def _same_takes(first: Task, second: Task) -> bool:
     """Angles and positions of one take have only their name and their length in common."""
     a, b = first.dataset, second.dataset
-    is_alike = a.representation.scored_on == b.representation.scored_on
+    is_alike = a.representation.space.scored_on == b.representation.space.scored_on
     return len(a.held_out) == len(b.held_out) and all(
         np.array_equal(x.columns, y.columns)
         if is_alike

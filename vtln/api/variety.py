@@ -10,7 +10,7 @@ from vtln.runs.config import RunSpec
 
 logger = logging.getLogger(__name__)
 
-Past = Float[np.ndarray, "seed_frames columns"]
+PastRows = Float[np.ndarray, "seed_frames columns"]
 Draws = Float[np.ndarray, "draws frames columns"]
 
 _DIVERSE = "vtln-diverse"
@@ -21,7 +21,7 @@ _COMPARED_FRAMES = 40
 
 
 def appearance(
-    representation: Representation, past: Past, draws: Draws
+    representation: Representation, past: PastRows, draws: Draws
 ) -> Float[np.ndarray, "draws values"]:
     """What a viewer sees of each draw, at evenly spaced frames that include the last.
 
@@ -36,7 +36,7 @@ def appearance(
     return np.array([motion[1:][frames].positions().ravel() for motion in motions])
 
 
-def relative_spread(representation: Representation, past: Past, draws: Draws) -> float:
+def relative_spread(representation: Representation, past: PastRows, draws: Draws) -> float:
     """The RMS distance between two draws, over their RMS distance from the past's last frame."""
     early = draws[:, : max(round(_JUDGED_SECONDS * representation.true_fps), 1)]
     moves = (early - past[-1]) * representation.importance()
@@ -45,7 +45,7 @@ def relative_spread(representation: Representation, past: Past, draws: Draws) ->
 
 
 def warn_if_alike(
-    spec: RunSpec, representation: Representation, past: Past, draws: Draws, temperature: float
+    spec: RunSpec, representation: Representation, past: PastRows, draws: Draws, temperature: float
 ) -> None:
     """Say so if several draws are nearly one future, with what to do about it."""
     if len(draws) < 2:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from absl import flags
@@ -13,22 +13,15 @@ from vtln.cli.command import command_line, no_positionals, run_command
 from vtln.cli.running import join_hosts
 from vtln.data.benchmarks.loading import SPLITS, as_positions, load_benchmark
 from vtln.data.benchmarks.stochastic import ALL, SAMPLES, is_stochastic_file
-from vtln.data.dataset import ALL_CLIPS
+from vtln.data.dataset import Dataset
 from vtln.data.frame_labels import with_labels
 from vtln.errors import InputError
+from vtln.evaluation.pipeline import Task
 from vtln.formats.files import local_path
 from vtln.models.registry import MODELS
 from vtln.runs.names import default_folder
+from vtln.runs.scoring import Scoring, scoring_for
 from vtln.training import devices, hosts
-
-# On the stochastic protocol these are every experiment's defaults, and so are the data's lengths.
-_STOCHASTIC_DEFAULTS = {
-    "action": ALL,
-    "clips": ALL_CLIPS,
-    "trials": SAMPLES,
-    "best_of": 0,
-    "judge_steps": 0,
-}
 
 
 @dataclass(frozen=True)
@@ -37,7 +30,7 @@ class Experiment:
 
     Attributes:
         run: the experiment's steps, given the experiment and its parsed flags.
-        frames: the length of the scored future, but on the stochastic protocol, which has its own.
+        frames: the length of the scored future, unless the protocol sets it.
         defaults: defaults of its flags. A model's setting among them overrides the presets.
     """
 
@@ -66,27 +59,32 @@ class Experiment:
         """The data, the settings and the run folder that the flags name. Sets up the devices."""
         path = data_path(values)
         if is_stochastic_file(path):
-            _set_defaults(values, _STOCHASTIC_DEFAULTS)
+            values.set_default("action", ALL)  # Its takes have no actions to choose from.
         spec = training_flags.spec_from(values)
-        scoring = training_flags.scoring_from(values, is_stochastic_file(path))
         join_hosts(values)
         with hosts.together():
             dataset = load_benchmark(path, values.action, values.split)
             dataset = as_positions(dataset) if values.positions else dataset
             dataset = dataset if values.labels is None else with_labels(dataset, values.labels)
-            frames = min(self.frames, dataset.max_frames)
-            if dataset.on_stochastic_protocol:
-                frames = dataset.max_frames
-                _set_defaults(values, {"seed_frames": dataset.seed_frames, "horizon": frames})
-                if spec.preset == "cpu":
-                    _set_defaults(values, MODELS[spec.name].on_stochastic_protocol)
-                spec = training_flags.spec_from(values)
+            task = self._task(dataset, training_flags.given_scoring(values))
+            if (protocol := dataset.protocol).sets_lengths:
+                _set_defaults(values, {"seed_frames": protocol.past, "horizon": protocol.future})
+            if spec.preset == "cpu":
+                _set_defaults(values, MODELS[spec.name].by_protocol.get(protocol.name or "", {}))
+            spec = training_flags.spec_from(values)
         # The experiment's own defaults are not given: like a preset's, they may change.
         given = [name for name in training_flags.given_settings(values) if values[name].present]
         out = local_path(values.out or default_folder(self.name, dataset, spec, given))
         spec = spec_for(out, spec, given)
         devices.configure(spec.model.batch_size, values.cpu_devices)
-        return Job(spec, dataset, out, frames, scoring, self.command(values))
+        return Job(spec, task, out, self.command(values))
+
+    def _task(self, dataset: Dataset, given: Mapping[str, Any]) -> Task:
+        """Where the experiment and the protocol both have a default, the protocol's holds."""
+        protocol = dataset.protocol
+        own = {f.name: self.defaults[f.name] for f in fields(Scoring) if f.name in self.defaults}
+        frames = protocol.future if protocol.sets_lengths else min(self.frames, protocol.future)
+        return Task(dataset, frames, scoring_for(dataset, given, {**own, **protocol.defaults}))
 
     def command(self, values: flags.FlagValues) -> str:
         return command_line(f"python -m experiments.{self.name}", values, training_flags.HOST_FLAGS)

@@ -1,24 +1,23 @@
 """`vtln forecast`."""
 
-import contextlib
 import logging
 import os
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from absl import flags
 
-from vtln.api.forecaster import MAX_DRAWS, Forecaster
-from vtln.api.pasts import read_past, training_reading
+from vtln.api.futures import MAX_DRAWS, Request, draw_futures
+from vtln.api.pasts import prepare_past, read_like_training
 from vtln.cli.command import run_command
-from vtln.cli.reading_flags import define_reading_flags, reading_from_flags
+from vtln.cli.reading_flags import READING_FLAGS, define_reading_flags
 from vtln.errors import InputError
 from vtln.formats.files import local_path
-from vtln.formats.motions import read_motion, write_motion
-from vtln.formats.reading import Reading, literal_reading
-from vtln.motion.records import Motion, concatenated
-from vtln.runs.trained import load_trained
+from vtln.formats.motions import write_motion
+from vtln.motion.records import concatenated
+from vtln.representations.matching import check_scale
+from vtln.runs.trained import Corrections, load_trained
 from vtln.training import devices
 
 logger = logging.getLogger(__name__)
@@ -30,8 +29,6 @@ Continues the motion in PAST_FILE, with its skeleton, frame rate and place in th
 The suffix of --out picks the format. Several samples are numbered: FILE_1, FILE_2 and so on.
 With --candidates, they stand for that many draws, and each is printed with its share of them.
 """
-
-_CONTENTS = ("columns", "axes", "ignore")
 
 
 def main(arguments: list[str]) -> None:
@@ -68,44 +65,22 @@ def _run(values: Any, arguments: list[str]) -> None:
     for path in paths:
         if os.path.lexists(path) and not values.overwrite:
             raise InputError(f"{path} already exists: choose another --out, or add --overwrite")
-    reading = reading_from_flags(values)
+    check_scale(values.scale)
     devices.configure(values.samples, cpu_devices=1)
-    trained = load_trained(run)
-    model = Forecaster(trained).with_scale(values.scale)
-    motion = _read_like_training(source, reading, training_reading(trained.config), values)
+    trained = replace(load_trained(run), corrections=Corrections())
+    reading = {name: values[name].value for name in READING_FLAGS if values[name].present}
+    motion = read_like_training(trained.config, source, reading)
     try:
-        past = read_past(trained.config, motion, values.scale).given
+        past = prepare_past(trained.config, motion, values.scale)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
-    action = values.action or _folder_action(source, model.actions)
-    options = dict(
-        seed=values.seed, action=action, temperature=values.temperature, plan=values.plan
-    )
-    if values.candidates:
-        chosen = model.representatives(
-            motion, values.samples, values.candidates, values.seconds, **options
-        )
-        futures = [(future, f"\t{share:.1%}") for future, share in chosen]
-    else:
-        samples = model.sample(motion, values.samples, values.seconds, **options)
-        futures = [(future, "") for future in samples]
+    action = values.action or _folder_action(source, trained.config.features.actions)
+    request = Request(values.seconds, values.seed, action, values.temperature, values.plan)
+    futures = draw_futures(trained, past, request, values.samples, values.candidates or None)
     for path, (future, share) in zip(paths, futures, strict=True):
-        whole = concatenated(past, future) if values.with_seed else future
+        whole = concatenated(past.given, future) if values.with_seed else future
         write_motion(whole, path, overwrite=values.overwrite)
-        print(f"{path}{share}")
-
-
-def _read_like_training(source: Path, reading: Reading, training: Reading, values: Any) -> Motion:
-    """What training was told of its files' contents holds for the past, unless a flag says else."""
-    told = {name: getattr(training, name) for name in _CONTENTS if not values[name].present}
-    if training == literal_reading():
-        # Such a run was told nothing. It may have learned a table that needed no --fps then.
-        with contextlib.suppress(InputError):
-            return read_motion(source, **asdict(reading))
-    for name, value in told.items():
-        if value != getattr(reading, name):
-            logger.info("Reading the past with --%s %s, as in training", name, value)
-    return read_motion(source, **asdict(replace(reading, **told)))
+        print(f"{path}\t{share:.1%}" if values.candidates else path)
 
 
 def _numbered(out: str, count: int) -> list[Path]:

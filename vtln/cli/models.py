@@ -5,14 +5,13 @@ vtln models
 The counts are for one action of Human3.6M's 54 features.
 """
 
-import jax
 from absl import flags
 
 from vtln.cli.command import no_positionals, run_command
 from vtln.data.benchmarks.loading import load_benchmark
 from vtln.models.registry import MODELS, PRESETS
 from vtln.representations.features import fit_features
-from vtln.runs.trained import parameter_shapes
+from vtln.runs.trained import parameter_count, parameter_shapes
 
 
 def main(arguments: list[str]) -> None:
@@ -29,7 +28,7 @@ def _list_models(values: flags.FlagValues, positionals: list[str]) -> None:
     print(line("model", "source", *(f"{preset} preset" for preset in PRESETS)))
     for name, entry in MODELS.items():
         shapes = (parameter_shapes(getattr(entry, preset), features) for preset in PRESETS)
-        counts = (sum(leaf.size for leaf in jax.tree.leaves(tree)) for tree in shapes)
+        counts = map(parameter_count, shapes)
         print(line(name, entry.source, *(f"{count:,}" for count in counts)))
         print(f"  {entry.summary}")
     print(f"\nParameters for one action of {features.size} features.")

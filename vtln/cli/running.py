@@ -2,15 +2,16 @@
 
 from typing import Any
 
-from vtln.api.job import Job, train_job, write_page
-from vtln.cli.progress import training_progress
+from vtln.api.job import Job, write_page
 from vtln.errors import InputError
+from vtln.report.progress import progress_display
 from vtln.report.tables import remarks, row_groups, tables_of
 from vtln.report.terminal import print_tables
 from vtln.runs.config import RunConfig
+from vtln.runs.history import HistoryRow
 from vtln.runs.results import REPORT, Results
 from vtln.runs.trained import Trained
-from vtln.training import hosts
+from vtln.training import hosts, loop
 
 
 def join_hosts(values: Any) -> None:
@@ -22,8 +23,12 @@ def join_hosts(values: Any) -> None:
 
 
 def train(job: Job, config: RunConfig) -> Trained:
-    with training_progress() as progress:
-        return train_job(job, config, progress)
+    def progress(row: HistoryRow, steps: int) -> None:
+        step = row["step"]
+        show(step, steps, f"{row['stage']}: step {step}/{steps}, loss {row['loss']:.4f}")
+
+    with progress_display() as show:
+        return loop.train(config, job.task.dataset, job.out, progress)
 
 
 def report(job: Job, results: Results | None, details: bool) -> None:

@@ -10,7 +10,7 @@ from vtln.cli.command import run_command
 from vtln.cli.reading_flags import define_reading_flags, reading_from_flags
 from vtln.errors import InputError
 from vtln.evaluation.file_views import REPRESENTATIONS
-from vtln.evaluation.files import Comparison, compare_files, compare_samples
+from vtln.evaluation.files import FileScores, compare_files, compare_samples
 from vtln.report.tables import Column, Row, Table, figure
 from vtln.report.terminal import print_tables
 
@@ -57,7 +57,7 @@ def _run(values: Any, arguments: list[str]) -> None:
         _print(comparison)
 
 
-def _print(comparison: Comparison) -> None:
+def _print(comparison: FileScores) -> None:
     rows, overall = comparison["rows"], comparison["scores"]
     print(f"Representation: {comparison['representation']}")
     print(

@@ -15,7 +15,7 @@ from vtln.errors import InputError
 from vtln.formats.files import local_path, write_atomic
 from vtln.report.terminal import print_tables
 from vtln.studies.sweep import grid
-from vtln.studies.sweep.grid import Point
+from vtln.studies.sweep.grid import GridPoint
 from vtln.studies.sweep.page import sweep_page
 from vtln.studies.sweep.processes import run_points
 from vtln.studies.sweep.summary import summarise, summary_csv, summary_table
@@ -95,7 +95,7 @@ def _sweep(name: str, studies: Mapping[str, Study], values: Any, positionals: li
         sys.exit(1)
 
 
-def _points(study: Study, values: Any, out: Path) -> list[Point]:
+def _points(study: Study, values: Any, out: Path) -> list[GridPoint]:
     axes = {"split": ["validation"]}
     if data := os.getenv("VTLN_DATA"):
         axes["data"] = [data]
@@ -123,12 +123,12 @@ def _points(study: Study, values: Any, out: Path) -> list[Point]:
                 study.experiment.name, {"model": model} | settings, varied
             )
             points.append(
-                Point(varied | ({"variant": variant} if variant else {}), settings, folder)
+                GridPoint(varied | ({"variant": variant} if variant else {}), settings, folder)
             )
     return points
 
 
-def _command(experiment: Experiment, point: Point) -> str:
+def _command(experiment: Experiment, point: GridPoint) -> str:
     """The command that the run records. A value that no flag takes stops the sweep here."""
     values = experiment.make_flags()
     parse(values, point.arguments)

@@ -6,12 +6,13 @@ from typing import Any
 
 from absl import flags
 
-from vtln.api.custom import CLIPS, custom_job, load_custom
+from vtln.api.custom import custom_job, load_custom
 from vtln.api.job import open_run, score
 from vtln.cli import training_flags
 from vtln.cli.command import command_line, run_command
 from vtln.cli.reading_flags import define_reading_flags, reading_from_flags
 from vtln.cli.running import join_hosts, report, train
+from vtln.data.custom.splitting import CLIPS
 from vtln.errors import InputError
 from vtln.formats.files import local_path
 from vtln.representations.points import HEADINGS
@@ -42,7 +43,7 @@ def main(arguments: list[str]) -> None:
 def _run(values: Any, paths: list[str]) -> None:
     if not (paths and all(paths) and values.out):
         raise InputError("name the motion and the run folder: vtln train PATH... --out DIR")
-    spec, scoring = training_flags.spec_from(values), training_flags.scoring_from(values)
+    spec, scoring = training_flags.spec_from(values), training_flags.given_scoring(values)
     out, title = local_path(values.out), local_path(paths[0]).absolute().name
     if len(paths) > 1:
         title += f" and {len(paths) - 1} more"

@@ -6,11 +6,10 @@ from typing import Any
 
 from absl import flags
 
-from vtln.data.dataset import ALL_CLIPS
-from vtln.evaluation.evaluate import ON_ALL_CLIPS, Scoring
 from vtln.models.registry import MODELS, make_model, model_name
 from vtln.models.settings import flag_fields
 from vtln.runs.config import RunSpec
+from vtln.runs.scoring import Scoring
 
 # The names that the scripts of Martinez et al., and their many forks, use.
 _ALIASES = {
@@ -84,11 +83,8 @@ def spec_from(values: flags.FlagValues) -> RunSpec:
     return RunSpec(name, preset, model, values.seed)
 
 
-def scoring_from(values: Any, on_stochastic_protocol: bool = False) -> Scoring:
-    if values.clips == ALL_CLIPS and not on_stochastic_protocol:
-        for name, value in ON_ALL_CLIPS.items():
-            values.set_default(name, value)
-    return Scoring(**{field.name: values[field.name].value for field in fields(Scoring)})
+def given_scoring(values: flags.FlagValues) -> dict[str, Any]:
+    return {f.name: values[f.name].value for f in fields(Scoring) if values[f.name].present}
 
 
 def model_fields() -> dict[str, Field]:

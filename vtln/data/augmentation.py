@@ -18,9 +18,8 @@ def augmented(
         *takes,
         *(_played_at(speed, take, representation) for take in takes for speed in speeds),
     ]
-    if mirror:
-        images = [(take, representation.mirrored(take.columns)) for take in result]
-        result += [take._replace(columns=image) for take, image in images if image is not None]
+    if mirror and representation.space.is_symmetric:
+        result += [take._replace(columns=representation.mirrored(take.columns)) for take in result]
     return result
 
 

@@ -1,8 +1,8 @@
-"""A data set as training and scoring see it: takes, their split, and where test clips start."""
+"""A data set as training and scoring see it: takes, their split, and their protocol."""
 
 import hashlib
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -62,11 +62,11 @@ class Clips(NamedTuple):
     `first` is the number of the first one among all the clips of its action.
     """
 
-    past: Float[np.ndarray, "clips seed_frames columns"]
+    past: Float[np.ndarray, "clips past_frames columns"]
     truth: Float[np.ndarray, "clips frames columns"]
     takes: Int[np.ndarray, " clips"]
     starts: Int[np.ndarray, " clips"]
-    frame_labels: Int[np.ndarray, "clips seed_frames+frames"] | None = None
+    frame_labels: Int[np.ndarray, "clips past_frames+frames"] | None = None
     first: int = 0
 
 
@@ -77,8 +77,35 @@ class Places(NamedTuple):
     starts: Int[np.ndarray, " clips"]
 
 
-# From an action's test takes, a count and a length: each clip's take and first future frame.
-Protocol = Callable[[Sequence[Take], int, int], list[tuple[int, int]]]
+class Protocol(NamedTuple):
+    """How a data set is scored: as Human3.6M is, as CMU is, stochastically, or as custom data.
+
+    Attributes:
+        past: the frames of a clip's past, which the baselines see.
+        future: the frames of the longest future that is scored.
+        places: from an action's held-out takes, a number of clips and a future's length, each
+            clip's take and first future frame.
+        defaults: the settings of scoring whose usual values differ here.
+        most_clips: how many different clips there are. None where they are drawn at random.
+        all_clips: what "all" stands for: every window, or a number of clips.
+        metrics: the scores of a clip's samples together that every row gets, besides the usual.
+        moving_joints: the joints that papers on positions predict, if there is such a set.
+        published: the key of the published figures that hold on these clips, if there are any.
+        sets_lengths: whether experiments train and score at `past` and `future`, and not their own.
+        name: what results.json and `Presets.by_protocol` call it. The usual ones need no name.
+    """
+
+    past: int
+    future: int
+    places: Callable[[Sequence[Take], int, int], list[tuple[int, int]]]
+    defaults: Mapping[str, Any] = {}
+    most_clips: int | None = None
+    all_clips: int | str = ALL_CLIPS
+    metrics: tuple[str, ...] = ()
+    moving_joints: tuple[int, ...] = ()
+    published: str | None = None
+    sets_lengths: bool = False
+    name: str | None = None
 
 
 def evenly(items: Sequence[Item], count: int) -> list[Item]:
@@ -100,17 +127,13 @@ class Dataset:
     """Takes in one representation.
 
     Attributes:
-        name: the kind of data, which published figures are filed under.
+        name: the kind of data, as config.json and results.json give it.
         title: how tables and pages name it.
         split: "test" or "validation": what the `held_out` takes are.
-        seed_frames: the length of the protocol's past, which the baselines see.
-        max_frames: the longest future that the protocol scores.
         missing: training takes that the data set should have, and that are not trained on.
         copies: those of the `missing` whose files are there, but repeat a held-out take.
         left_out: actions that were asked for as a group, and cannot be scored on this copy.
         frame_labels: the names of the takes' frame labels, if they have any.
-        windows: how many test clips there are, on the stochastic protocol. The others draw theirs.
-        moving_joints: the joints that papers on positions predict, if the benchmark has such a set.
     """
 
     name: str
@@ -120,19 +143,11 @@ class Dataset:
     train: tuple[Take, ...]
     held_out: tuple[Take, ...]
     protocol: Protocol
-    seed_frames: int = 50
-    max_frames: int = 100
     synthetic: bool = False
     missing: tuple[str, ...] = ()
     copies: tuple[str, ...] = ()
     left_out: tuple[str, ...] = ()
     frame_labels: tuple[str, ...] = ()
-    windows: int = 0
-    moving_joints: tuple[int, ...] = ()
-
-    @property
-    def on_stochastic_protocol(self) -> bool:
-        return self.windows > 0
 
     @property
     def actions(self) -> tuple[str, ...]:
@@ -152,24 +167,26 @@ class Dataset:
 
         return {take.name: digest(take) for take in self.train}
 
-    def clips(
-        self, action: str, count: int | str, seed_frames: int, frames: int, beyond: int = 0
-    ) -> Clips:
-        """The protocol's clips, with `beyond` more frames of truth than it scores."""
-        return self.cut(action, self.places(action, count, frames), seed_frames, frames + beyond)
+    def of_actions(self, actions: Collection[str]) -> "Dataset":
+        train, held_out = (
+            tuple(take for take in takes if take.action in actions)
+            for takes in (self.train, self.held_out)
+        )
+        return replace(self, train=train, held_out=held_out)
+
+    def clips(self, action: str, count: int | str, past_frames: int, frames: int) -> Clips:
+        return self.cut(action, self.places(action, count, frames), past_frames, frames)
 
     def places(self, action: str, count: int | str, frames: int) -> Places:
         """Those of the protocol's `count` clips, or of `ALL_CLIPS`."""
         takes = self._held_out(action)
         if isinstance(count, int):
-            return Places(*np.array(self.protocol(takes, count, frames)).T)
-        if self.on_stochastic_protocol:
-            return self.places(action, self.windows, frames)
-        windows = window_starts(self.seed_frames, takes, frames)
+            return Places(*np.array(self.protocol.places(takes, count, frames)).T)
+        windows = window_starts(self.protocol.past, takes, frames)
         if not windows:
             raise InputError(
-                f"no {self.split} take of {action} has the {self.seed_frames + frames} frames of a"
-                " window: use a complete copy"
+                f"no {self.split} take of {action} has the {self.protocol.past + frames} frames of"
+                " a window: use a complete copy"
             )
         # Pages and stored forecasts hold the first few, which must not all be neighbours.
         return Places(*np.random.RandomState(0).permutation(windows).T)
@@ -178,7 +195,7 @@ class Dataset:
         self,
         action: str,
         places: Places,
-        seed_frames: int,
+        past_frames: int,
         frames: int,
         rows: slice = slice(0, None),
     ) -> Clips:
@@ -186,7 +203,7 @@ class Dataset:
 
         A clip that reaches past its take repeats the first or the last frame.
         """
-        takes, offsets = self._held_out(action), np.arange(-seed_frames, frames)
+        takes, offsets = self._held_out(action), np.arange(-past_frames, frames)
         indices, starts = places.takes[rows], places.starts[rows]
 
         def cut(arrays: Sequence[Any]) -> np.ndarray:
@@ -195,7 +212,7 @@ class Dataset:
                 [arrays[i].take(start + offsets, 0, mode="clip") for i, start in chosen]
             )
 
-        past, truth = np.split(cut([take.columns for take in takes]), [seed_frames], axis=1)
+        past, truth = np.split(cut([take.columns for take in takes]), [past_frames], axis=1)
         frame_labels = cut([take.frame_labels for take in takes]) if self.frame_labels else None
         return Clips(past, truth, indices, starts, frame_labels, rows.start)
 

@@ -10,13 +10,13 @@ from scipy.spatial.distance import pdist
 
 from vtln.errors import InputError
 
-Points = Float[np.ndarray, "draws values"]
+FlatDraws = Float[np.ndarray, "draws values"]
 Labels = Int[np.ndarray, " draws"]
 
 _COMPONENTS, _ITERATIONS = 64, 10
 
 
-def clusters(points: Points, count: int, seed: int) -> Labels:
+def clusters(points: FlatDraws, count: int, seed: int) -> Labels:
     """Each draw's cluster, numbered from the largest. None is empty, even if draws are equal.
 
     With few draws to a cluster, k-means stays near its start. So it runs from Ward's clusters and
@@ -54,7 +54,7 @@ def centres(
 
 
 def central_draws(
-    points: Points, count: int, seed: int
+    points: FlatDraws, count: int, seed: int
 ) -> tuple[Int[np.ndarray, " count"], Float[np.ndarray, " count"]]:
     """The number of the draw nearest each cluster's mean, and its share, the largest first."""
     labels = clusters(points, count, seed)
@@ -63,7 +63,7 @@ def central_draws(
     return np.array(nearest), np.bincount(labels) / len(points)
 
 
-def _principal_components(points: Points) -> Float[np.ndarray, "draws components"]:
+def _principal_components(points: FlatDraws) -> Float[np.ndarray, "draws components"]:
     """The draws along the directions in which they differ most, where k-means is quick."""
     # A draw that has diverged must not stop the scoring. Its centre is not finite either.
     centred = np.nan_to_num(points.astype(float), copy=False, posinf=0, neginf=0)
@@ -74,7 +74,7 @@ def _principal_components(points: Points) -> Float[np.ndarray, "draws components
     return (directions * np.sqrt(np.maximum(variances, 0)))[:, -_COMPONENTS:]
 
 
-def _without_empty_clusters(points: Points, labels: Labels, count: int) -> Labels:
+def _without_empty_clusters(points: FlatDraws, labels: Labels, count: int) -> Labels:
     """An empty cluster takes the draw that lies farthest from the others of its cluster."""
     labels = labels.copy()
     for empty in np.setdiff1d(np.arange(count), labels):
@@ -90,7 +90,7 @@ def _means(
     return np.stack([draws[labels == label].mean(0, dtype=float) for label in np.unique(labels)])
 
 
-def _squared_distances(points: Points, labels: Labels) -> Float[np.ndarray, " draws"]:
+def _squared_distances(points: FlatDraws, labels: Labels) -> Float[np.ndarray, " draws"]:
     """From each draw to the mean of its cluster."""
     ranks = np.unique(labels, return_inverse=True)[1]
     return ((points - _means(points, labels)[ranks]) ** 2).sum(axis=1)

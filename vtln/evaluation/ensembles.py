@@ -21,22 +21,21 @@ def distribution_scores(
     representation: Representation,
     truth: Futures,
     samples: Trials,
-    shares: Shares | None = None,
-    spans: Spans | None = None,
+    shares: Shares | None,
+    spans: Spans,
 ) -> Ratios:
     """APD, and by horizon the energy score and, for plain samples, those of their spread."""
-    spans = spans or Spans.standard(truth.shape[1], representation.fps)
     poses = representation.pose_columns()
 
     def of_clip(clip: int) -> Ratios:
         own = samples[:, clip]
         ratios = {"apd": Ratio.mean(np.array([apd(own[..., poses])], float))}
-        true, made = spans.pose(representation, truth[clip]), spans.pose(representation, own)
-        if true is None or made is None or not spans.errors:
+        true, predicted = spans.pose(representation, truth[clip]), spans.pose(representation, own)
+        if true is None or predicted is None or not spans.errors:
             return ratios
-        energy = energy_score(true, made, None if shares is None else shares[:, clip])
+        energy = energy_score(true, predicted, None if shares is None else shares[:, clip])
         ratios |= _by_horizon("energy_score", spans, energy)
-        return ratios | _spread_scores(spans, true, made) if shares is None else ratios
+        return ratios | _spread_scores(spans, true, predicted) if shares is None else ratios
 
     return pooled([of_clip(clip) for clip in range(len(truth))])
 
@@ -44,7 +43,10 @@ def distribution_scores(
 def displacement_scores(
     representation: Representation, clips: Clips, samples: Trials, among: Clips | None
 ) -> Ratios:
-    """ADE and FDE of the best of the samples, and MMADE and MMFDE if the clips are `among` some."""
+    """ADE and FDE of the best of the samples, and with `among` also MMADE and MMFDE.
+
+    `among` are all the clips of the action, in which each clip's similar pasts are found.
+    """
     poses = representation.pose_columns()
     similar = None if among is None else similar_poses(among.past[:, -1, poses])
 
@@ -67,11 +69,11 @@ def cmd_terms(
     def speeds(futures: np.ndarray) -> np.ndarray:
         return joint_speed(np.asarray(representation.pose_positions(futures), float))
 
-    made = [
+    predicted = [
         np.average(speeds(samples[:, clip]), 0, None if shares is None else shares[:, clip])
         for clip in range(len(truth))
     ]
-    return Ratio(np.transpose(made), speeds(truth).mean(axis=1))
+    return Ratio(np.transpose(predicted), speeds(truth).mean(axis=1))
 
 
 def cmd_of_sets(
@@ -84,14 +86,14 @@ def cmd_of_sets(
     return cumulative_motion_distance(true_speeds.T, terms.parts.T, actions, counts)
 
 
-def _spread_scores(spans: Spans, true: ensembles.Truth, made: ensembles.Samples) -> Ratios:
+def _spread_scores(spans: Spans, true: ensembles.Truth, predicted: ensembles.Samples) -> Ratios:
     # A coordinate that the skeleton fixes, such as the root's, is neither covered nor missed.
-    is_free = np.abs(made - true).max(axis=0) > _ROUNDING * np.abs(true).max()
-    covered = (ensembles.coverage(true, made) * is_free).sum(axis=(1, 2))
-    error = ensembles.squared_error_of_mean(true, made)
+    is_free = np.abs(predicted - true).max(axis=0) > _ROUNDING * np.abs(true).max()
+    covered = (ensembles.coverage(true, predicted) * is_free).sum(axis=(1, 2))
+    error = ensembles.squared_error_of_mean(true, predicted)
     return (
-        _by_horizon("sample_spread", spans, mpjpe(made[1:], made[:-1]).mean(0))
-        | _by_horizon("rms_spread", spans, ensembles.squared_spread(made), exponent=0.5)
+        _by_horizon("sample_spread", spans, mpjpe(predicted[1:], predicted[:-1]).mean(0))
+        | _by_horizon("rms_spread", spans, ensembles.squared_spread(predicted), exponent=0.5)
         | _by_horizon("rms_error_of_mean", spans, error, exponent=0.5)
         | _by_horizon("coverage", spans, covered, is_free.sum(axis=(1, 2)))
     )

@@ -45,7 +45,7 @@ def motion_views(truths: Sequence[Motion], forecasts: Sequence[Motion]) -> Views
         # Columns hold steps from a shared past, and files say where each motion really is.
         has_bones = motion.skeleton.offsets is not None
         views.append(view._replace(world=motion.positions()[None]) if has_bones else view)
-    return Views(representation.scored_on, views[0], views[1], channel_joints(representation))
+    return Views(representation.space.scored_on, views[0], views[1], channel_joints(representation))
 
 
 def with_quaternions(

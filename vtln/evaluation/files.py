@@ -33,10 +33,10 @@ from vtln.representations.matching import check_scale
 
 logger = logging.getLogger(__name__)
 
-Comparison = dict[str, Any]
+FileScores = dict[str, Any]
 
 _SPECTRA = {"power": "squared magnitude", "real": "squared real part"}
-# The output says more of angles than a representation's `scored_on` does.
+# The output's longer wording of some values of `Space.scored_on`.
 _IN_FULL = {
     "Euler angles": "Euler angles of the benchmark protocol, without the root",
     "rotation vectors": "rotation vectors of the joints, without the root's heading",
@@ -54,7 +54,7 @@ def compare_files(
     scale: float | None = None,
     representation: str = "auto",
     details: bool = False,
-) -> Comparison:
+) -> FileScores:
     """Two files, or two folders or zips by file name.
 
     Args:
@@ -93,7 +93,7 @@ def compare_samples(
     trim: bool = False,
     representation: str = "auto",
     details: bool = False,
-) -> Comparison:
+) -> FileScores:
     """Each action of a samples.h5, beside the errors that it stores, and the mean over actions."""
     rows, powers, fps = [], [], fps or FPS
     for action, samples in read_samples(path, trim).items():
@@ -153,7 +153,7 @@ def _sample_views(samples: Samples, fps: float, representation: str) -> Views:
         truth, forecast = (View(clips, clips) for clips in both)
         return Views("features", truth, forecast, [f"feature {i}" for i in range(columns)])
     truth, forecast = (View.of(benchmark, clips, file_spans(frames, fps)) for clips in both)
-    views = Views(benchmark.scored_on, truth, forecast, channel_joints(benchmark))
+    views = Views(benchmark.space.scored_on, truth, forecast, channel_joints(benchmark))
     if representation == "auto":
         return views
     truths, forecasts = ([expmap.to_motion(clip, fps) for clip in clips] for clips in both)
@@ -192,6 +192,6 @@ def _row(name: str, clips: int, frames: int, fps: float | None, ratios: Ratios) 
     return {"name": name, "clips": clips, "frames": frames, "fps": fps, "scores": _values(ratios)}
 
 
-def _comparison(scored_on: str, rows: list[Any], overall: dict[str, float]) -> Comparison:
+def _comparison(scored_on: str, rows: list[Any], overall: dict[str, float]) -> FileScores:
     representation = _IN_FULL.get(scored_on, scored_on)
     return {"representation": representation, "spectra": _SPECTRA, "scores": overall, "rows": rows}

@@ -1,4 +1,4 @@
-"""A user's own function as a source of forecasts. It sees only the past, and is checked."""
+"""A user's own function as scoring sees it. It sees only the past, and is checked."""
 
 import inspect
 import logging
@@ -10,29 +10,29 @@ from jaxtyping import Float
 
 from vtln.data.dataset import Clips
 from vtln.errors import InputError
-from vtln.evaluation.evaluate import Pasts
-from vtln.evaluation.pipeline import Source, Task
-from vtln.evaluation.rows import Made
+from vtln.evaluation.pipeline import Predictor, Task
+from vtln.evaluation.rows import Predictions
 from vtln.evaluation.scoring import Trials
 from vtln.metrics.arrays import real_array
 from vtln.representations.features import Features
 
 logger = logging.getLogger(__name__)
 
+Pasts = Float[np.ndarray, "clips past_frames columns"]
 Forecast = Callable[[Pasts, int, str], Any]
 
 MAX_SAMPLES = 1000
 
 
-def function_source(
+def function_predictor(
     forecast: Forecast, name: str, task: Task, features: Features, chunk: int
-) -> Source:
-    """`features` are those of the training takes, which tell how far is far."""
+) -> Predictor:
+    """`features` are those of the training takes, which set the scale of the warning of jumps."""
     _check_arguments(forecast, name)
     counts: set[int] = set()
     has_warned = False
 
-    def make(action: str, clips: Clips) -> Made:
+    def predict(action: str, clips: Clips) -> Predictions:
         nonlocal has_warned
         # A copy, since the function may write to it, and a view would lead to the future.
         returned = forecast(clips.past.copy(), task.frames, action)
@@ -52,9 +52,9 @@ def function_source(
                 " undo any standardisation, and add the last pose to offsets",
                 *(name, action, jump),
             )
-        return Made(samples)
+        return Predictions(samples)
 
-    return Source(name, make, chunk=chunk)
+    return Predictor(name, predict, chunk=chunk)
 
 
 def _check_arguments(forecast: Forecast, name: str) -> None:

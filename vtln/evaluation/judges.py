@@ -71,12 +71,14 @@ def train_judges(
 
     def loss(params: Params, batch: Batch, progress: Array) -> Losses:
         past, truth = batch.frames[:past_frames], batch.frames[past_frames : past_frames + frames]
-        made = model.forecast(
+        predicted = model.forecast(
             params["model"], features, past, batch.labels, batch.keys, frames, temperature
         )
-        made = jnp.where(batch.mask[past_frames : past_frames + frames, :, None], made, truth)
+        predicted = jnp.where(
+            batch.mask[past_frames : past_frames + frames, :, None], predicted, truth
+        )
         real, fake = jnp.ones_like(batch.labels), jnp.zeros_like(batch.labels)
-        lessons = [("critic", truth, real), ("critic", made, fake)]
+        lessons = [("critic", truth, real), ("critic", predicted, fake)]
         if "classifier" in params:
             lessons.append(("classifier", truth, batch.labels))
         entropy = optax.softmax_cross_entropy_with_integer_labels

@@ -2,41 +2,33 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Float
 
 from vtln.data.dataset import Clips
 from vtln.data.windows import Batch
-from vtln.evaluation.evaluate import Scoring, chunk_size, clip_keys, forecast_clips
 from vtln.evaluation.scoring import Futures, Measures, Trials
+from vtln.evaluation.trials import CHUNK, clip_keys, forecast_clips, varies
 from vtln.metrics import ade, angle_error, fde
+from vtln.runs.scoring import Scoring
 from vtln.runs.trained import Trained
 
 # Published ADE and FDE are those of the best of this many samples.
 DISPLACEMENT_SAMPLES = 50
 
 
-class OracleResults(NamedTuple):
-    """Oracle forecasts, scores of each clip, and frame labels of past and future, each by name."""
-
-    forecasts: dict[str, Futures]
-    measures: Measures
-    frame_labels: dict[str, Int[np.ndarray, "clips frames"]]
-
-
 def best_samples(
     trained: Trained, clips: Clips, action: str, scoring: Scoring, predictions: Trials
-) -> OracleResults:
+) -> tuple[dict[str, Futures], Measures]:
     """Each clip's best of `scoring.best_of` samples, and ADE and FDE. Only the best are kept.
 
     The best sample is one whole future: that with the least error over all its frames.
     """
-    if not scoring.varies(trained.config.spec.model) or max(scoring.trials, scoring.best_of) < 2:
-        return OracleResults({}, {}, {})
+    if not varies(trained.config.spec.model, scoring) or max(scoring.trials, scoring.best_of) < 2:
+        return {}, {}
     representation, count = trained.config.features.representation, len(clips.truth)
     truth, pose = representation.scored(clips.truth), representation.pose_columns()
     best, (least, best_ade, best_fde) = np.empty_like(clips.truth), np.full((3, count), np.inf)
@@ -48,15 +40,17 @@ def best_samples(
             error = angle_error(truth, representation.scored(sample)).mean(-1)
             best[error < least], least = sample[error < least], np.fmin(least, error)
     forecasts = {f"best of {scoring.best_of}": best} if scoring.best_of else {}
-    return OracleResults(forecasts, {"ade": best_ade, "fde": best_fde}, {})
+    return forecasts, {"ade": best_ade, "fde": best_fde}
 
 
-def model_insight(trained: Trained, clips: Clips, action: str, frames: int) -> OracleResults:
-    """The model's own oracles and measures. `clips` hold its `future_frames` beyond `frames`."""
+def model_insight(
+    trained: Trained, clips: Clips, action: str, frames: int
+) -> tuple[dict[str, Futures], Measures, dict[str, np.ndarray]]:
+    """The model's `Insight` as columns. `clips` hold its `future_frames` beyond `frames`."""
     spec, features = trained.config.spec, trained.config.features
     skipped = clips.past.shape[1] - spec.model.seed_frames
     windows = features.encode(np.hstack([clips.past, clips.truth]))[:, skipped:]
-    count, size = len(windows), chunk_size(clips.first + len(windows))
+    count, size = len(windows), min(clips.first + len(windows), CHUNK)
     parts = []
     for first in range(0, count, size):
         rows = np.arange(first, first + size) % count
@@ -76,15 +70,15 @@ def model_insight(trained: Trained, clips: Clips, action: str, frames: int) -> O
 
     oracles, measures, frame_labels = jax.tree.map(joined, *parts)
     forecasts = {name: features.decode(future) for name, future in oracles.items()}
-    return OracleResults(forecasts, measures, frame_labels)
+    return forecasts, measures, frame_labels
 
 
 def _samples(
-    trained: Trained, clips: Clips, action: str, scoring: Scoring, made: Trials
+    trained: Trained, clips: Clips, action: str, scoring: Scoring, drawn: Trials
 ) -> Iterator[Float[np.ndarray, "clips frames columns"]]:
-    """The trials that are already made, and then further ones, a few at a time."""
-    yield from made
-    wanted = range(len(made), max(scoring.best_of, DISPLACEMENT_SAMPLES))
-    at_once = math.ceil(chunk_size(len(made) * len(clips.truth)) / len(clips.truth))
+    """The trials that are already drawn, and then further ones, a few at a time."""
+    yield from drawn
+    wanted = range(len(drawn), max(scoring.best_of, DISPLACEMENT_SAMPLES))
+    at_once = math.ceil(min(len(drawn) * len(clips.truth), CHUNK) / len(clips.truth))
     for first in range(0, len(wanted), at_once):
         yield from forecast_clips(trained, clips, action, scoring, wanted[first : first + at_once])

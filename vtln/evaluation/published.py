@@ -7,15 +7,20 @@ horizon.
 """
 
 import csv
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cache
 from importlib.resources import files
-from typing import Any
 
 from vtln.data.benchmarks import h36m
+from vtln.data.benchmarks.stochastic import SAMPLES
+from vtln.data.dataset import Dataset
+from vtln.runs.results import ResultRow
+from vtln.runs.scoring import Scoring
 
 # The windows of the real file's test split, which the published figures are the means of.
-HUMANEVA_WINDOWS = 188
+_HUMANEVA_WINDOWS = 188
+SHORT_TERM_FRAMES = 10
 
 _NOT_SCORES = ("data", "action", "name", "source", "tasks", "beside", "clips", "joints")
 _ZERO_VELOCITY = "Zero velocity"
@@ -32,8 +37,36 @@ _RATIO_NOTE = (
 Record = dict[str, str]
 
 
+def rows_beside(
+    model: str | None,
+    action: str | Sequence[str],
+    dataset: Dataset,
+    scoring: Scoring,
+    frames: int,
+    past_frames: int,
+) -> list[ResultRow]:
+    """The rows that compare with a model that reads `past_frames` and forecasts `frames`."""
+    protocol, representation = dataset.protocol, dataset.representation
+    if protocol.published == "humaneva":
+        usual = _HUMANEVA_WINDOWS, _HUMANEVA_WINDOWS, SAMPLES, protocol.future
+        is_usual = (scoring.clips, protocol.most_clips, scoring.trials, frames) == usual
+        holds = is_usual and past_frames <= protocol.past and isinstance(action, str)
+        return list(map(_row, _records("published_humaneva.csv"))) if holds else []
+    joints = protocol.moving_joints if scoring.moving_joints else representation.skeleton.names
+    return published_rows(
+        protocol.published,
+        action,
+        model,
+        "short" if frames <= SHORT_TERM_FRAMES else "long",
+        clips=scoring.clips,
+        joints=len(joints),
+        up_to=scoring.up_to_horizon,
+        angles=representation.space.has_angles,
+    )
+
+
 def published_rows(
-    data: str,
+    data: str | None,
     action: str | Sequence[str],
     model: str | None,
     task: str,
@@ -42,7 +75,7 @@ def published_rows(
     joints: int | str = 32,
     up_to: bool = False,
     angles: bool = True,
-) -> list[dict[str, Any]]:
+) -> list[ResultRow]:
     """The rows to show beside `model` on the test split, with the scores that fit its protocol.
 
     Args:
@@ -69,15 +102,12 @@ def published_rows(
     rows = [_row(record) for record in records if record["joints"] in own_sets]
     if joints != "intention":
         rows += _ratio_rows([record for record in records if record["joints"] == "intention"])
-    if up_to:
-        for row in rows:
-            row["scores"] = {key: v for key, v in row["scores"].items() if key.startswith("npss")}
-    return [row for row in rows if row["scores"]]
-
-
-def humaneva_rows() -> list[dict[str, Any]]:
-    """The rows to show beside 50 samples of each of HumanEva-I's test windows."""
-    return [_row(record) for record in _records("published_humaneva.csv")]
+    if up_to:  # Their errors are at each horizon, so only NPSS compares.
+        rows = [
+            replace(row, scores={k: v for k, v in row.scores.items() if k.startswith("npss")})
+            for row in rows
+        ]
+    return [row for row in rows if row.scores]
 
 
 @cache
@@ -86,26 +116,28 @@ def _records(name: str) -> list[Record]:
         return list(csv.DictReader(file))
 
 
-def _row(record: Record) -> dict[str, Any]:
+def _row(record: Record) -> ResultRow:
     scores = {key: float(cell) for key, cell in record.items() if cell and key not in _NOT_SCORES}
-    row = {"name": record["name"], "kind": "published", "source": record["source"]}
-    note = _NOTES.get(record["source"]) or _NOTES.get(record["name"])
-    return row | {"scores": scores} | ({"note": note} if note else {})
+    name, source = record["name"], record["source"]
+    note = _NOTES.get(source) or _NOTES.get(name, "")
+    return ResultRow(name, "published", scores, source=source, note=note)
 
 
-def _ratio_rows(records: Sequence[Record]) -> list[dict[str, Any]]:
+def _ratio_rows(records: Sequence[Record]) -> list[ResultRow]:
     """Each row's MPJPE over that of the zero velocity in its own table, where there is one."""
     rows = [_row(record) for record in records]
-    frozen = {row["source"]: row["scores"] for row in rows if row["name"] == _ZERO_VELOCITY}
-
-    def ratios(row: dict[str, Any]) -> dict[str, float]:
-        return {
-            key.replace("mpjpe", "mpjpe_ratio"): value / frozen[row["source"]][key]
-            for key, value in row["scores"].items()
-        }
-
+    frozen = {row.source: row.scores for row in rows if row.name == _ZERO_VELOCITY}
     return [
-        row | {"scores": ratios(row), "note": _RATIO_NOTE}
+        replace(row, scores=mpjpe_ratios(row.scores, frozen[row.source]), note=_RATIO_NOTE)
         for row in rows
-        if row["source"] in frozen and row["name"] != _ZERO_VELOCITY
+        if row.source in frozen and row.name != _ZERO_VELOCITY
     ]
+
+
+def mpjpe_ratios(scores: Mapping[str, float], frozen: Mapping[str, float]) -> dict[str, float]:
+    """MPJPE over that of zero velocity, which compares papers that score other joints."""
+    return {
+        key.replace("mpjpe", "mpjpe_ratio"): value / frozen[key]
+        for key, value in scores.items()
+        if key.startswith("mpjpe/") and frozen.get(key)
+    }

@@ -22,10 +22,9 @@ from vtln.motion import skeletons
 from vtln.motion.anatomy import partners, sides
 from vtln.motion.limbs import arms_and_legs
 from vtln.motion.records import Skeleton
-from vtln.representations.interface import Representation
+from vtln.representations.interface import Positions, Representation
 
-Positions = Float[np.ndarray, "clips frames joints 3"]
-Poses = Float[np.ndarray, "poses joints 3"]
+Bodies = Float[np.ndarray, "poses joints 3"]
 
 # These bound the cost. Test clips overlap, so more of them would add little.
 _MOST_CLIPS = 64
@@ -40,7 +39,7 @@ _LEG_METRES = 0.9
 
 
 class Feet(NamedTuple):
-    """The left and the right foot's joint, and the factor that gives upright metres."""
+    """The left and the right foot's joint, and the factor to metres, negative if up points down."""
 
     joints: tuple[int, int]
     scale: float
@@ -48,16 +47,15 @@ class Feet(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Realism:
-    """What an action's training takes tell about real motion.
+    """What the measures need to know of an action's real motion and body.
 
     Attributes:
-        real: pieces of those takes, which give NDMS its true words. No scored clip is among them.
+        real: pieces of those takes: NDMS's reference windows. No scored clip is among them.
         hips: the left and the right hip, or None if they cannot be told.
     """
 
     representation: Representation
-    real: Sequence[Poses] = ()
-    up: int = 1
+    real: Sequence[Bodies] = ()
     hips: tuple[int, int] | None = None
     feet: Feet | None = None
     has_free_bones: bool = False
@@ -67,66 +65,56 @@ class Realism:
         past: Float[np.ndarray, "clips past_frames columns"],
         truth: Futures,
         forecasts: Sequence[Futures],
-        counted: Bool[np.ndarray, " clips"] | None = None,
     ) -> list[Ratios]:
-        """The truth's scores, and then each forecast's. Only the `counted` clips have weight."""
-        counted = counted_clips(len(past)) if counted is None else counted
+        """The truth's scores, and then each forecast's."""
         if self.hips is None and not self.has_free_bones:
             return [{} for _ in (truth, *forecasts)]
-        # A chunk with no counted clip still needs the scores' names, to be pooled with the others.
-        rows = np.flatnonzero(counted) if counted.any() else [0]
 
-        def positions(futures: Futures) -> Float[np.ndarray, "counted frames+1 joints 3"]:
+        def positions(futures: Futures) -> Float[np.ndarray, "clips frames+1 joints 3"]:
             # With the past's last frame, a jump into the future counts too.
-            clips = np.concatenate([past[rows, -1:], futures[rows]], axis=1)
+            clips = np.concatenate([past[:, -1:], futures], axis=1)
             return np.array([_positions(self.representation, clip) for clip in clips])
 
-        def ratio(values: np.ndarray) -> Ratio:
-            parts = np.zeros(len(counted))
-            parts[rows] = values
-            return Ratio((parts * counted)[None], counted.astype(float))
-
         true = positions(truth)
-        measures = [self._measures(true, true)]
-        measures += [self._measures(true, positions(futures)) for futures in forecasts]
-        return [{key: ratio(values) for key, values in each.items()} for each in measures]
+        measures = [self._measures(true, each) for each in (true, *map(positions, forecasts))]
+        return [{key: Ratio.mean(np.array(v, float)) for key, v in m.items()} for m in measures]
 
-    def _measures(self, true: Positions, made: Positions) -> Measures:
-        measures = {}
-        if self.hips and self.real and made.shape[1] >= WORD_FRAMES:
+    def _measures(self, true: Positions, predicted: Positions) -> Measures:
+        measures, up = {}, self.representation.space.up
+        if self.hips and self.real and predicted.shape[1] >= WORD_FRAMES:
             # The words meet end to end, so no step counts twice.
-            measures["ndms"] = ndms(self.real, made, self.hips, self.up, stride=WORD_FRAMES - 1)
+            measures["ndms"] = ndms(self.real, predicted, self.hips, up, stride=WORD_FRAMES - 1)
         if self.feet:
-            true_feet, feet = (self.feet.scale * p[:, :, self.feet.joints] for p in (true, made))
+            true_feet, feet = (
+                self.feet.scale * p[:, :, self.feet.joints] for p in (true, predicted)
+            )
             # Each take may have its own floor. A runner's foot is on it only part of the time.
-            floor = np.percentile(true_feet[..., self.up].min(axis=2), 10, axis=1)
-            feet[..., self.up] -= floor[:, None, None]
-            measures["foot_skate"] = foot_skate(feet, self.representation.true_fps, self.up)
+            floor = np.percentile(true_feet[..., up].min(axis=2), 10, axis=1)
+            feet[..., up] -= floor[:, None, None]
+            measures["foot_skate"] = foot_skate(feet, self.representation.true_fps, up)
         if self.has_free_bones:
             parents = self.representation.skeleton.parents
-            measures["bone_stretch"] = bone_stretch(true[:, 1:], made[:, 1:], parents)
+            measures["bone_stretch"] = bone_stretch(true[:, 1:], predicted[:, 1:], parents)
         return measures
 
 
 def fit_realism(dataset: Dataset, action: str) -> Realism:
-    """Reads the body and its real motion off the action's training takes."""
+    """Finds the hips, the feet and the reference windows in the action's training takes."""
     representation, skeleton = dataset.representation, dataset.representation.skeleton
     pieces = _pieces(dataset, action)
     if not pieces or representation.pose_positions(pieces[0][:1]) is None:
         return Realism(representation)
     real = [_positions(representation, piece) for piece in pieces]
     poses = np.concatenate(real)
-    up = representation.facing.up if representation.facing else getattr(representation, "up", 1)
+    space = representation.space
     # Points in a picture have neither a heading nor a floor.
-    hips = _hips(skeleton, poses) if getattr(representation, "dimensions", 3) == 3 else None
-    has_path = representation.has_angles or representation.world_positions(pieces[0]) is not None
+    hips = _hips(skeleton, poses) if space.dimensions == 3 else None
     return Realism(
         representation,
         [piece for piece in real if len(piece) >= WORD_FRAMES],
-        up,
         hips,
-        _feet(representation, poses, hips, up) if hips and has_path else None,
-        has_free_bones=not representation.has_angles and max(skeleton.parents) >= 0,
+        _feet(representation, poses, hips, space.up) if hips and space.has_root_path else None,
+        has_free_bones=space.kind == "points" and max(skeleton.parents) >= 0,
     )
 
 
@@ -167,7 +155,7 @@ def _leg_joints(skeleton: Skeleton, name: re.Pattern) -> list[tuple[int, int]]:
     ]
 
 
-def _hips(skeleton: Skeleton, poses: Poses) -> tuple[int, int] | None:
+def _hips(skeleton: Skeleton, poses: Bodies) -> tuple[int, int] | None:
     """The legs' first joints that lie apart. Some skeletons start both legs at the root."""
     size = np.ptp(poses, axis=1).max(axis=-1).mean()
     for left, right in _leg_joints(skeleton, _HIP):
@@ -177,7 +165,7 @@ def _hips(skeleton: Skeleton, poses: Poses) -> tuple[int, int] | None:
 
 
 def _feet(
-    representation: Representation, poses: Poses, hips: tuple[int, int], up: int
+    representation: Representation, poses: Bodies, hips: tuple[int, int], up: int
 ) -> Feet | None:
     skeleton, reading = representation.skeleton, representation.reading
     pairs = [pair for pair in _leg_joints(skeleton, _FOOT) if pair != hips]

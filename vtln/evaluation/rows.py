@@ -1,7 +1,7 @@
 """The rows of a table: a model's forecasts scored beside the baselines, with their intervals."""
 
 from collections.abc import Mapping
-from typing import Any, Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -19,22 +19,23 @@ from vtln.evaluation.intervals import block_counts, interval
 from vtln.evaluation.realism import fit_realism
 from vtln.evaluation.scoring import Futures, Measures, Ratio, Ratios, Spans, Trials, score
 from vtln.runs.forecasts import Centres
+from vtln.runs.results import ResultRow, RowKind
 
 # Realism is slow to take, and the running averages are as frozen as zero velocity.
 _IN_REALISM = (ZERO_VELOCITY, "seed replay")
 
 
-class Row(NamedTuple):
+class RowKey(NamedTuple):
     """Whose scores a row of results.json holds."""
 
     name: str
-    kind: Literal["model", "oracle", "baseline"]
+    kind: RowKind
 
 
-class Made(NamedTuple):
-    """What a model has made of some clips. `measures` are scores that it took itself."""
+class Predictions(NamedTuple):
+    """A model's forecasts of some clips. `measures` are scores that it computed itself."""
 
-    predictions: Trials
+    samples: Trials
     oracles: Mapping[str, Futures] = {}
     measures: Measures = {}  # noqa: RUF012
     centres: Centres | None = None
@@ -43,37 +44,35 @@ class Made(NamedTuple):
 
 # Each score's value in each trial on the clips (set 0) and on their resamples.
 RowScores = dict[str, Float[np.ndarray, "_trials _sets"]]
-Scores = dict[Row, RowScores]
-
-
-def score_clips(dataset: Dataset, clips: Clips, name: str, made: Made) -> Scores:
-    """All rows' scores on the standard protocol, for clips that are few enough to hold at once."""
-    spans = Spans.standard(clips.truth.shape[1], dataset.representation.fps)
-    terms = clip_terms(dataset, clips, name, made, spans, clips)
-    return resampled(dataset, Places(clips.takes, clips.starts), terms)
+Scores = dict[RowKey, RowScores]
 
 
 def clip_terms(
-    dataset: Dataset, clips: Clips, name: str, made: Made, spans: Spans, among: Clips | None
-) -> dict[Row, Ratios]:
+    dataset: Dataset,
+    clips: Clips,
+    name: str,
+    predictions: Predictions,
+    spans: Spans,
+    among: Clips | None,
+) -> dict[RowKey, Ratios]:
     """Each clip's terms of every score: the model's under `name`, and then the other rows'.
 
-    `among` are all the clips that these are some of. Only the stochastic protocol reads them.
+    `among` are all the action's clips, if the protocol has MMADE and MMFDE.
     """
-    representation, model = dataset.representation, Row(name, "model")
+    representation, model = dataset.representation, RowKey(name, "model")
     baselines = baseline_forecasts(
-        clips.past[:, -dataset.seed_frames :], clips.truth.shape[1], representation.rate_columns()
+        clips.past[:, -dataset.protocol.past :], clips.truth.shape[1], representation.rate_columns()
     )
-    forecasts, shares = {model: made.predictions}, {}
-    if centres := made.centres:
-        row = Row(f"{name}, {len(centres.futures)} centres of {centres.draws}", "model")
+    forecasts, shares = {model: predictions.samples}, {}
+    if centres := predictions.centres:
+        row = RowKey(f"{name}, {len(centres.futures)} centres of {centres.draws}", "model")
         forecasts[row], shares[row] = centres.futures, centres.shares
-    for key, futures in made.oracles.items():
-        forecasts[Row(f"{name} {key} (oracle)", "oracle")] = futures[None]
-    forecasts |= {Row(key, "baseline"): futures[None] for key, futures in baselines.items()}
+    for key, futures in predictions.oracles.items():
+        forecasts[RowKey(f"{name} {key} (oracle)", "oracle")] = futures[None]
+    forecasts |= {RowKey(key, "baseline"): futures[None] for key, futures in baselines.items()}
     scored = score(representation, clips.truth, list(forecasts.values()), spans)
     terms = dict(zip(forecasts, scored, strict=True))
-    terms[model] |= {key: Ratio.mean(values) for key, values in made.measures.items()}
+    terms[model] |= {key: Ratio.mean(values) for key, values in predictions.measures.items()}
     for row, own in shares.items():
         # Centres are not trials of one experiment: they count by share, and have no deviation.
         terms[row] = {key: ratio.weighted(own) for key, ratio in terms[row].items()}
@@ -84,13 +83,13 @@ def clip_terms(
 
 def realism_terms(
     dataset: Dataset, action: str, clips: Clips, name: str, futures: Futures
-) -> dict[Row, Ratios]:
-    """Those of one future of each clip, and of two baselines. The truth's go in the model's row."""
+) -> dict[RowKey, Ratios]:
+    """Realism of one future of each clip, and of two baselines. The model's row has the truth's."""
     baselines = baseline_forecasts(
         clips.past, clips.truth.shape[1], dataset.representation.rate_columns()
     )
-    model = Row(name, "model")
-    forecasts = {model: futures} | {Row(key, "baseline"): baselines[key] for key in _IN_REALISM}
+    model = RowKey(name, "model")
+    forecasts = {model: futures} | {RowKey(key, "baseline"): baselines[key] for key in _IN_REALISM}
     realism = fit_realism(dataset, action)
     true, *scored = realism.scores(clips.past, clips.truth, list(forecasts.values()))
     terms = dict(zip(forecasts, scored, strict=True))
@@ -98,9 +97,11 @@ def realism_terms(
     return terms
 
 
-def resampled(dataset: Dataset, places: Places, terms: Mapping[Row, Ratios]) -> Scores:
+def resampled(dataset: Dataset, places: Places, terms: Mapping[RowKey, Ratios]) -> Scores:
     """The scores on the clips and on their resamples, which are the same for every model."""
-    counts = block_counts(places.takes, places.starts, dataset.seed_frames + dataset.max_frames)
+    counts = block_counts(
+        places.takes, places.starts, dataset.protocol.past + dataset.protocol.future
+    )
 
     def of_sets(key: str, ratio: Ratio) -> np.ndarray:
         if key == "cmd":
@@ -128,21 +129,21 @@ def mean_over_actions(actions: list[Scores]) -> Scores:
     }
 
 
-def result_rows(scores: Scores) -> list[dict[str, Any]]:
-    """The rows of results.json: means and deviations over trials, and intervals over clips."""
-    zero_velocity = Row(ZERO_VELOCITY, "baseline")
-    rows = []
-    for whose, values in scores.items():
-        row: dict[str, Any] = whose._asdict()
-        row["scores"] = {key: float(v[:, 0].mean()) for key, v in values.items()}
-        row["deviation"] = {
-            key: float(v[:, 0].std(ddof=1)) for key, v in values.items() if len(v) > 1
-        }
-        row["interval"] = {key: interval(v) for key, v in _on_resamples(values).items()}
-        if whose != zero_velocity:
-            row["interval_minus_zero_velocity"] = paired_intervals(values, scores[zero_velocity])
-        rows.append({key: value for key, value in row.items() if value})
-    return rows
+def result_rows(scores: Scores) -> list[ResultRow]:
+    """Means and deviations over trials, and intervals over clips."""
+    frozen = scores[RowKey(ZERO_VELOCITY, "baseline")]
+    return [
+        ResultRow(
+            *row,
+            scores={key: float(v[:, 0].mean()) for key, v in values.items()},
+            deviation={key: float(v[:, 0].std(ddof=1)) for key, v in values.items() if len(v) > 1},
+            interval={key: interval(v) for key, v in _on_resamples(values).items()},
+            interval_minus_zero_velocity={}
+            if values is frozen
+            else paired_intervals(values, frozen),
+        )
+        for row, values in scores.items()
+    ]
 
 
 def paired_intervals(scores: RowScores, others: RowScores) -> dict[str, list[float]]:
@@ -168,14 +169,14 @@ def _of_all_samples(
     among: Clips | None,
 ) -> Ratios:
     """The scores that take a row's trials together."""
-    representation = dataset.representation
+    representation, metrics = dataset.representation, dataset.protocol.metrics
     ratios: Ratios = {}
     if len(samples) > 1:
         ratios |= distribution_scores(representation, clips.truth, samples, shares, spans)
-    if dataset.on_stochastic_protocol:
-        ratios.setdefault("apd", Ratio.mean(np.zeros(len(clips.truth))))
+    elif "apd" in metrics:
+        ratios["apd"] = Ratio.mean(np.zeros(len(clips.truth)))
+    if "ade" in metrics or shares is not None:
         ratios |= displacement_scores(representation, clips, samples, among)
+    if "cmd" in metrics:
         ratios["cmd"] = cmd_terms(representation, clips.truth, samples, shares)
-    elif shares is not None:
-        ratios |= displacement_scores(representation, clips, samples, None)
     return ratios

@@ -1,4 +1,4 @@
-"""The one scoring pipeline, for runs and files alike: clips become a `View`, and views `Ratio`s.
+"""The scores of a forecast, for runs and files alike: clips become a `View`, and views `Ratio`s.
 
 A score is named `metric/where`: `npss_real/0-4s`, `angle_error/80` (milliseconds), `speed_ratio`.
 To add one, write a function like `_speed_ratio` and list it in `compare`.
@@ -130,7 +130,7 @@ class View(NamedTuple):
         return cls(
             _of_frames(representation.scored, clips),
             clips[..., representation.pose_columns()],
-            representation.has_angles,
+            representation.space.has_angles,
             spans.pose(representation, clips),
             None if world is None else world[:, spans.error_frames],
             _of_frames(representation.pose_positions, second_half(clips)),
@@ -138,7 +138,7 @@ class View(NamedTuple):
 
 
 def _of_frames(function: Callable[[np.ndarray], Any], columns: np.ndarray) -> Any:
-    """A function of single frames. Most baselines hold one pose, which needs it only once."""
+    """Applies a function of single frames. A held pose, as most baselines are, is computed once."""
     first = columns[..., :1, :]
     if not (first.size and (columns == first).all()):
         return function(columns)
@@ -158,13 +158,9 @@ def horizons(frames: int, fps: float) -> dict[int, int]:
 
 
 def score(
-    representation: Representation,
-    truth: Futures,
-    forecasts: Sequence[Trials],
-    spans: Spans | None = None,
+    representation: Representation, truth: Futures, forecasts: Sequence[Trials], spans: Spans
 ) -> list[Ratios]:
     """Each forecast's scores. Clips are viewed in chunks, so memory does not grow with them."""
-    spans = spans or Spans.standard(truth.shape[1], representation.fps)
 
     def score_chunk(rows: slice) -> Iterator[Ratios]:
         true = View.of(representation, truth[rows], spans)
@@ -203,22 +199,24 @@ def _stacked(trials: Sequence[Ratios]) -> Ratios:
 
 def _npss(truth: View, forecast: View, spans: Spans) -> Iterator[tuple[str, Ratio]]:
     count = len(truth.channels)
-    true, made = truth.channels, forecast.channels
+    true, predicted = truth.channels, forecast.channels
     if missing := next((size - count for size in _NPSS_CLIPS if size >= count), 0):
-        true, made = (np.pad(each, ((0, missing), (0, 0), (0, 0))) for each in (true, made))
+        true, predicted = (
+            np.pad(each, ((0, missing), (0, 0), (0, 0))) for each in (true, predicted)
+        )
     bounds = tuple((span.start, span.stop) for span in spans.npss.values())
     jit = jit_for_brief_use if len(true) < _CHUNK else jax.jit
-    scores = jit(_npss_of_spans, static_argnums=2)(true, made, bounds)
+    scores = jit(_npss_of_spans, static_argnums=2)(true, predicted, bounds)
     for spectrum, of_spans in zip(SPECTRA, np.array(scores, float)[..., :count], strict=True):
         for ending, (value, weight) in zip(spans.npss, of_spans, strict=True):
             yield f"npss_{spectrum}{ending}", Ratio((value * weight)[None], weight)
 
 
 def _npss_of_spans(
-    true: Array, made: Array, bounds: tuple[tuple[int | None, int], ...]
+    true: Array, predicted: Array, bounds: tuple[tuple[int | None, int], ...]
 ) -> Float[Array, "spectra spans 2 clips"]:
     """The values and weights of all spectra and spans, as one program that is compiled once."""
-    pairs = [(true[:, start:stop], made[:, start:stop]) for start, stop in bounds]
+    pairs = [(true[:, start:stop], predicted[:, start:stop]) for start, stop in bounds]
     return jnp.array([[npss_per_clip(*pair, spectrum) for pair in pairs] for spectrum in SPECTRA])
 
 
@@ -230,7 +228,7 @@ def _errors(truth: View, forecast: View, spans: Spans) -> Iterator[tuple[str, Ra
         errors["mpjpe"] = mpjpe(truth.pose, forecast.pose)
     if truth.world is not None and forecast.world is not None:
         errors["world_mpjpe"] = mpjpe(truth.world, forecast.world)
-    # That of a single forecast. `distribution_scores` has that of several.
+    # A single forecast's energy score is its distance. `distribution_scores` handles several.
     if (distance := errors.get("mpjpe", errors.get("world_mpjpe"))) is not None:
         errors["energy_score"] = distance
     for metric, error in errors.items():
@@ -241,11 +239,11 @@ def _errors(truth: View, forecast: View, spans: Spans) -> Iterator[tuple[str, Ra
 def _speed_ratio(truth: View, forecast: View, spans: Spans) -> Iterator[tuple[str, Ratio]]:
     _, frames, columns = truth.joint_columns.shape
     if frames > 2 and columns:
-        true, made = (squared_speed(second_half(v.joint_columns)) for v in (truth, forecast))
-        yield "speed_ratio", Ratio(made[None], true, 0.5)
+        true, predicted = (squared_speed(second_half(v.joint_columns)) for v in (truth, forecast))
+        yield "speed_ratio", Ratio(predicted[None], true, 0.5)
 
 
 def _liveliness(truth: View, forecast: View, spans: Spans) -> Iterator[tuple[str, Ratio]]:
     if truth.late is not None and forecast.late is not None and truth.late.shape[1] > 1:
-        true, made = (joint_speed(late).mean(axis=1) for late in (truth.late, forecast.late))
-        yield "liveliness", Ratio(made[None], true)
+        true, predicted = (joint_speed(late).mean(axis=1) for late in (truth.late, forecast.late))
+        yield "liveliness", Ratio(predicted[None], true)

@@ -94,11 +94,6 @@ def reading_from(options: Mapping[str, Any]) -> Reading:
     return Reading(**options)
 
 
-def literal_reading(fps: float | None = None) -> Reading:
-    """The reading of runs that store none: they were trained before files were read by name."""
-    return Reading(fps, "plain", ignore="transl", drop_empty_rows=True, exact_rate=True)
-
-
 def length_unit(written: str) -> str | None:
     """The key in `METRES` of a unit as a file writes it, such as "Millimeters"."""
     word = re.sub(r"met(er|re)s?$", "m", written.strip().lower())

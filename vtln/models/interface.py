@@ -75,11 +75,6 @@ class Model(ABC):
     def __post_init__(self) -> None:
         check_settings(self)
 
-    @classmethod
-    def upgraded(cls, stored: Mapping[str, Any]) -> dict[str, Any]:
-        """A stored run's settings, with any newer ones whose default would change that run."""
-        return dict(stored)
-
     @property
     def stochastic(self) -> bool:
         """Whether forecasts depend on their keys."""
@@ -175,10 +170,18 @@ class Model(ABC):
 
 
 class Presets(NamedTuple):
-    """A named model at its two budgets, and the `cpu` settings that differ on HumanEva-I."""
+    """A named model at its two budgets.
+
+    Attributes:
+        source: its paper, or "ours".
+        by_protocol: the `cpu` settings that differ on a protocol, by that protocol's name.
+        plants_feet: whether its runs on a user's captures keep their feet from sliding. Published
+            models forecast as they were published.
+    """
 
     source: str
     summary: str
     cpu: Model
     paper: Model
-    on_stochastic_protocol: Mapping[str, Any] = {}
+    by_protocol: Mapping[str, Mapping[str, Any]] = {}
+    plants_feet: bool = False

@@ -5,13 +5,10 @@ all. Each block first mixes the channels.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
 from vtln.data.windows import Batch, Poses
@@ -26,7 +23,7 @@ from vtln.representations.features import Features
 
 Units = Float[Array, "channels batch width"]
 
-# In a step's usual sizes.
+# A multiple of each channel's usual step.
 _LARGEST_STEP = 6
 # The units fall into this many groups, and each mixes the channels in its own way.
 _HEADS = 2
@@ -66,11 +63,11 @@ class Mixer(Model):
         temperature: Float[ArrayLike, ""],
     ) -> Poses:
         """A model of mirrored takes gives the mean of its forecast and its mirrored twin's."""
-        mirrored = _mirror(features) if self.mirror else None
+        mirrored = features.mirrored
 
         def one_round(past: Poses, _: Array) -> tuple[Poses, None]:
             future = self._one_horizon(params, features, past, labels)
-            if mirrored is None:
+            if not (self.mirror and features.mirror):
                 return future, None
             twin = mirrored(self._one_horizon(params, features, mirrored(past), labels))
             return (future + twin) / 2, None
@@ -109,26 +106,6 @@ def _block(params: Params, h: Units) -> Units:
     return dense(params["output"], jax.nn.silu(gate) * value)
 
 
-def _mirror(features: Features) -> Callable[[Poses], Poses] | None:
-    """The swap of left and right in JAX, where it takes each feature from a single other one."""
-    probes = np.vstack([np.zeros(features.size), np.eye(features.size)])
-    sample = np.random.default_rng(0).normal(size=(2, features.size))
-    images = features.representation.mirrored(features.decode(np.vstack([probes, sample])))
-    if images is None:
-        return None
-    shift, effects, expected = np.split(features.encode(images), [1, len(probes)])
-    partner = abs(effects - shift).argmax(axis=0)
-    scale = (effects - shift)[partner, np.arange(features.size)]
-    scale, shift = scale.astype(np.float32), shift[0].astype(np.float32)
-
-    def mirrored(poses: Any) -> Any:
-        return poses[..., partner] * scale + shift
-
-    # A joint that moves on one side alone has no partner, and then nothing comes back.
-    pairs = (mirrored(sample), expected), (mirrored(expected), sample)
-    return mirrored if all(np.allclose(a, b, atol=1e-3) for a, b in pairs) else None
-
-
 _CPU = Mixer(
     horizon=25,
     mirror=True,
@@ -144,5 +121,6 @@ PRESETS = {
         "Dense layers that all channels share: the lowest errors over one second",
         cpu=_CPU,
         paper=replace(_CPU, width=128, layers=12, batch_size=128, steps=20_000),
+        plants_feet=True,
     )
 }

@@ -21,7 +21,7 @@ def comparison_table(
         for column in table.columns
         if column.key in differences and (column.key in main or column.group == "MPJPE")
     ]
-    names = [first["model"], second["model"]]
+    names = [first.model, second.model]
     if names[0] == names[1]:
         names = ["first", "second"]
     columns = [Column("Score", "", name, name) for name in names]
@@ -30,10 +30,10 @@ def comparison_table(
         columns.append(Column("Difference", "", "95% interval", "interval"))
 
     def cells(key: str) -> list[str]:
-        values = [results["mean"][0]["scores"][key] for results in (first, second)]
+        values = [results.mean[0].scores[key] for results in (first, second)]
         bounds = [" to ".join(map(figure, intervals.get(key, ())))] if intervals else []
         return [*map(figure, values), figure(differences[key]), *bounds]
 
-    title = f"{names[0]} minus {names[1]}. {subject} on {first['data']['title']}"
+    title = f"{names[0]} minus {names[1]}. {subject} on {first.data.title}"
     rows = [Row(key, "baseline", cells(key)) for key in dict.fromkeys(keys)]
     return Table(f"{title}: {protocol_text(first, subject)}", columns, rows)

@@ -1,7 +1,6 @@
 """The charts of a run: error against horizon, the samples' spread, spectra and losses."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from jaxtyping import Float
@@ -9,9 +8,9 @@ from jaxtyping import Float
 from vtln.report.charts import Chart, Series, chart, look
 from vtln.report.tables import BY_HORIZON
 from vtln.representations.interface import Representation
-from vtln.runs.history import Row
+from vtln.runs.history import HistoryRow
 
-Scores = Mapping[str, float]
+ScoresByKey = Mapping[str, float]
 
 _CHANNELS = 6
 _LOSS_POINTS = 150
@@ -21,7 +20,7 @@ _FLOOR = 1e-8
 
 
 def error_charts(
-    models: Mapping[str, Scores], baselines: Mapping[str, Scores], remark: str = ""
+    models: Mapping[str, ScoresByKey], baselines: Mapping[str, ScoresByKey], remark: str = ""
 ) -> list[Chart]:
     """A chart for each score that is taken by horizon."""
     greys = [("text", "dashed"), ("past", "dotted"), ("grid", "solid"), ("truth", "dashed")]
@@ -39,7 +38,7 @@ def error_charts(
     return charts
 
 
-def spread_charts(models: Mapping[str, Scores]) -> list[Chart]:
+def spread_charts(models: Mapping[str, ScoresByKey]) -> list[Chart]:
     """Whether the samples' spread is honest: against their error, and as coverage against 90%."""
     sizes, coverages = [], []
     for i, (name, scores) in enumerate(models.items()):
@@ -98,7 +97,7 @@ def mean_spectrum(clips: Float[np.ndarray, "clips frames"]) -> Float[np.ndarray,
     return np.maximum((power / np.where(total == 0, 1, total)).mean(axis=0), _FLOOR)
 
 
-def loss_charts(history: Sequence[Row]) -> list[Chart]:
+def loss_charts(history: Sequence[HistoryRow]) -> list[Chart]:
     """For each stage, the loss with its terms, and the gradient norm."""
     charts = []
     stages = _stages(history)
@@ -113,7 +112,7 @@ def loss_charts(history: Sequence[Row]) -> list[Chart]:
     return charts
 
 
-def compared_loss_charts(histories: Mapping[str, Sequence[Row]]) -> list[Chart]:
+def compared_loss_charts(histories: Mapping[str, Sequence[HistoryRow]]) -> list[Chart]:
     """For each stage, the loss of every run that has it."""
     series: dict[str, list[Series]] = {}
     for i, (label, history) in enumerate(histories.items()):
@@ -125,26 +124,21 @@ def compared_loss_charts(histories: Mapping[str, Sequence[Row]]) -> list[Chart]:
     ]
 
 
-def scores_of(rows: Sequence[dict[str, Any]], kind: str) -> dict[str, Scores]:
-    """The scores of the rows of results.json that are of one kind, by name."""
-    return {row["name"]: row["scores"] for row in rows if row["kind"] == kind}
-
-
-def _by_horizon(scores: Scores, metric: str) -> tuple[list[int], list[float]] | None:
+def _by_horizon(scores: ScoresByKey, metric: str) -> tuple[list[int], list[float]] | None:
     """A metric's horizons in milliseconds and its values, if the row has it."""
     keys = [key for key in scores if key.startswith(f"{metric}/")]
     times = [int(key.partition("/")[2]) for key in keys]
     return (times, [scores[key] for key in keys]) if keys else None
 
 
-def _stages(history: Sequence[Row]) -> dict[str, list[Row]]:
-    stages: dict[str, list[Row]] = {}
+def _stages(history: Sequence[HistoryRow]) -> dict[str, list[HistoryRow]]:
+    stages: dict[str, list[HistoryRow]] = {}
     for row in history:
         stages.setdefault(row.get("stage", ""), []).append(row)
     return stages
 
 
-def _curve(rows: Sequence[Row], name: str) -> tuple[np.ndarray, np.ndarray]:
+def _curve(rows: Sequence[HistoryRow], name: str) -> tuple[np.ndarray, np.ndarray]:
     """Steps and values. A long history is averaged over stretches of steps."""
     points = np.array([(row["step"], row.get(name, np.nan)) for row in rows])
     stretches = np.array_split(points, min(len(points), _LOSS_POINTS))

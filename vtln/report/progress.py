@@ -1,54 +1,54 @@
-"""The progress of scoring, on standard error."""
+"""The progress of training and of scoring, on standard error."""
 
 import contextlib
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from rich import progress
 from rich.console import Console
 
-from vtln.evaluation.pipeline import Advance
+# Is told how much is done, of how much, and the line that says so.
+ShowProgress = Callable[[int, int, str], None]
 
-_LOG_EVERY_SECONDS = 10
-_MARKS = 20
+_LOG_EVERY_SECONDS = 15
 
 
 @contextlib.contextmanager
-def scoring_progress(clips: int, shown: bool) -> Iterator[Advance]:
-    """A live bar in a terminal. A log file or a notebook gets a line with a bar now and then."""
-    if not shown:
-        yield lambda count: None
-    elif not sys.stderr.isatty():
-        yield _plain_lines(clips)
-    else:
-        with progress.Progress(
-            progress.TextColumn("Scoring"),
-            progress.BarColumn(),
-            progress.MofNCompleteColumn(),
-            progress.TextColumn("clips,"),
-            progress.TimeRemainingColumn(),
-            progress.TextColumn("left"),
-            console=Console(stderr=True),
-            refresh_per_second=2,
-            transient=True,
-            redirect_stdout=False,
-        ) as bar:
-            task = bar.add_task("", total=clips)
-            yield lambda count: bar.advance(task, count)
+def progress_display() -> Iterator[ShowProgress]:
+    """A bar with the time left in a terminal. A log file or a notebook gets a line now and then."""
+    if not sys.stderr.isatty():
+        yield _plain_lines()
+        return
+    columns = "{task.description}", progress.BarColumn(), progress.TimeRemainingColumn(), "left"
+    console = Console(stderr=True)
+    bar = progress.Progress(
+        *columns, console=console, refresh_per_second=2, transient=True, redirect_stdout=False
+    )
+
+    def show(done: int, total: int, line: str) -> None:
+        if not bar.tasks:
+            bar.add_task(line, total=total, completed=done)
+            bar.start()
+        bar.update(bar.task_ids[0], completed=done, description=line)
+
+    try:
+        yield show
+    finally:
+        bar.stop()
 
 
-def _plain_lines(clips: int) -> Advance:
-    began, printed, done = time.monotonic(), -float("inf"), 0
+def _plain_lines() -> ShowProgress:
+    printed: list[tuple[int, float]] = []
 
-    def advance(count: int) -> None:
-        nonlocal printed, done
-        done, now = done + count, time.monotonic()
-        if done < clips and now - printed < _LOG_EVERY_SECONDS:
+    def show(done: int, total: int, line: str) -> None:
+        now = time.monotonic()
+        if printed and done < total and now - printed[-1][1] < _LOG_EVERY_SECONDS:
             return
-        printed, bar = now, "#" * (_MARKS * done // clips)
-        left = (clips - done) * (now - began) / done
-        line = f"Scoring [{bar:-<{_MARKS}}] {done}/{clips} clips, {left:.0f} s left"
+        if printed:  # The first part is slow with compiling, so the estimate leaves it out.
+            first, since = printed[0]
+            line += f", {(total - done) * (now - since) / (done - first):.0f} s left"
+        printed.append((done, now))
         print(line, file=sys.stderr, flush=True)
 
-    return advance
+    return show

@@ -4,15 +4,25 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from vtln.data.dataset import ALL_CLIPS
 from vtln.errors import InputError
 from vtln.formats.files import write_atomic
 from vtln.report import plots
 from vtln.report.charts import Chart
-from vtln.report.tables import Table, flag_text, meanings, row_groups, row_notes, tables_of
+from vtln.report.tables import (
+    Table,
+    flag_text,
+    meanings,
+    row_groups,
+    row_notes,
+    scores_of,
+    tables_of,
+)
+from vtln.runs.config import read_stored
 from vtln.runs.finished import Run, Viewable, read_run
 from vtln.runs.forecasts import Forecasts
 from vtln.runs.history import read_history
-from vtln.runs.results import REPORT
+from vtln.runs.results import REPORT, ResultRow, Results
 from vtln.viewer.pages import render
 from vtln.viewer.player import player_data
 from vtln.viewer.portraits import label_colours, portraits
@@ -47,8 +57,9 @@ def write_report(folder: Path) -> Path:
 def run_page(run: Run) -> str:
     spec = run.config.spec
     settings = {"model": spec.name, "preset": spec.preset, "seed": spec.seed} | asdict(spec.model)
-    settings["temperature"] = run.results["temperature"]
-    return scores_page(run, settings, run.packages(), plots.loss_charts(read_history(run.folder)))
+    settings["temperature"] = run.results.scoring.temperature
+    packages = read_stored(run.folder).get("packages", {})
+    return scores_page(run, settings, packages, plots.loss_charts(read_history(run.folder)))
 
 
 def scores_page(
@@ -56,7 +67,7 @@ def scores_page(
 ) -> str:
     """`losses` is None for a model that was not trained here."""
     results = run.results
-    actions = list(results["actions"])
+    actions = list(results.actions)
     clips, samples = _player_size(run, len(actions[:_ACTIONS]))
     forecasts = {name: run.forecasts(name, PAGE_CLIPS, samples) for name in actions[:_ACTIONS]}
     groups = row_groups(results)
@@ -66,16 +77,16 @@ def scores_page(
         for i, name in enumerate(names)
     ]
     subject = actions[0] if len(actions) == 1 else f"{len(actions)} actions"
-    scoring = {name: results[name] for name in _SCORING if name in results}
+    scoring = {name: getattr(results.scoring, name) for name in _SCORING}
     return render(
         "report/templates/report.html",
-        title=f"{results['model']}: {subject}",
+        title=f"{results.model}: {subject}",
         note=_summary(results),
         results=results,
         **_player(run, forecasts, clips, samples),
         galleries={
-            title: portraits(run.representation, poses, label_colours(results.get("labels", ())))
-            for title, poses in results.get("poses", {}).items()
+            title: portraits(run.representation, poses, label_colours(results.labels))
+            for title, poses in results.poses.items()
             if not why_undrawable(run)
         },
         sections=sections,
@@ -89,17 +100,17 @@ def scores_page(
     )
 
 
-def _clip_count(results: dict[str, Any]) -> int:
-    """That of the action with the most. Older runs have the same number for each."""
-    return max(results["clip_counts"].values()) if results["clips"] == "all" else results["clips"]
+def _clip_count(results: Results) -> int:
+    """The clips of the action that has the most."""
+    return max(results.clip_counts.values())
 
 
 def _player_size(run: Viewable, actions: int) -> tuple[int, int]:
     """How many clips of each action the player gets, and how many samples of each."""
-    frames = run.results["frames"] + PAST_SECONDS * run.representation.fps
+    frames = run.results.frames + PAST_SECONDS * run.representation.fps
     size = 3 * frames * (len(run.representation.skeleton.names) + 1)
     figures = int(min(_FIGURES, _COORDINATES / size)) // actions
-    samples = max(1, min(run.results["trials"], PAGE_SAMPLES, figures // 2 - 1))
+    samples = max(1, min(run.results.scoring.trials, PAGE_SAMPLES, figures // 2 - 1))
     return max(1, min(_clip_count(run.results), _PLAYER_CLIPS, figures // (1 + samples))), samples
 
 
@@ -110,7 +121,7 @@ def _player(
     results = run.results
     if lack := why_undrawable(run):
         return dict(clips=None, remark=f"This run has no player, as {lack}.")
-    model, watched = results["model"], []
+    model, watched = results.model, []
     for action, each in forecasts.items():
         watched += as_clips({model: run}, action, {model: each.first(clips)})
     try:
@@ -122,11 +133,11 @@ def _player(
         data["clips"].pop()
     if not data["clips"]:
         return dict(clips=None, remark="These clips are too large for this page: use vtln view.")
-    limits = {"clips": (clips, _clip_count(results)), "samples": (samples, results["trials"])}
+    limits = {"clips": (clips, _clip_count(results)), "samples": (samples, results.scoring.trials)}
     cuts = [
         f"the first {n} of {total:,} {what}" for what, (n, total) in limits.items() if n < total
     ]
-    if results["clips"] == "all" and clips < _clip_count(results):
+    if results.scoring.clips == ALL_CLIPS and clips < _clip_count(results):
         cuts[0] = f"{clips} of the windows"  # Their number differs between actions.
     of_each = " of each action" if len(forecasts) > 1 else ""
     remark = f"The player holds {' and '.join(cuts)}{of_each}. " if cuts else ""
@@ -136,20 +147,20 @@ def _player(
 
 
 def _section(
-    run: Viewable, name: str, rows: list[dict[str, Any]], forecasts: Forecasts | None, full: bool
+    run: Viewable, name: str, rows: list[ResultRow], forecasts: Forecasts | None, full: bool
 ) -> _Section:
-    model, tables = run.results["model"], tables_of(run.results, name)
+    model, tables = run.results.model, tables_of(run.results, name)
     sources: dict[str, list[str]] = {}
     for row in rows:
-        if "source" in row:
-            sources.setdefault(row["source"], []).append(row["name"])
+        if row.source:
+            sources.setdefault(row.source, []).append(row.name)
     if not full:
         return _Section(name, tables, [], sources, row_notes(rows, tables), [], [], [])
     details = tables_of(run.results, name, details=True)
-    models = plots.scores_of(rows, "model") | plots.scores_of(rows, "oracle")
-    remark = "the mean up to each horizon" if run.results.get("up_to_horizon") else ""
-    errors = plots.error_charts(models, plots.scores_of(rows, "baseline"), remark)
-    spread = plots.spread_charts(plots.scores_of(rows, "model"))
+    models = scores_of(rows, "model") | scores_of(rows, "oracle")
+    remark = "the mean up to each horizon" if run.results.scoring.up_to_horizon else ""
+    errors = plots.error_charts(models, scores_of(rows, "baseline"), remark)
+    spread = plots.spread_charts(scores_of(rows, "model"))
     spectra = []
     if forecasts:
         spectra = plots.spectrum_charts(
@@ -159,11 +170,11 @@ def _section(
     return _Section(name, main, more, sources, row_notes(rows, details), errors, spread, spectra)
 
 
-def _summary(results: dict[str, Any]) -> str:
-    title, seconds = results["data"]["title"], results["training_seconds"]
-    parts = [f"{results['frames'] / results['data']['fps']:.3g} s forecasts on {title}"]
-    if results["parameters"] is not None:
-        parts.append(f"{results['parameters']:,} parameters")
+def _summary(results: Results) -> str:
+    title, seconds = results.data.title, results.training_seconds
+    parts = [f"{results.frames / results.data.fps:.3g} s forecasts on {title}"]
+    if results.parameters is not None:
+        parts.append(f"{results.parameters:,} parameters")
     if seconds is not None:
         duration = f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:,.0f} min"
         parts.append(f"trained in {duration}")

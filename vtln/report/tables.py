@@ -1,10 +1,14 @@
 """Score tables, laid out once for the terminal and for pages."""
 
 from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from itertools import groupby
 from typing import Any, NamedTuple
 
-_ZERO_VELOCITY = "zero velocity"
+from vtln.data.dataset import ALL_CLIPS
+from vtln.evaluation.baselines import ZERO_VELOCITY
+from vtln.evaluation.published import mpjpe_ratios
+from vtln.runs.results import ResultRow, Results
 
 MEANINGS = {
     "NPSS": "Distance between the true and forecast spectra; lower is better. 'power' is the"
@@ -118,13 +122,13 @@ class Table(NamedTuple):
 
 
 def score_tables(
-    title: str, rows: Sequence[dict[str, Any]], details: bool = False, best_of: str = ""
+    title: str, rows: Sequence[ResultRow], details: bool = False, best_of: str = ""
 ) -> list[Table]:
     """The main table of some rows of results.json and, with `details`, those of other scores.
 
     `best_of` is the run's `protocol_samples`.
     """
-    keys = list(rows[0]["scores"])
+    keys = list(rows[0].scores)
     groups = [main_columns(keys, best_of)]
     if "world_mpjpe/80" in keys:
         groups.append(_horizon_columns("world_mpjpe", keys))
@@ -132,16 +136,21 @@ def score_tables(
     samples = [column for column in _SAMPLE_COLUMNS if column.key in keys and not best_of]
     if measures:
         groups.append(samples + measures)
+    frozen = scores_of(rows, "baseline").get(ZERO_VELOCITY, {}) if details else {}
     if details:
         groups += [samples, _usual_columns(keys)]
         groups.append([_npss_column(key) for key in keys if key.startswith("npss")])
         groups += [_horizon_columns(metric, keys) for metric in BY_HORIZON | _OF_SPREAD]
         groups.append([column for column in _REALISM_COLUMNS if column.key in keys])
-        if relative := [key for row in rows for key in row["scores"] if "mpjpe_ratio/" in key]:
-            rows = _with_ratios(rows)
+        if relative := [key for row in rows for key in row.scores if "mpjpe_ratio/" in key]:
+            rows = [
+                row
+                if row.kind == "published"
+                else replace(row, scores=row.scores | mpjpe_ratios(row.scores, frozen))
+                for row in rows
+            ]
             groups.append(_horizon_columns("mpjpe_ratio", relative))
         rows = [*rows, _truth(rows[0])]
-    frozen = _zero_velocity(rows) if details else {}
     tables: list[Table] = []
     for columns in groups:
         shown = {column.key for table in tables for column in table.columns}
@@ -151,11 +160,11 @@ def score_tables(
     return tables
 
 
-def protocol_samples(results: dict[str, Any]) -> str:
+def protocol_samples(results: Results) -> str:
     """What ADE and FDE are the best of, for a run on the stochastic protocol. Otherwise empty."""
-    if results["data"].get("protocol") != "stochastic":
+    if results.data.protocol != "stochastic":
         return ""
-    return str(results["trials"]) if results["trials"] > 1 else ANY_SAMPLES
+    return str(results.scoring.trials) if results.scoring.trials > 1 else ANY_SAMPLES
 
 
 def main_columns(keys: Sequence[str], best_of: str = "") -> list[Column]:
@@ -186,32 +195,31 @@ def flag_text(value: Any) -> str:
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
-def heading(results: dict[str, Any], action: str) -> str:
+def heading(results: Results, action: str) -> str:
     """The title of an action's table, or of their mean's. It names the protocol's variant."""
-    trials = results["trials"]
+    trials = results.scoring.trials
     noise = f", {trials} noise trials" if trials > 1 else ""
-    return f"{action} on {results['data']['title']}: {protocol_text(results, action)}{noise}"
+    return f"{action} on {results.data.title}: {protocol_text(results, action)}{noise}"
 
 
-def protocol_text(results: dict[str, Any], action: str = "") -> str:
-    split = results["data"]["split"]
-    parts = [f"{results['clips']} {split} clips"]
-    if results["clips"] == "all":
-        counts = results["clip_counts"]
+def protocol_text(results: Results, action: str = "") -> str:
+    split, scoring, counts = results.data.split, results.scoring, results.clip_counts
+    parts = [f"{scoring.clips} {split} clips"]
+    if scoring.clips == ALL_CLIPS:
         parts = [f"all {counts.get(action, sum(counts.values())):,} {split} windows"]
-    if results.get("moving_joints"):
-        parts.append(f"MPJPE over the {len(results['scored_joints'])} moving joints")
-    if results.get("up_to_horizon"):
+    if results.scored_joints:
+        parts.append(f"MPJPE over the {len(results.scored_joints)} moving joints")
+    if scoring.up_to_horizon:
         parts.append("errors up to each horizon")
     return ", ".join(parts)
 
 
-def tables_of(results: dict[str, Any], name: str, details: bool = False) -> list[Table]:
+def tables_of(results: Results, name: str, details: bool = False) -> list[Table]:
     """The tables of one of the `row_groups`."""
     tables = score_tables(
         heading(results, name), row_groups(results)[name], details, protocol_samples(results)
     )
-    return [with_horizons(table, [results.get("up_to_horizon", False)]) for table in tables]
+    return [with_horizons(table, [results.scoring.up_to_horizon]) for table in tables]
 
 
 def with_horizons(table: Table, up_to_horizon: Collection[bool]) -> Table:
@@ -221,31 +229,36 @@ def with_horizons(table: Table, up_to_horizon: Collection[bool]) -> Table:
     return table._replace(columns=columns)
 
 
-def row_groups(results: dict[str, Any]) -> dict[str, list[dict[str, Any]]]:
+def row_groups(results: Results) -> dict[str, list[ResultRow]]:
     """The rows of each action of results.json and, after several, those of their mean."""
-    groups = dict(results["actions"])
+    groups = dict(results.actions)
     if len(groups) > 1:
-        groups[f"The mean of {len(groups)} actions"] = results["mean"]
+        groups[f"The mean of {len(groups)} actions"] = results.mean
     return groups
 
 
-def remarks(results: dict[str, Any], details: bool) -> list[str]:
+def remarks(results: Results, details: bool) -> list[str]:
     """What a reader must know after the last table."""
     notes = [
         note
         for name, rows in row_groups(results).items()
         for note in row_notes(rows, tables_of(results, name, details))
     ]
-    if left_out := results["data"]["actions_left_out"]:
+    if left_out := results.data.actions_left_out:
         notes.append(f"Left out, for lack of takes: {', '.join(left_out)}")
     return list(dict.fromkeys(notes))
 
 
-def row_notes(rows: Sequence[dict[str, Any]], tables: Sequence[Table]) -> list[str]:
+def row_notes(rows: Sequence[ResultRow], tables: Sequence[Table]) -> list[str]:
     """The notes of the published rows that the tables show."""
     shown = {column.key for table in tables for column in table.columns}
-    notes = [row["note"] for row in rows if "note" in row and not shown.isdisjoint(row["scores"])]
+    notes = [row.note for row in rows if row.note and not shown.isdisjoint(row.scores)]
     return list(dict.fromkeys(notes))
+
+
+def scores_of(rows: Sequence[ResultRow], kind: str) -> dict[str, dict[str, float]]:
+    """The scores of the rows that are of one kind, by name."""
+    return {row.name: row.scores for row in rows if row.kind == kind}
 
 
 def meanings(tables: Sequence[Table]) -> dict[str, str]:
@@ -285,33 +298,14 @@ def _horizon_columns(metric: str, keys: Sequence[str], times: Sequence[int] = ()
     return [column for column in columns if column.key in keys]
 
 
-def _truth(model: dict[str, Any]) -> dict[str, Any]:
+def _truth(model: ResultRow) -> ResultRow:
     """The truth's own scores, which results.json keeps in the model's row."""
-    own = {key: value for key, value in model["scores"].items() if key.endswith("/truth")}
+    own = {key: value for key, value in model.scores.items() if key.endswith("/truth")}
     scores = {key.removesuffix("/truth"): value for key, value in own.items()}
-    return {"name": "the truth", "kind": "baseline", "scores": scores}
+    return ResultRow("the truth", "baseline", scores)
 
 
-def _with_ratios(rows: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Each measured row with its MPJPE over zero velocity's, as some published rows have it."""
-    frozen = _zero_velocity(rows)
-
-    def ratios(row: dict[str, Any]) -> dict[str, float]:
-        return {
-            key.replace("mpjpe", "mpjpe_ratio"): value / frozen[key]
-            for key, value in row["scores"].items()
-            if key.startswith("mpjpe/") and frozen.get(key) and row["kind"] != "published"
-        }
-
-    return [row | {"scores": row["scores"] | ratios(row)} for row in rows]
-
-
-def _zero_velocity(rows: Sequence[dict[str, Any]]) -> dict[str, float]:
-    baselines = {row["name"]: row["scores"] for row in rows if row["kind"] == "baseline"}
-    return baselines.get(_ZERO_VELOCITY, {})
-
-
-def _lines(row: dict[str, Any], columns: list[Column], frozen: dict[str, float]) -> Iterator[Row]:
+def _lines(row: ResultRow, columns: list[Column], frozen: dict[str, float]) -> Iterator[Row]:
     """A row and the notes under it. A model's include its difference from any `frozen` scores."""
 
     def line(name: str, kind: str, values: dict[str, float], sign: str = "") -> Iterator[Row]:
@@ -328,12 +322,12 @@ def _lines(row: dict[str, Any], columns: list[Column], frozen: dict[str, float])
         }
         return line("95% interval", "note", reach, "\u00b1")
 
-    scores, mark = row["scores"], " (published)" if row["kind"] == "published" else ""
-    yield from line(row["name"] + mark, row["kind"], scores)
-    if row["kind"] == "model":
-        yield from interval(scores, row.get("interval", {}))
-    yield from line("deviation", "note", row.get("deviation", {}))
-    if row["kind"] == "model" and (bounds := row.get("interval_minus_zero_velocity")):
+    scores, mark = row.scores, " (published)" if row.kind == "published" else ""
+    yield from line(row.name + mark, row.kind, scores)
+    if row.kind == "model":
+        yield from interval(scores, row.interval)
+    yield from line("deviation", "note", row.deviation)
+    if row.kind == "model" and (bounds := row.interval_minus_zero_velocity):
         gaps = {key: scores[key] - value for key, value in frozen.items() if key in bounds}
         yield from line("minus zero velocity", "note", gaps)
         yield from interval(gaps, bounds)

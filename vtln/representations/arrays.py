@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from functools import cached_property
 
 import numpy as np
 from jaxtyping import Float, Int
 
 from vtln.motion.records import Motion, Source, source_of
-from vtln.representations.interface import Representation
+from vtln.representations.interface import Representation, Space
 
 # One standard deviation of a feature weighs as much as this many radians of a joint.
 _USUAL_SWING = 0.2
@@ -26,8 +26,9 @@ class FeatureRepresentation(Representation):
     spreads: tuple[float, ...]
     names: tuple[str, ...] = ()
 
-    scored_on: ClassVar[str] = "features"
-    has_angles: ClassVar[bool] = False
+    @cached_property
+    def space(self) -> Space:
+        return Space("features", "features")
 
     def from_motion(self, motion: Motion) -> Float[np.ndarray, "frames columns"]:
         return np.asarray(motion.features)

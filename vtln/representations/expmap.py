@@ -1,7 +1,7 @@
 """The columns of the Human3.6M and CMU benchmarks, as angles or as joint positions."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from functools import cached_property
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -16,11 +16,17 @@ from vtln.motion.records import Motion, Skeleton
 from vtln.motion.resampling import unwrap
 from vtln.motion.rigs import body_size
 from vtln.motion.rotations import to_benchmark_euler
-from vtln.representations.interface import Channels, Columns, Positions, Representation
+from vtln.representations.interface import (
+    Channels,
+    Columns,
+    Positions,
+    Representation,
+    SignedPermutation,
+    Space,
+)
 
 # Reflection in the plane x = 0, of a position and of a rotation vector.
-_FLIP_POSITION = np.array([-1, 1, 1], np.float32)
-_FLIP_ROTATION = -_FLIP_POSITION
+_FLIP_POSITION, _FLIP_ROTATION = (-1, 1, 1), (1, -1, -1)
 
 
 def _triples(columns: Columns) -> Float[np.ndarray, "... frames triples 3"]:
@@ -45,7 +51,19 @@ class _BenchmarkRepresentation(Representation):
 class ExpmapRepresentation(_BenchmarkRepresentation):
     """The root's step or position, then an exponential map for every joint, as in the files."""
 
-    scored_on: ClassVar[str] = "Euler angles"
+    @cached_property
+    def space(self) -> Space:
+        twins = np.array(partners(self.skeleton.names))
+        signs = [_FLIP_POSITION, *[_FLIP_ROTATION] * len(twins)]
+        mirror = SignedPermutation.of_triples([0, *twins + 1], signs)
+        return Space(
+            "angles",
+            "Euler angles",
+            has_root_path=True,
+            is_symmetric=True,
+            mirror=mirror,
+            is_expmap=True,
+        )
 
     def to_motion(self, columns: Float[np.ndarray, "frames columns"], settled: int) -> Motion:
         motion = expmap.to_motion(np.asarray(columns, float), self.fps)
@@ -65,12 +83,6 @@ class ExpmapRepresentation(_BenchmarkRepresentation):
         motion = self.to_motion(columns, len(past))[len(past) - 1 :]
         scale = body_size(past.skeleton) / body_size(self.skeleton)
         return joined(motion, past, scale, up=1 if self.skeleton == skeletons.H36M else None)
-
-    def mirrored(self, columns: Columns) -> Columns:
-        triples = _triples(columns)
-        joints = triples[..., 1:, :][..., partners(self.skeleton.names), :] * _FLIP_ROTATION
-        root = triples[..., :1, :] * _FLIP_POSITION
-        return np.concatenate([root, joints], axis=-2).reshape(columns.shape)
 
     def column_joints(self) -> Int[np.ndarray, " columns"]:
         return np.repeat([0, *range(len(self.skeleton.names))], 3)
@@ -105,8 +117,11 @@ class ExpmapRepresentation(_BenchmarkRepresentation):
 class PositionRepresentation(_BenchmarkRepresentation):
     """Every joint's position, without the root motion."""
 
-    scored_on: ClassVar[str] = "joint positions"
-    has_angles: ClassVar[bool] = False
+    @cached_property
+    def space(self) -> Space:
+        twins = partners(self.skeleton.names)
+        mirror = SignedPermutation.of_triples(twins, _FLIP_POSITION) if twins else None
+        return Space("points", "joint positions", is_symmetric=bool(mirror), mirror=mirror)
 
     def to_motion(self, columns: Float[np.ndarray, "frames columns"], settled: int) -> Motion:
         positions = _triples(np.asarray(columns, float))
@@ -119,10 +134,6 @@ class PositionRepresentation(_BenchmarkRepresentation):
             self.skeleton.names, self.skeleton.parents, self.skeleton.offsets, channels
         )
         return Motion(skeleton, self.fps, np.zeros_like(positions), translations)
-
-    def mirrored(self, columns: Columns) -> Columns:
-        swapped = _triples(columns)[..., partners(self.skeleton.names), :]
-        return (swapped * _FLIP_POSITION).reshape(columns.shape)
 
     def column_joints(self) -> Int[np.ndarray, " columns"]:
         return np.repeat(np.arange(len(self.skeleton.names)), 3)

@@ -20,9 +20,9 @@ from vtln.motion.root_motion import ROOT_COLUMNS, from_root_motion, turned
 from vtln.representations.interface import Representation
 
 Rows = Float[Array, "frames columns"]
-Feet = Float[Array, "frames feet 3"]
+FootPositions = Float[Array, "frames feet 3"]
 Velocities = Float[Array, "frames 2"]
-Values = Float[Array, " frames"]
+PerFrame = Float[Array, " frames"]
 
 # A slower root is not travelling: the body stands, sits, lies or steps in place.
 _TRAVELLING = 0.15
@@ -94,11 +94,11 @@ def planted(
     slip, heights = _planted_foot(representation, rows, feet)
 
     floor = jnp.median(heights[:start])
-    # Feet that slide in the past itself, as on skates or a treadmill, are meant to.
+    # FootPositions that slide in the past itself, as on skates or a treadmill, are meant to.
     most_in_past = _MOST_SLIP * length(travel[:start]).mean() + _TRAVELLING
     is_on_foot = length(slip[:start]).mean() < most_in_past
 
-    def excess(travel: Velocities, slip: Velocities, heights: Values) -> Velocities:
+    def excess(travel: Velocities, slip: Velocities, heights: PerFrame) -> Velocities:
         """The part of the root's travel that the legs do not account for."""
         slip *= jnp.exp(-(((heights - floor) / _FLOOR_TOLERANCE) ** 4))[:, None]
         most = is_on_foot * _MOST_SLIP * jnp.maximum(length(travel) - _TRAVELLING, 0)
@@ -116,8 +116,8 @@ def planted(
 
 
 def _planted_foot(
-    representation: Representation, rows: Rows, feet: Feet
-) -> tuple[Velocities, Values]:
+    representation: Representation, rows: Rows, feet: FootPositions
+) -> tuple[Velocities, PerFrame]:
     """The velocity over the ground, and the height, of whichever foot is planted.
 
     That is a soft minimum of speed over the feet and the nearby frames. So it passes smoothly from
@@ -136,7 +136,7 @@ def _planted_foot(
     return velocity, (weights * heights[nearby]).sum(axis=(1, 2))
 
 
-def _tempo(travel: Velocities, stepped: Velocities, fps: float) -> Values:
+def _tempo(travel: Velocities, stepped: Velocities, fps: float) -> PerFrame:
     """How many times faster the root has lately travelled than the legs have stepped."""
 
     def average(mean: Array, value: Array) -> tuple[Array, Array]:
@@ -148,7 +148,7 @@ def _tempo(travel: Velocities, stepped: Velocities, fps: float) -> Values:
     return jnp.clip(root / jnp.maximum(legs, _TRAVELLING), 1, _MOST_TEMPO)
 
 
-def _times(tempo: Values, count: int) -> Float[Array, " count"]:
+def _times(tempo: PerFrame, count: int) -> Float[Array, " count"]:
     """The old frame that each of `count` new ones shows, when each old one plays at its tempo."""
     old, new = (jnp.arange(frames, dtype=tempo.dtype) for frames in (len(tempo), count))
     return jnp.interp(new, jnp.cumsum(1 / tempo) - 1, old)
@@ -168,6 +168,5 @@ def _reach(fps: float) -> int:
 
 def _axes(representation: Representation) -> tuple[list[int], int]:
     """The two horizontal axes, which are also the columns of the root's step, and the vertical."""
-    ground = representation.rate_columns()[:2].tolist()
-    (up,) = {0, 1, 2} - set(ground)
-    return ground, up
+    up = representation.space.up
+    return [axis for axis in range(3) if axis != up], up

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from functools import cached_property
 
 import jax.numpy as jnp
 import numpy as np
@@ -16,9 +16,14 @@ from vtln.motion.kinematics import forward_kinematics
 from vtln.motion.records import Motion, Point
 from vtln.motion.resampling import unwrap
 from vtln.motion.root_motion import ROOT_COLUMNS
-from vtln.representations.interface import Channels, Columns, Positions, Representation
-
-Vectors = Float[np.ndarray, "... frames joints 3"]
+from vtln.representations.interface import (
+    Channels,
+    Columns,
+    Positions,
+    Representation,
+    SignedPermutation,
+    Space,
+)
 
 
 @dataclass(frozen=True)
@@ -42,7 +47,17 @@ class HeadingRepresentation(Representation):
     sliding: tuple[int, ...]
     lateral: int | None
 
-    scored_on: ClassVar[str] = "rotation vectors"
+    @cached_property
+    def space(self) -> Space:
+        mirror = None if self.lateral is None else self._joint_mirror(self.lateral)
+        return Space(
+            "angles",
+            "rotation vectors",
+            self.up,
+            has_root_path=True,
+            is_symmetric=bool(mirror),
+            mirror=mirror,
+        )
 
     def from_motion(self, motion: Motion) -> Float[np.ndarray, "frames columns"]:
         size = rigs.body_size(motion.skeleton)
@@ -66,9 +81,7 @@ class HeadingRepresentation(Representation):
         translations[:, self.root_joint] += path * rigs.body_size(self.skeleton)
         return Motion(self.skeleton, self.fps, rotations, translations)
 
-    def mirrored(self, columns: Columns) -> Columns | None:
-        if self.lateral is None:
-            return None
+    def mirrored(self, columns: Columns) -> Columns:
         return np.vectorize(self._mirrored, signature="(f,c)->(f,c)")(columns)
 
     def column_joints(self) -> Int[np.ndarray, " columns"]:
@@ -124,8 +137,8 @@ class HeadingRepresentation(Representation):
         offsets[self.root_joint] = -offsets[above].sum(axis=0)
         return offsets
 
-    def _pose(self, columns: Columns) -> tuple[Vectors, Vectors]:
-        """Rotations and translations, with the root_joint at the origin and its heading zero."""
+    def _pose(self, columns: Columns) -> tuple[Positions, Positions]:
+        """Rotations and translations, with the root joint at the origin and its heading zero."""
         count = len(self.skeleton.names)
         triples = columns[..., ROOT_COLUMNS:].reshape(
             *columns.shape[:-1], count + len(self.sliding), 3
@@ -135,6 +148,17 @@ class HeadingRepresentation(Representation):
         translations = np.broadcast_to(offsets, rotations.shape).astype(columns.dtype, order="C")
         translations[..., list(self.sliding), :] += shifts * rigs.body_size(self.skeleton)
         return rotations, translations
+
+    def _joint_mirror(self, lateral: int) -> SignedPermutation:
+        """For the height and the rotations below the root. The rest goes through `mirrored`."""
+        twins = partners(self.skeleton.names) or ()
+        rotations = SignedPermutation.of_triples(twins, 2 * np.eye(3)[lateral] - 1)
+        columns, signs = np.full((2, len(self.column_joints())), -1)
+        own = slice(ROOT_COLUMNS, ROOT_COLUMNS + len(rotations.signs))
+        columns[own], signs[own] = np.add(rotations.partners, ROOT_COLUMNS), rotations.signs
+        columns[self.column_joints() == 0] = -1
+        columns[self.up], signs[self.up] = self.up, 1
+        return SignedPermutation(tuple(columns.tolist()), tuple(signs.tolist()))
 
     def _mirrored(self, columns: Float[np.ndarray, "frames columns"]) -> np.ndarray:
         assert self.lateral is not None

@@ -1,16 +1,17 @@
 """What the columns of a data set mean."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Array, Float, Int
+from numpy.typing import ArrayLike
 
-from vtln.errors import InputError
 from vtln.formats.reading import Reading
 from vtln.motion.joining import joined
-from vtln.motion.records import Motion, Skeleton
+from vtln.motion.records import Kind, Motion, Skeleton
 from vtln.motion.rigs import body_size
 
 Columns = Float[np.ndarray, "... frames columns"]
@@ -31,25 +32,69 @@ class Facing(NamedTuple):
     right: tuple[int, int]
 
 
+class SignedPermutation(NamedTuple):
+    """Entry `i` of a mirror image is `signs[i]` times entry `partners[i]` of the original.
+
+    A partner of -1 marks an entry that depends on several others.
+    """
+
+    partners: tuple[int, ...]
+    signs: tuple[int, ...]
+
+    @classmethod
+    def of_triples(cls, partners: Sequence[int], signs: ArrayLike) -> "SignedPermutation":
+        """From each triple's partner, and the signs of x, y and z: for all triples, or for each."""
+        columns = 3 * np.array(partners)[:, None] + np.arange(3)
+        each = np.broadcast_to(signs, columns.shape).astype(int)
+        return cls(tuple(columns.ravel().tolist()), tuple(each.ravel().tolist()))
+
+
+class Space(NamedTuple):
+    """What a representation's columns are.
+
+    Attributes:
+        scored_on: what NPSS is taken on, in words.
+        up: the vertical axis.
+        has_root_path: whether the columns say where the body goes.
+        is_symmetric: whether left and right pair up, so that a take has a mirror image.
+        mirror: that image, as far as each column comes from a single other one.
+        facing: set where the columns are points with the body's turn left in.
+        is_expmap: whether the columns are those of a benchmark's exponential-map files.
+    """
+
+    kind: Kind
+    scored_on: str
+    up: int = 1
+    dimensions: int = 3
+    has_root_path: bool = False
+    is_symmetric: bool = False
+    mirror: SignedPermutation | None = None
+    facing: Facing | None = None
+    is_expmap: bool = False
+
+    @property
+    def has_angles(self) -> bool:
+        return self.kind == "angles"
+
+
 @dataclass(frozen=True)
 class Representation(ABC):
     """A motion as one row of numbers for each frame. Fields are JSON values, stored with a run.
 
-    Training, scoring and reports know a data set through this interface alone.
+    Training, scoring and reports know a data set's columns through this interface alone.
 
     Attributes:
-        reading: how a user's files were read, with the unit and the up axis that they were brought
-            to. None for a benchmark, and for a run from before files were read by name.
+        reading: how a user's files were read, with the unit and the up axis that they were
+            converted to. None for a benchmark.
     """
 
     skeleton: Skeleton
     fps: float
     reading: Reading | None = field(default=None, kw_only=True, compare=False)
 
-    # What NPSS is taken on, in words.
-    scored_on: ClassVar[str]
-    # Whether the `scored` channels are angles, which the angle error is then taken on.
-    has_angles: ClassVar[bool] = True
+    @property
+    @abstractmethod
+    def space(self) -> Space: ...
 
     @abstractmethod
     def to_motion(self, columns: Float[np.ndarray, "frames columns"], settled: int) -> Motion:
@@ -71,14 +116,15 @@ class Representation(ABC):
         """Joint positions without the root motion, or None without bone lengths."""
         return None
 
-    def mirrored(self, columns: Columns) -> Columns | None:
-        """The same motion with left and right swapped, or None if they cannot be paired."""
-        return None
+    def mirrored(self, columns: Columns) -> Columns:
+        """The same motion with left and right swapped. Only for a symmetric space."""
+        assert self.space.mirror
+        partners, signs = self.space.mirror
+        return columns[..., partners] * np.array(signs, columns.dtype)
 
-    @property
-    def facing(self) -> Facing | None:
-        """None, unless the columns are points with the body's turn left in."""
-        return None
+    def usual_pose(self, mean: Float[np.ndarray, " columns"]) -> Motion:
+        """One frame of the body at its usual size, given the mean of the training frames."""
+        return self.to_motion(mean[None], 0)
 
     @property
     def true_fps(self) -> float:
@@ -86,10 +132,11 @@ class Representation(ABC):
         return self.fps
 
     def from_motion(self, motion: Motion) -> Float[np.ndarray, "frames columns"]:
-        """The columns of a motion that has this skeleton and frame rate."""
-        raise InputError(
-            f"a model of {self.scored_on} cannot continue a motion: train one on angles"
-        )
+        """The columns of a motion that has this skeleton and frame rate.
+
+        Points without the root's path come only from a benchmark's files, and so lack this.
+        """
+        raise NotImplementedError
 
     def continued(self, past: Motion, columns: Float[np.ndarray, "frames columns"]) -> Motion:
         """The past's last frame and its future, with the past's skeleton and place in the world.

@@ -4,7 +4,7 @@ import logging
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from functools import cached_property
 
 import numpy as np
 from jaxtyping import Array, Float, Int
@@ -14,7 +14,7 @@ from vtln.motion import clouds, root_motion
 from vtln.motion.anatomy import partners, up_axis
 from vtln.motion.records import Motion, Point, Source, source_of
 from vtln.motion.root_motion import ROOT_COLUMNS
-from vtln.representations.interface import Channels, Columns, Positions, Representation
+from vtln.representations.interface import Channels, Columns, Positions, Representation, Space
 
 logger = logging.getLogger(__name__)
 
@@ -46,8 +46,16 @@ class PointRepresentation(Representation):
     has_names: bool = False
     dimensions: int = 3
 
-    scored_on: ClassVar[str] = "joint positions"
-    has_angles: ClassVar[bool] = False
+    @cached_property
+    def space(self) -> Space:
+        return Space(
+            "points",
+            "joint positions",
+            self.up,
+            self.dimensions,
+            has_root_path=True,
+            is_symmetric=self.is_symmetric,
+        )
 
     def from_motion(self, motion: Motion) -> Float[np.ndarray, "frames columns"]:
         centres, headings = self._places(motion.translations)
@@ -72,9 +80,11 @@ class PointRepresentation(Representation):
         moves[:, self.fixed] = 0
         return replace(motion, translations=moves + past.translations[-1])
 
-    def mirrored(self, columns: Columns) -> Columns | None:
-        if not self.is_symmetric:
-            return None
+    def usual_pose(self, mean: Float[np.ndarray, " columns"]) -> Motion:
+        # The mean of points that turn or spin is smaller than the body.
+        return replace(super().usual_pose(mean), translations=np.array([self.shape]))
+
+    def mirrored(self, columns: Columns) -> Columns:
         return np.vectorize(self._mirrored, signature="(f,c)->(f,c)")(columns)
 
     def column_joints(self) -> Int[np.ndarray, " columns"]:

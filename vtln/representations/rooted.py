@@ -1,18 +1,23 @@
 """The columns of the stochastic protocol: points as seen from the root, which still turn."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from functools import cached_property
 
 import numpy as np
 from jaxtyping import Float, Int
 
-from vtln.errors import InputError
 from vtln.motion.anatomy import partners
 from vtln.motion.records import Motion
-from vtln.representations.interface import Columns, Facing, Positions, Representation
+from vtln.representations.interface import (
+    Columns,
+    Facing,
+    Positions,
+    Representation,
+    SignedPermutation,
+    Space,
+)
 
 _UP = 2
-_FLIP = np.array([-1, 1, 1], np.float32)
 # Half a radian for a leg's length, as for the other benchmarks' positions.
 _RADIANS_IN_A_METRE = 0.6
 
@@ -24,14 +29,18 @@ class RootedRepresentation(Representation):
     So point `i` is the skeleton's joint `i + 1`.
     """
 
-    scored_on: ClassVar[str] = "joint positions"
-    has_angles: ClassVar[bool] = False
-
-    @property
-    def facing(self) -> Facing:
-        point = self.skeleton.names[1:].index
-        left, right = ((point(f"{s}Hip"), point(f"{s}Shoulder")) for s in ("Left", "Right"))
-        return Facing(_UP, left, right)
+    @cached_property
+    def space(self) -> Space:
+        names = self.skeleton.names[1:]
+        left, right = (
+            (names.index(f"{side}Hip"), names.index(f"{side}Shoulder"))
+            for side in ("Left", "Right")
+        )
+        mirror = SignedPermutation.of_triples(partners(names) or (), (-1, 1, 1))
+        facing = Facing(_UP, left, right)
+        return Space(
+            "points", "joint positions", _UP, is_symmetric=True, mirror=mirror, facing=facing
+        )
 
     def to_motion(self, columns: Float[np.ndarray, "frames columns"], settled: int) -> Motion:
         positions = np.insert(self.pose_positions(np.asarray(columns, float)), 0, 0, axis=1)
@@ -40,16 +49,6 @@ class RootedRepresentation(Representation):
         translations[:, 0] = 0
         translations[:, 0, _UP] = -positions[..., _UP].min(axis=1)
         return Motion(self.skeleton, self.fps, np.zeros_like(positions), translations)
-
-    def from_motion(self, motion: Motion) -> Float[np.ndarray, "frames columns"]:
-        raise InputError(
-            "this model knows no root motion, so it cannot continue a motion: give points in metres"
-            " from the root to forecast_columns in Python, or train on your files with `vtln train`"
-        )
-
-    def mirrored(self, columns: Columns) -> Columns:
-        swapped = self.pose_positions(columns)[..., partners(self.skeleton.names[1:]), :]
-        return (swapped * _FLIP).reshape(columns.shape)
 
     def column_joints(self) -> Int[np.ndarray, " columns"]:
         return np.repeat(np.arange(1, len(self.skeleton.names)), 3)

@@ -11,7 +11,7 @@ from vtln.representations.arrays import FeatureRepresentation
 from vtln.representations.expmap import ExpmapRepresentation, PositionRepresentation
 from vtln.representations.features import Features
 from vtln.representations.heading import HeadingRepresentation
-from vtln.representations.interface import Representation
+from vtln.representations.interface import Representation, SignedPermutation
 from vtln.representations.points import PointRepresentation
 from vtln.representations.rooted import RootedRepresentation
 
@@ -29,8 +29,8 @@ _ARRAYS = {
     "mean": ("mean", np.float32),
     "deviation": ("deviation", np.float32),
     "derivative_scales": ("changes", np.float32),
-    "kept": ("kept", np.int64),
-    "source": ("source", np.int64),
+    "kept": ("kept", np.int32),
+    "source": ("source", np.int32),
 }
 
 
@@ -46,6 +46,7 @@ def features_to_json(features: Features) -> dict[str, Any]:
         "actions": features.actions,
         "symbols": features.frame_labels,
         "feet": features.feet,
+        "mirror": features.mirror,
         **{key: getattr(features, name).tolist() for name, (key, _) in _ARRAYS.items()},
     }
 
@@ -54,13 +55,14 @@ def features_from_json(stored: dict[str, Any]) -> Features:
     fields = _renamed(with_tuples(stored["layout"]), "carrier", "root_joint")
     joints = fields.pop("skeleton")
     skeleton = Skeleton(**joints | {"end_sites": tuple(EndSite(*e) for e in joints["end_sites"])})
-    if fields.get("reading"):
+    if fields["reading"]:
         fields["reading"] = Reading(**fields["reading"])
     return Features(
         representation=_REPRESENTATIONS[fields.pop("kind")](skeleton, **fields),
         actions=tuple(stored["actions"]),
-        frame_labels=tuple(stored.get("symbols", ())),
-        feet=tuple(stored.get("feet", ())),
+        frame_labels=tuple(stored["symbols"]),
+        feet=tuple(stored["feet"]),
+        mirror=stored["mirror"] and SignedPermutation(*with_tuples(stored["mirror"])),
         **{name: np.array(stored[key], dtype) for name, (key, dtype) in _ARRAYS.items()},
     )
 

@@ -7,12 +7,11 @@ import os
 from collections.abc import Collection
 from dataclasses import asdict, dataclass, replace
 from importlib.metadata import version
-from numbers import Integral
 from pathlib import Path
 from typing import Any
 
 from vtln.data.dataset import Dataset
-from vtln.errors import InputError
+from vtln.errors import InputError, check_count
 from vtln.formats.files import read_bytes, write_atomic
 from vtln.models.interface import Model
 from vtln.models.registry import MODELS, make_model
@@ -24,11 +23,13 @@ from vtln.representations.storage import (
     features_to_json,
     representation_kind,
 )
+from vtln.runs import legacy
+from vtln.runs.results import FORMAT
 
 logger = logging.getLogger(__name__)
 
-FORMAT = 1
 CONFIG = "config.json"
+MAX_SEED = 2**31 - 1
 _PACKAGES = ("vtln", "jax", "flax", "optax", "orbax-checkpoint", "numpy")
 
 
@@ -42,11 +43,7 @@ class RunSpec:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        if not (isinstance(self.seed, Integral) and 0 <= self.seed < 2**31):
-            raise InputError(
-                f"seed must be a whole number from 0 to {2**31 - 1}, not {self.seed!r}"
-            )
-        object.__setattr__(self, "seed", int(self.seed))  # JSON takes no NumPy integer.
+        object.__setattr__(self, "seed", check_count("seed", self.seed, 0, MAX_SEED))
 
 
 @dataclass(frozen=True)
@@ -68,8 +65,7 @@ def describe(spec: RunSpec, dataset: Dataset) -> RunConfig:
         "files": dataset.digests(),
         "copies": list(dataset.copies),
     }
-    # Published models forecast as they were published.
-    plants_feet = spec.name in MODELS and MODELS[spec.name].source == "ours"
+    plants_feet = spec.name in MODELS and MODELS[spec.name].plants_feet
     features = replace(
         fit_features(dataset.representation, dataset.actions, takes),
         frame_labels=dataset.frame_labels,
@@ -99,10 +95,11 @@ def package_versions() -> dict[str, str]:
 
 
 def from_stored(stored: dict[str, Any]) -> RunConfig:
+    stored = legacy.upgraded_config(stored)
     name, preset = stored["model"], stored["preset"]
     # A setting newer than the run takes its field's default: the behaviour before it.
     defaults = type(make_model(name, preset, {}))()
-    model = make_model(name, preset, asdict(defaults) | defaults.upgraded(stored["settings"]))
+    model = make_model(name, preset, asdict(defaults) | stored["settings"])
     spec = RunSpec(name, preset, model, stored["seed"])
     return RunConfig(spec, features_from_json(stored["features"]), dict(stored["data"]))
 
@@ -157,19 +154,6 @@ def with_stored_settings(spec: RunSpec, given: Collection[str], stored: RunSpec)
     if kept and meant == stored:
         logger.info("Keeping the run's own settings where none is given: %s", ", ".join(kept))
     return meant
-
-
-def without_copies(config: RunConfig, copies: Collection[str]) -> RunConfig:
-    """A run from before `copies` of held-out takes were noticed may go on without them."""
-    files = config.data["files"]
-    if used := [take for take in copies if take in files]:
-        logger.warning(
-            "This run began with copies of held-out takes among its training takes"
-            f" ({', '.join(used)}). They are left out from now on, but its weights have seen them:"
-            " for clean scores, train again with another --out"
-        )
-    kept = {take: digest for take, digest in files.items() if take not in used}
-    return replace(config, data=config.data | {"files": kept})
 
 
 def difference(before: RunConfig, now: RunConfig) -> str | None:

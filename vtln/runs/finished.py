@@ -1,56 +1,44 @@
 """A finished run as the pages and the studies read it: its config with its results."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Protocol
 
 from vtln.representations.interface import Representation
-from vtln.runs.config import RunConfig, read_config, read_stored
+from vtln.runs.config import RunConfig, read_config
 from vtln.runs.forecasts import Forecasts, read_forecasts
 from vtln.runs.results import Results, read_results
 
 
-class Viewable(Protocol):
-    """What a page needs of a scored model, whether it is a run or a user's function."""
+@dataclass(frozen=True)
+class Viewable:
+    """What a page needs of a scored model, whether it is a run or a user's function.
 
-    @property
-    def results(self) -> Results: ...
+    `forecasts(action, clips, samples)` gives the first clips (None for all) and samples.
+    """
 
-    @property
-    def representation(self) -> Representation: ...
-
-    def forecasts(self, action: str, clips: int | None, samples: int) -> Forecasts:
-        """The first clips (None for all that were kept), with the first samples of each."""
+    results: Results
+    representation: Representation
+    forecasts: Callable[[str, int | None, int], Forecasts]
 
 
 @dataclass(frozen=True)
-class Run:
+class Run(Viewable):
     folder: Path
     config: RunConfig
-    results: Results
-
-    @property
-    def representation(self) -> Representation:
-        return self.config.features.representation
-
-    def forecasts(self, action: str, clips: int | None, samples: int) -> Forecasts:
-        return read_forecasts(self.folder, action, clips, samples)
-
-    def packages(self) -> dict[str, str]:
-        """The versions of the packages that trained it."""
-        return read_stored(self.folder).get("packages", {})
 
 
 def read_run(folder: Path) -> Run:
-    return Run(folder, read_config(folder), read_results(folder))
+    config, forecasts = read_config(folder), partial(read_forecasts, folder)
+    return Run(read_results(folder), config.features.representation, forecasts, folder, config)
 
 
 def read_runs(folders: Sequence[Path]) -> dict[str, Run]:
     """Runs by name: their models' names if those differ, else their folders' names, else paths."""
     runs = [read_run(folder) for folder in {each.resolve(): each for each in folders}.values()]
     for names in (
-        [run.results["model"] for run in runs],
+        [run.results.model for run in runs],
         [run.folder.resolve().name for run in runs],
     ):
         if len(set(names)) == len(runs):

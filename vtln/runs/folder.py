@@ -8,14 +8,8 @@ from pathlib import Path
 import filelock
 
 from vtln.errors import InputError, listed
-from vtln.runs.config import (
-    RunConfig,
-    difference,
-    has_config,
-    read_config,
-    without_copies,
-    write_config,
-)
+from vtln.runs import legacy
+from vtln.runs.config import RunConfig, difference, has_config, read_config, write_config
 
 logger = logging.getLogger(__name__)
 
@@ -44,7 +38,8 @@ def lock(folder: Path, wanted: RunConfig) -> Iterator[RunConfig]:
             if feet := wanted.features.feet:
                 names = [wanted.features.representation.skeleton.names[foot] for foot in feet]
                 logger.info("Taking %s as feet, which forecasts keep from sliding", listed(names))
-        stored = without_copies(read_config(folder), wanted.data["copies"])
+        stored = read_config(folder)
+        stored.data["files"] = legacy.without_copies(stored.data["files"], wanted.data["copies"])
         if change := difference(stored, wanted):
             raise InputError(
                 f"{folder} holds another run: {change}. Repeat its settings, or change --out"

@@ -20,12 +20,12 @@ FORECASTS = "forecasts"
 class Forecasts(NamedTuple):
     """`labels` holds the "true" and the "model" frame labels, which end where the truth ends."""
 
-    past: Float[np.ndarray, "clips seed_frames columns"]
+    past: Float[np.ndarray, "clips past_frames columns"]
     truth: Float[np.ndarray, "clips frames columns"]
     prediction: Float[np.ndarray, "samples clips frames columns"]
     labels: Mapping[str, Int[np.ndarray, "clips _"]] = {}
 
-    def first(self, clips: int) -> "Forecasts":
+    def first(self, clips: int | None) -> "Forecasts":
         labels = {whose: rows[:clips] for whose, rows in self.labels.items()}
         return Forecasts(self.past[:clips], self.truth[:clips], self.prediction[:, :clips], labels)
 

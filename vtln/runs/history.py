@@ -8,10 +8,10 @@ from typing import Any
 from vtln.errors import InputError
 from vtln.formats.files import write_atomic
 
-Row = dict[str, Any]
+HistoryRow = dict[str, Any]
 
 
-def write_history(folder: Path, rows: list[Row]) -> None:
+def write_history(folder: Path, rows: list[HistoryRow]) -> None:
     text = io.StringIO()
     columns = list(dict.fromkeys(name for row in rows for name in row))
     writer = csv.DictWriter(text, columns, lineterminator="\n")
@@ -20,7 +20,7 @@ def write_history(folder: Path, rows: list[Row]) -> None:
     write_atomic(folder / "history.csv", text.getvalue(), overwrite=True)
 
 
-def read_history(folder: Path) -> list[Row]:
+def read_history(folder: Path) -> list[HistoryRow]:
     """Rows of `step`, `stage` and numbers. The weights do not need it, so it may be missing."""
     kinds = {"step": int, "stage": str}
     try:

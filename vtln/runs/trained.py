@@ -1,13 +1,15 @@
-"""A model with its weights, which forecasts a data set's own columns."""
+"""A model with its weights, and the one function through which every forecast is made."""
 
 import contextlib
 import logging
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from vtln.data.windows import Batch
@@ -23,6 +25,25 @@ from vtln.runs.results import Results, read_results
 
 logger = logging.getLogger(__name__)
 
+# A pose farther than this many standard deviations from the training data's mean is unseen.
+_SEEN = 6.0
+_EASING_SECONDS = 0.4
+
+
+class Corrections(NamedTuple):
+    """What is done to a model's raw output. Scores use only `feet` unless told, forecasts all.
+
+    Attributes:
+        feet: keep the feet from sliding, if training found any.
+        hold_unseen: keep the part of the last pose that training never saw as it is: channels that
+            never moved, and any offset beyond 6 standard deviations.
+        ease: where a first step is larger than any in the past, spread the excess over 0.4 s.
+    """
+
+    feet: bool = True
+    hold_unseen: bool = True
+    ease: bool = True
+
 
 @dataclass(frozen=True)
 class Trained:
@@ -31,35 +52,31 @@ class Trained:
     config: RunConfig
     params: Params
     last_results: Results | None = None
-
-    @property
-    def parameter_count(self) -> int:
-        return sum(leaf.size for leaf in jax.tree.leaves(self.params))
+    # As it is scored. Published models are scored without the other two.
+    corrections: Corrections = Corrections(hold_unseen=False, ease=False)  # noqa: RUF009
 
     def forecast(
         self,
-        pasts: Float[ArrayLike, "batch seed_frames columns"],
+        pasts: Float[ArrayLike, "batch past_frames columns"],
         labels: Int[ArrayLike, " batch"],
         keys: Keys,
         frames: int,
         temperature: Float[ArrayLike, ""] = 1.0,
-        plan: Int[ArrayLike, "batch frames"] | None = None,
+        plan: Int[ArrayLike, " frames"] | None = None,
     ) -> Float[Array, "batch frames columns"]:
-        """Jitted, and jittable with `frames` static. Uses the model's last `seed_frames` frames.
-
-        `plan` steers a model that has frame labels.
-        """
-        static = self.config.spec.model, self.config.features, frames
+        """Jitted, and jittable with `frames` static. `plan` steers a model with frame labels."""
+        static = self.config.spec.model, self.config.features, self.corrections, frames
         return _forecast(*static, self.params, pasts, labels, keys, temperature, plan)
 
     def insight(self, clips: Batch, frames: int) -> Insight:
         return _insight(self.config.spec.model, self.config.features, frames, self.params, clips)
 
 
-@partial(jax.jit, static_argnums=(0, 1, 2))
+@partial(jax.jit, static_argnums=(0, 1, 2, 3))
 def _forecast(
     model: Model,
     features: Features,
+    corrections: Corrections,
     frames: int,
     params: Params,
     pasts: Array,
@@ -70,19 +87,36 @@ def _forecast(
 ) -> Array:
     # Models work in float32, also when JAX's x64 mode is on.
     pasts, temperature = pasts.astype(jnp.float32), jnp.asarray(temperature, jnp.float32)
-    pasts = pasts[:, -model.seed_frames :]
-    past = features.encode(pasts).swapaxes(0, 1)
-    if plan is not None:
-        return features.decode(model.steered(params, features, past, plan.T).swapaxes(0, 1))
+    pasts, representation = pasts[:, -model.seed_frames :], features.representation
+    unseen = _unseen(features, pasts[:, -1:]) if corrections.hold_unseen else 0
+    past = features.encode(pasts - unseen).swapaxes(0, 1)
 
-    def futures(count: int) -> Array:
-        future = model.forecast(params, features, past, labels, keys, count, temperature)
-        return features.decode(future.swapaxes(0, 1))
+    plants = corrections.feet and features.feet
+    length = frames_to_plant(frames, representation.fps) if plants else frames
+    if plan is None:
+        future = model.forecast(params, features, past, labels, keys, length, temperature)
+    else:
+        future = model.steered(params, features, past, jnp.tile(plan[:, None], len(pasts)))
+    futures = features.decode(future.swapaxes(0, 1))
 
-    if not features.feet:
-        return futures(frames)
-    plant = partial(planted, features.representation, features.feet, frames)
-    return jax.vmap(plant)(pasts, futures(frames_to_plant(frames, features.representation.fps)))
+    if plants:
+        plant = partial(planted, representation, features.feet, frames)
+        futures = jax.vmap(plant)(pasts - unseen, futures)
+    futures += unseen
+    return _eased(representation.true_fps, pasts, futures) if corrections.ease else futures
+
+
+def _unseen(features: Features, pose: Array) -> Array:
+    return pose - features.decode(jnp.clip(features.encode(pose), -_SEEN, _SEEN))
+
+
+def _eased(fps: float, pasts: Array, futures: Array) -> Array:
+    """Models that predict poses, not steps, open with a jump. This fades it in."""
+    largest = jnp.abs(jnp.diff(pasts, axis=1)).max(axis=1, keepdims=True)
+    step = futures[:, :1] - pasts[:, -1:]
+    gone = np.minimum(np.arange(futures.shape[1]) / (_EASING_SECONDS * fps), 1)
+    left = (1 + np.cos(np.pi * gone, dtype=np.float32)[None, :, None]) / 2
+    return futures - left * (step - jnp.clip(step, -largest, largest))
 
 
 @partial(jax.jit, static_argnums=(0, 1, 2))
@@ -90,6 +124,10 @@ def _insight(
     model: Model, features: Features, frames: int, params: Params, clips: Batch
 ) -> Insight:
     return model.insight(params, features, clips, frames)
+
+
+def parameter_count(params: Params) -> int:
+    return sum(leaf.size for leaf in jax.tree.leaves(params))
 
 
 def parameter_shapes(model: Model, features: Features) -> Params:

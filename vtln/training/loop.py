@@ -20,7 +20,7 @@ from vtln.models.stages import Stage
 from vtln.nn.compiling import jit_for_brief_use
 from vtln.runs import checkpoints
 from vtln.runs.config import RunConfig
-from vtln.runs.history import Row, read_history, write_history
+from vtln.runs.history import HistoryRow, read_history, write_history
 from vtln.runs.trained import Trained, parameter_shapes
 from vtln.training import devices, hosts
 from vtln.training.signals import Interrupted, deferred_signals
@@ -34,7 +34,7 @@ LOOK_EVERY_SECONDS = 0.25
 _CPU_STEPS_AHEAD = 4
 
 # Called for each step, some at a time, with its row of the history and the run's number of steps.
-Progress = Callable[[Row, int], None]
+Progress = Callable[[HistoryRow, int], None]
 
 
 class StepResult(NamedTuple):
@@ -111,7 +111,7 @@ def train(
     return Trained(config, jax.device_put(jax.device_get(state.params)))
 
 
-def _history_rows(results: list[StepResult], start: float, end: float) -> list[Row]:
+def _history_rows(results: list[StepResult], start: float, end: float) -> list[HistoryRow]:
     """The steps share the seconds from `start` to `end` evenly."""
     all_losses = jax.device_get([result.losses for result in results])
     times = np.linspace(start, end, len(results) + 1)[1:].round(2).tolist()
@@ -123,7 +123,7 @@ def _history_rows(results: list[StepResult], start: float, end: float) -> list[R
     ]
 
 
-def _check_finite(rows: list[Row], state: State | None, saved_step: int) -> None:
+def _check_finite(rows: list[HistoryRow], state: State | None, saved_step: int) -> None:
     """Stops at the first of the rows whose loss is not finite, or at the last if `state` is not."""
     failed = [row for row in rows if not np.isfinite([row["loss"], row["gradient_norm"]]).all()]
     if failed or not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(state)):
@@ -135,7 +135,7 @@ def _check_finite(rows: list[Row], state: State | None, saved_step: int) -> None
         )
 
 
-def _save(folder: Path, history: list[Row], state: State) -> None:
+def _save(folder: Path, history: list[HistoryRow], state: State) -> None:
     with hosts.together():
         if hosts.is_first():
             # The history goes first: resuming cuts it back, and could not fill it in.

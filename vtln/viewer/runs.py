@@ -29,7 +29,7 @@ def shared_clips(
     """The forecasts of the runs that have an action, in groups that share their test clips."""
     groups: list[dict[str, Forecasts]] = []
     for name, run in runs.items():
-        if action in run.results["actions"]:
+        if action in run.results.actions:
             new = run.forecasts(action, clips, samples)
             for group in groups:
                 if all(
@@ -58,7 +58,7 @@ def as_clips(
     def strips(clip: int) -> dict[str, list[tuple[str, str]]]:
         rows = {}
         for name, each in forecasts.items():
-            palette = list(label_colours(runs[name].results.get("labels", ())).items())
+            palette = list(label_colours(runs[name].results.labels).items())
             frames = past_frames + each.truth.shape[1]
             for whose, labels in each.labels.items():
                 if labels.max() >= len(palette):

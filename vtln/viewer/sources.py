@@ -169,13 +169,13 @@ def _from_runs(folders: Sequence[Path], choice: Choice) -> Programme:
     for run in runs.values():
         if lack := why_undrawable(run):
             raise InputError(f"{run.folder} has no figure to draw, as {lack}: see its {REPORT}")
-    actions = dict.fromkeys(action for run in runs.values() for action in run.results["actions"])
+    actions = dict.fromkeys(action for run in runs.values() for action in run.results.actions)
     for action in choice.actions(actions, ", ".join(runs)):
         groups = shared_clips(runs, action, choice.clips, choice.samples)
         for group in groups:
             title = f"{next(iter(group))}: {action}" if len(groups) > 1 else action
             clips += as_clips(runs, title, group)
-    return Programme(clips, any(run.results["data"]["synthetic"] for run in runs.values()))
+    return Programme(clips, any(run.results.data.synthetic for run in runs.values()))
 
 
 def _suffix(name: str) -> str:

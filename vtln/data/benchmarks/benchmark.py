@@ -17,7 +17,6 @@ class Benchmark:
     Attributes:
         recognise: the standard name of the take at a path, or None for any other file.
         takes: from an action, a split and the takes present, the training and held-out takes.
-        idle_joints: those that cannot move without the root, or that lie on another joint.
         first_training_row: training skips the rows before it, such as a T-pose.
     """
 
@@ -28,10 +27,8 @@ class Benchmark:
     recognise: Callable[[str], str | None]
     takes: Callable[[str, str, Collection[str]], tuple[list[str], list[str]]]
     protocol: Protocol
-    max_frames: int
-    idle_joints: tuple[int, ...]
     first_training_row: int = 0
 
-    @property
-    def moving_joints(self) -> tuple[int, ...]:
-        return tuple(i for i in range(len(self.skeleton.names)) if i not in self.idle_joints)
+
+def all_joints_but(idle: Collection[int], skeleton: Skeleton) -> tuple[int, ...]:
+    return tuple(joint for joint in range(len(skeleton.names)) if joint not in idle)

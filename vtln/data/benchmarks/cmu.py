@@ -5,12 +5,14 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from vtln.data.benchmarks.benchmark import CLIP_SEED, Benchmark
-from vtln.data.dataset import Take
+from vtln.data.benchmarks.benchmark import CLIP_SEED, Benchmark, all_joints_but
+from vtln.data.dataset import Protocol, Take
 from vtln.errors import InputError
 from vtln.motion.skeletons import CMU
 
 _FRAMES = 25
+# The others cannot move without the root, or lie on another joint.
+_MOVING_JOINTS = all_joints_but((0, 1, 2, 7, 8, 13, 16, 20, 24, 27, 29, 33, 36), CMU)
 _ACTIONS = (
     *("basketball", "basketball_signal", "directing_traffic", "jumping", "running", "soccer"),
     *("walking", "washwindow"),
@@ -29,7 +31,7 @@ def _takes(action: str, split: str, present: Collection[str]) -> tuple[list[str]
     return training, [f"test/{action}/{action}_1.txt"]
 
 
-def _protocol(takes: Sequence[Take], count: int, frames: int) -> list[tuple[int, int]]:
+def _places(takes: Sequence[Take], count: int, frames: int) -> list[tuple[int, int]]:
     """The published draws, which leave room for 25 frames, however many are used."""
     room = len(takes[0].columns) - 50 - _FRAMES
     if room <= 0:
@@ -47,8 +49,6 @@ BENCHMARK = Benchmark(
     actions=_ACTIONS,
     recognise=_recognise,
     takes=_takes,
-    protocol=_protocol,
-    max_frames=_FRAMES,
-    idle_joints=(0, 1, 2, 7, 8, 13, 16, 20, 24, 27, 29, 33, 36),
+    protocol=Protocol(50, _FRAMES, _places, moving_joints=_MOVING_JOINTS, published="cmu"),
     first_training_row=2,  # Every file opens with a T-pose.
 )

@@ -5,13 +5,15 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from vtln.data.benchmarks.benchmark import CLIP_SEED, Benchmark
-from vtln.data.dataset import Take
+from vtln.data.benchmarks.benchmark import CLIP_SEED, Benchmark, all_joints_but
+from vtln.data.dataset import Protocol, Take
 from vtln.errors import InputError
 from vtln.motion.skeletons import H36M
 
 SUBJECTS = (1, 5, 6, 7, 8, 9, 11)
 _HELD_OUT = {"test": 5, "validation": 11}
+# The others cannot move without the root, or lie on another joint.
+_MOVING_JOINTS = all_joints_but((0, 1, 6, 11, 16, 20, 23, 24, 28, 31), H36M)
 _ACTIONS = (
     *("walking", "eating", "smoking", "discussion", "directions", "greeting", "phoning", "posing"),
     *("purchases", "sitting", "sittingdown", "takingphoto", "waiting", "walkingdog"),
@@ -37,7 +39,7 @@ def _takes(action: str, split: str, present: Collection[str]) -> tuple[list[str]
     )
 
 
-def _protocol(takes: Sequence[Take], count: int, frames: int) -> list[tuple[int, int]]:
+def _places(takes: Sequence[Take], count: int, frames: int) -> list[tuple[int, int]]:
     """Alternate between the takes. The draws leave room for 100 frames, however many are used."""
     for take in takes:
         if len(take.columns) <= 166:
@@ -53,7 +55,5 @@ BENCHMARK = Benchmark(
     actions=_ACTIONS,
     recognise=_recognise,
     takes=_takes,
-    protocol=_protocol,
-    max_frames=100,
-    idle_joints=(0, 1, 6, 11, 16, 20, 23, 24, 28, 31),
+    protocol=Protocol(50, 100, _places, moving_joints=_MOVING_JOINTS, published="h36m"),
 )

@@ -75,6 +75,7 @@ def load_benchmark(path: str | None, action: str, split: str = "test") -> Datase
             for take, name in takes
         )
 
+    protocol = benchmark.protocol
     dataset = Dataset(
         name=benchmark.name,
         title=benchmark.title,
@@ -82,12 +83,10 @@ def load_benchmark(path: str | None, action: str, split: str = "test") -> Datase
         split=split,
         train=read(train, benchmark.first_training_row),
         held_out=read(held_out, 0),
-        protocol=benchmark.protocol,
-        max_frames=benchmark.max_frames,
+        protocol=protocol if split == "test" and path else protocol._replace(published=None),
         synthetic=path is None,
         missing=tuple(missing),
         left_out=tuple(left_out),
-        moving_joints=benchmark.moving_joints,
     )
     if path is None:
         return dataset
@@ -114,7 +113,7 @@ def is_benchmark(path: str) -> bool:
 def as_positions(dataset: Dataset) -> Dataset:
     """The same takes as joint positions."""
     angles = dataset.representation
-    if not angles.has_angles:
+    if not angles.space.has_angles:
         return dataset
     if angles.skeleton.offsets is None:
         raise InputError(

@@ -5,11 +5,10 @@ Every action is trained and scored together, with no label, on windows at a fixe
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
-from vtln.data.dataset import Dataset, Origin, Take, evenly
+from vtln.data.dataset import Dataset, Origin, Protocol, Take, evenly
 from vtln.errors import InputError
 from vtln.formats.arrays import finite
 from vtln.formats.files import local_path, read_bytes
@@ -147,17 +146,19 @@ def load_stochastic(path: str, split: str) -> Dataset:
         split=split,
         train=tuple(train),
         held_out=tuple(held_out),
-        protocol=partial(_spread_over, windows),
-        seed_frames=benchmark.past_frames,
-        max_frames=benchmark.frames,
-        windows=len(windows),
+        protocol=Protocol(
+            past=benchmark.past_frames,
+            future=benchmark.frames,
+            places=lambda takes, count, frames: evenly(windows, min(count, len(windows))),
+            defaults={"clips": len(windows), "trials": SAMPLES, "best_of": 0, "judge_steps": 0},
+            most_clips=len(windows),
+            all_clips=len(windows),
+            metrics=("apd", "ade", "fde", "mmade", "mmfde", "cmd"),
+            published=benchmark.name if split == "test" else None,
+            sets_lengths=True,
+            name="stochastic",
+        ),
     )
-
-
-def _spread_over(
-    windows: list[tuple[int, int]], takes: Sequence[Take], count: int, frames: int
-) -> list[tuple[int, int]]:
-    return evenly(windows, min(count, len(windows)))
 
 
 def _recognise(subjects: Subjects, path: str) -> _Benchmark:

@@ -3,14 +3,13 @@
 import logging
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from vtln.data.custom.cleaning import cleaned
 from vtln.data.custom.matching import matched
 from vtln.data.custom.recordings import Recording, names
-from vtln.data.custom.splitting import even_clips, split
+from vtln.data.custom.splitting import custom_protocol, split
 from vtln.data.dataset import Dataset, Origin, Take, leaks
 from vtln.formats.reading import Reading
 from vtln.motion.anatomy import up_name
@@ -19,6 +18,9 @@ from vtln.representations.choosing import fit_representation
 from vtln.representations.interface import Representation
 
 logger = logging.getLogger(__name__)
+
+# The name that stored runs have for such data.
+CUSTOM = "own"
 
 
 def custom_dataset(
@@ -36,21 +38,15 @@ def custom_dataset(
         fitted = fit_representation([clip.motion for clip in train], heading)
         return replace(fitted, reading=settled)
 
-    return _dataset(matched(recordings), title, fit)
+    return split_dataset(matched(recordings), title, fit)
 
 
-def dataset_as_stored(
-    recordings: Sequence[Recording], title: str, representation: Representation
-) -> Dataset:
-    """The data of a run from before recordings were matched, in the representation it stores."""
-    return _dataset(recordings, title, lambda train: representation)
-
-
-def _dataset(
+def split_dataset(
     recordings: Sequence[Recording],
     title: str,
     fit: Callable[[Sequence[Recording]], Representation],
 ) -> Dataset:
+    """For recordings that match each other. `fit` gives the training clips' representation."""
     clips = cleaned([clip._replace(origin=Origin(clip.name)) for clip in recordings])
     fps = clips[0].motion.fps
     train, held_out, past_frames, frames = split(clips)
@@ -65,16 +61,15 @@ def _dataset(
         "Training on %d clips (%.0f s) at %g fps, and holding out %s",
         *(len(train), seconds, fps, names(held_out)),
     )
+    scored = tuple(map(take, held_out))
     dataset = Dataset(
-        name="own",
+        name=CUSTOM,
         title=title,
         representation=representation,
         split="validation",
         train=tuple(map(take, train)),
-        held_out=tuple(map(take, held_out)),
-        protocol=partial(even_clips, past_frames),
-        seed_frames=past_frames,
-        max_frames=frames,
+        held_out=scored,
+        protocol=custom_protocol(past_frames, frames, scored),
         left_out=tuple(sorted({c.action for c in train} - {c.action for c in held_out})),
     )
     for copy, original in leaks(dataset.train, dataset.held_out).items():

@@ -32,14 +32,14 @@ def matched(recordings: Sequence[Recording]) -> list[Recording]:
     clips, noted = [], defaultdict(list)
     for clip in recordings:
         try:
-            way = match(first.motion, clip.motion, up, cure="any --unit")
+            found = match(first.motion, clip.motion, up, cure="any --unit")
         except MismatchError as error:
             raise InputError(
                 f"{first.source} and {clip.source} have different skeletons: {error}."
                 " Train on one skeleton at a time"
             ) from None
-        clips.append(clip._replace(motion=replace(way.apply(clip.motion), source=source)))
-        for note in way.notes:
+        clips.append(clip._replace(motion=replace(found.apply(clip.motion), source=source)))
+        for note in found.notes:
             noted[note].append(clip)
     for note, alike in noted.items():
         subject = names(alike) if len(alike) == 1 else f"each of {names(alike)}"

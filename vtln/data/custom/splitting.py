@@ -8,12 +8,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from vtln.data.custom.recordings import Recording
-from vtln.data.dataset import Dataset, Take, evenly, window_starts
+from vtln.data.dataset import Protocol, Take, evenly, window_starts
 from vtln.errors import InputError
 
 logger = logging.getLogger(__name__)
 
 FEWEST_FRAMES = 8
+CLIPS = 256
 # The benchmarks' window. It shrinks to fit shorter clips.
 _PAST_FRAMES, _FUTURE_FRAMES = 50, 100
 _HOLD_OUT_ONE_IN = 7
@@ -30,17 +31,16 @@ def split(clips: Sequence[Recording]) -> tuple[list[Recording], list[Recording],
     return train, held_out, *window
 
 
-def even_clips(
-    past_frames: int, takes: Sequence[Take], count: int, frames: int
-) -> list[tuple[int, int]]:
-    """The take and first future frame of `count` test clips, spread evenly over the takes."""
-    return evenly(window_starts(past_frames, takes, frames), count)
-
-
-def distinct_clips(dataset: Dataset) -> int:
-    """The largest number of different test clips that any action has room for."""
-    starts = window_starts(dataset.seed_frames, dataset.held_out, dataset.max_frames)
-    return max(Counter(dataset.held_out[take].action for take, _ in starts).values())
+def custom_protocol(past: int, future: int, held_out: Sequence[Take]) -> Protocol:
+    """Test clips are spread evenly over the held-out takes."""
+    windows = Counter(held_out[take].action for take, _ in window_starts(past, held_out, future))
+    return Protocol(
+        past,
+        future,
+        places=lambda takes, count, frames: evenly(window_starts(past, takes, frames), count),
+        defaults={"clips": CLIPS},
+        most_clips=max(windows.values()),
+    )
 
 
 def too_short(clips: Sequence[Recording], frames: int) -> InputError:

@@ -80,7 +80,9 @@ class Diverse(Model):
     def loss(self, features: Features, params: Params, batch: Batch, progress: Array) -> Losses:
         size_keys, *sample_keys = noise.split(batch.keys, 1 + _SAMPLES)
         window = _own_view(features, batch.frames[: self.seed_frames])[0](batch.frames)
-        if self.amplitude and features.representation.facing is None:  # It would stretch bones.
+        if (
+            self.amplitude and features.representation.space.facing is None
+        ):  # It would stretch bones.
             window = recipe.resized(window, self.seed_frames, self.amplitude, size_keys)
         past, truth = jnp.split(window, [self.seed_frames])
 
@@ -144,7 +146,7 @@ def _own_view(features: Features, past: Poses) -> tuple[Callable, Callable]:
     Points that turn with the body are turned to the heading of the past's last frame. Any other
     features are centred on the past's mean, which removes an actor's posture.
     """
-    facing = features.representation.facing
+    facing = features.representation.space.facing
     if facing is None:
         centre = past.mean(0)
         return lambda poses: poses - centre, lambda poses: poses + centre

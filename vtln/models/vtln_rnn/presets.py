@@ -80,6 +80,7 @@ PRESETS = {
         paper=replace(
             _OURS, width=512, guide_width=512, batch_size=32, steps=10_000, learning_rate=1e-3
         ),
+        plants_feet=True,
     ),
     "vtln-diverse": Presets(
         "ours",
@@ -87,7 +88,10 @@ PRESETS = {
         cpu=_DIVERSE,
         paper=replace(_DIVERSE, width=512, batch_size=32, steps=10_000, learning_rate=1e-3),
         # Its windows are half as long, and its scores reward the best of many samples.
-        on_stochastic_protocol=dict(width=192, batch_size=32, time_decay=0.25, spread_weight=1.1),
+        by_protocol={
+            "stochastic": dict(width=192, batch_size=32, time_decay=0.25, spread_weight=1.1)
+        },
+        plants_feet=True,
     ),
     "vgru-d": _with_cpu_preset("Guide and body, derivatives, two-part loss", _LONG_TERM),
     "gru-d": _with_cpu_preset(

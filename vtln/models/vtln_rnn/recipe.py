@@ -2,7 +2,6 @@
 terms to the loss. Every ingredient is off by default, which leaves the paper's model.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -53,14 +52,6 @@ class Recipe(VtlnRnn):
     )
     # No flag: it lets a stored run whose closed_loop="none" also dropped those three terms resume.
     open_loop_alone: bool = setting(False, None)
-
-    @classmethod
-    def upgraded(cls, stored: Mapping[str, Any]) -> dict[str, Any]:
-        implied = {
-            "slow_gates": stored["noise_cost"] > 0,
-            "open_loop_alone": stored["closed_loop"] == "none",
-        }
-        return implied | dict(stored)
 
     def declare(self, features: Features) -> tuple[Modules, Modules]:
         body, guide = super().declare(features)

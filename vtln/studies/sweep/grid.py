@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from vtln.errors import InputError
-from vtln.evaluation.evaluate import Scoring
 from vtln.runs.names import sweep_run_name
+from vtln.runs.scoring import Scoring
 
 _MAX_POINTS = 100_000
 
 
-class Point(NamedTuple):
+class GridPoint(NamedTuple):
     """One run. `varied` is what tells it from the sweep's other runs."""
 
     varied: dict[str, str]
@@ -51,7 +51,7 @@ def folder_name(experiment: str, flags: Mapping[str, str], varied: Mapping[str, 
     return sweep_run_name(experiment, training)
 
 
-def sliced(points: list[Point], part: str) -> list[Point]:
+def sliced(points: list[GridPoint], part: str) -> list[GridPoint]:
     """`part` is I/N: every Nth point from point I, counted from 0."""
     match = re.fullmatch(r"([0-9]{1,9})/([0-9]{1,9})", part)
     if not match or int(match[1]) >= int(match[2]):

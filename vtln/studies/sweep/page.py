@@ -11,7 +11,7 @@ from vtln.report.tables import meanings
 from vtln.runs.history import read_history
 from vtln.runs.results import REPORT, read_results
 from vtln.studies.sweep.grid import label
-from vtln.studies.sweep.summary import TASK_FLAGS, Entry, Summary, summary_table
+from vtln.studies.sweep.summary import TASK_FLAGS, Summary, SummaryRow, summary_table
 from vtln.viewer.pages import render
 
 
@@ -31,7 +31,7 @@ def sweep_page(
         out: the folder that the page goes in. Links are relative to it.
     """
     table, drawn = summary_table(summary), list(runs)[:MAX_LINES]
-    data = [read_results(folder)["data"] for folder in runs.values()]
+    data = [read_results(folder).data for folder in runs.values()]
     finished = "1 finished run" if len(runs) == 1 else f"{len(runs)} finished runs"
     return render(
         "studies/sweep/templates/sweep.html",
@@ -39,9 +39,9 @@ def sweep_page(
         note=f"{finished}, {len(failed)} failed" if failed else finished,
         command=command,
         data={
-            "synthetic": any(each["synthetic"] for each in data),
+            "synthetic": any(each.synthetic for each in data),
             **{
-                key: sorted({name for each in data for name in each[key]})
+                key: sorted({name for each in data for name in getattr(each, key)})
                 for key in ("missing_training_takes", "actions_left_out")
             },
         },
@@ -55,7 +55,7 @@ def sweep_page(
     )
 
 
-def _error_charts(task: str, entries: list[Entry]) -> list[Chart]:
+def _error_charts(task: str, entries: list[SummaryRow]) -> list[Chart]:
     """The chart's title names the task, so the lines' names leave it out."""
     models = [entry for entry in entries if entry.kind == "model"]
     drawn = {

@@ -12,15 +12,15 @@ from subprocess import DEVNULL, PIPE
 
 from vtln.errors import InputError
 from vtln.runs.results import REPORT, Results, read_results
-from vtln.studies.sweep.grid import Point
+from vtln.studies.sweep.grid import GridPoint
 from vtln.training.signals import Interrupted, deferred_signals
 
 logger = logging.getLogger(__name__)
 
 
 def run_points(
-    module: str, points: Sequence[Point], commands: Sequence[str]
-) -> tuple[list[tuple[Point, Results]], dict[str, str]]:
+    module: str, points: Sequence[GridPoint], commands: Sequence[str]
+) -> tuple[list[tuple[GridPoint, Results]], dict[str, str]]:
     """Runs `python -m module` for each point that has not yet finished its command.
 
     Returns the finished points with their results, and why each other one failed, by label.
@@ -77,11 +77,11 @@ def _relay(lines: Iterable[str]) -> str:
     return last
 
 
-def _stored_results(point: Point, command: str) -> Results | None:
+def _stored_results(point: GridPoint, command: str) -> Results | None:
     try:
         results = read_results(point.folder)
     except InputError:
         return None
     # Another version of vtln may have recorded the same flags in another order.
-    is_same = sorted(shlex.split(results["command"])) == sorted(shlex.split(command))
+    is_same = sorted(shlex.split(results.command)) == sorted(shlex.split(command))
     return results if is_same and (point.folder / REPORT).exists() else None

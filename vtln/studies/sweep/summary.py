@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from vtln.report.tables import (
     protocol_text,
     with_horizons,
 )
-from vtln.runs.results import Results
+from vtln.runs.results import ResultRow, Results
 from vtln.studies.sweep.grid import label
 
 Varied = Mapping[str, str]
@@ -46,7 +47,7 @@ _COSTS = [
 ]
 
 
-class Entry(NamedTuple):
+class SummaryRow(NamedTuple):
     """One setting over its seeds, its representatives, one of its oracles, or a baseline.
 
     `name` tells it from all other entries, and `forecaster` is its row's name in a run's results.
@@ -71,11 +72,11 @@ class Summary(NamedTuple):
     """
 
     title: str
-    tasks: dict[str, list[Entry]]
+    tasks: dict[str, list[SummaryRow]]
     up_to_horizon: frozenset[bool] = frozenset({False})
 
     @property
-    def entries(self) -> list[Entry]:
+    def entries(self) -> list[SummaryRow]:
         return [entry for entries in self.tasks.values() for entry in entries]
 
 
@@ -91,23 +92,23 @@ def summarise(runs: Sequence[tuple[Varied, Results]], rank_by: str | None) -> Su
         groups = [_entries(dict(setting), seeds) for setting, seeds in settings.items()]
         models = [group[0] for group in groups]
         first = next(iter(settings.values()))[0]
-        key, data = rank_by or next(iter(models[0].mean)), first["data"]
+        key, data = rank_by or next(iter(models[0].mean)), first.data
         shared = [each for each in models[0].mean if all(each in model.mean for model in models)]
         if key not in shared:
             raise InputError(f"--rank_by must be one of {', '.join(shared)}; the runs are kept")
-        if is_ranked := data["split"] == "validation":
+        if is_ranked := data.split == "validation":
             groups.sort(key=lambda group: _badness(key, group[0].mean[key]))
         order = f"best {key} first" if is_ranked else "not ranked"
-        notes.append(f"{data['title']}, {protocol_text(first)}, {order}")
+        notes.append(f"{data.title}, {protocol_text(first)}, {order}")
         name = label(dict(task)) if task else ""
         entries[name] = [entry for group in groups for entry in group] + [
-            _entry(f"{name} {row['name']}".lstrip(), dict(task), [row])._replace(
+            _entry(f"{name} {row.name}".lstrip(), dict(task), [row])._replace(
                 seeds=0, best_of=models[0].best_of
             )
-            for row in first["mean"]
-            if row["kind"] == "baseline"
+            for row in first.mean
+            if row.kind == "baseline"
         ]
-    up_to_horizon = frozenset(bool(results.get("up_to_horizon")) for _, results in runs)
+    up_to_horizon = frozenset(results.scoring.up_to_horizon for _, results in runs)
     return Summary("; ".join(dict.fromkeys(notes)), entries, up_to_horizon)
 
 
@@ -151,26 +152,26 @@ def _badness(key: str, value: float) -> float:
     return -value if best == math.inf else abs(value - best)
 
 
-def _entries(varied: Varied, seeds: list[Results]) -> list[Entry]:
+def _entries(varied: Varied, seeds: list[Results]) -> list[SummaryRow]:
     """The entry of the model's plain samples, and then its representatives' and oracles'."""
-    entries: list[Entry] = []
-    for rows in zip(*(run["mean"] for run in seeds), strict=True):
+    entries: list[SummaryRow] = []
+    for rows in zip(*(run.mean for run in seeds), strict=True):
         if not entries:
             with_costs = [
-                row | {"scores": row["scores"] | {cost.key: run[cost.key] or 0 for cost in _COSTS}}
+                replace(row, scores=row.scores | {c.key: getattr(run, c.key) or 0 for c in _COSTS})
                 for row, run in zip(rows, seeds, strict=True)
             ]
             entries.append(_entry(label(varied), varied, with_costs))
-        elif rows[0]["kind"] in ("model", "oracle"):
-            suffix = rows[0]["name"].removeprefix(seeds[0]["model"])
+        elif rows[0].kind in ("model", "oracle"):
+            suffix = rows[0].name.removeprefix(seeds[0].model)
             entries.append(_entry(label(varied) + suffix, varied, rows)._replace(suffix=suffix))
     return [entry._replace(best_of=protocol_samples(seeds[0])) for entry in entries]
 
 
-def _entry(name: str, varied: Varied, rows: Sequence[dict[str, Any]]) -> Entry:
-    """`rows` holds one forecaster's row of results for each seed. Older runs lack some scores."""
-    keys = [key for key in rows[0]["scores"] if all(key in row["scores"] for row in rows)]
-    values = {key: [row["scores"][key] for row in rows] for key in keys}
+def _entry(name: str, varied: Varied, rows: Sequence[ResultRow]) -> SummaryRow:
+    """`rows` holds one forecaster's row of results for each seed. A score must be in all."""
+    keys = [key for key in rows[0].scores if all(key in row.scores for row in rows)]
+    values = {key: [row.scores[key] for row in rows] for key in keys}
     mean = {key: float(np.mean(each)) for key, each in values.items()}
     deviation = {key: float(np.std(each, ddof=1)) for key, each in values.items() if len(each) > 1}
-    return Entry(name, rows[0]["kind"], rows[0]["name"], varied, len(rows), mean, deviation)
+    return SummaryRow(name, rows[0].kind, rows[0].name, varied, len(rows), mean, deviation)

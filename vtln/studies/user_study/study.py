@@ -19,17 +19,17 @@ _NAMES = ("NPSS, power", "NPSS, real", "summed angle error")
 def survey_of_runs(runs: Mapping[str, Run], questions: int, seed: int) -> Survey:
     """A survey on every action that two or more of the runs have."""
     clips, scores = {}, {}
-    actions = Counter(action for run in runs.values() for action in run.results["actions"])
+    actions = Counter(action for run in runs.values() for action in run.results.actions)
     if max(actions.values()) < 2:
         raise InputError("a survey needs two or more runs on one action: name another run folder")
     for action, count in actions.items():
         if count < 2:
             logger.warning("%s is left out: only one run has it", action)
             continue
-        rivals = {name: run for name, run in runs.items() if action in run.results["actions"]}
+        rivals = {name: run for name, run in runs.items() if action in run.results.actions}
         scores[action] = {name: metric_scores(run, action) for name, run in rivals.items()}
         protocols = {
-            (run.results["clips"], run.results["frames"], run.results.get("up_to_horizon", False))
+            (run.results.scoring.clips, run.results.frames, run.results.scoring.up_to_horizon)
             for run in rivals.values()
         }
         group, *others = shared_clips(rivals, action, None, 1)
@@ -39,14 +39,14 @@ def survey_of_runs(runs: Mapping[str, Run], questions: int, seed: int) -> Survey
                 " use one experiment, with the same --data, --split, --clips and --up_to_horizon"
             )
         clips[action] = as_clips(rivals, action, group)
-    synthetic = any(run.results["data"]["synthetic"] for run in runs.values())
+    synthetic = any(run.results.data.synthetic for run in runs.values())
     note = "The motion in this survey is synthetic." if synthetic else ""
     return build_survey(clips, scores, questions=questions, seed=seed, note=note)
 
 
 def metric_scores(run: Run, action: str) -> dict[str, float]:
     """NPSS over the whole future, and the angle error summed over the main table's horizons."""
-    scores = run.results["actions"][action][0]["scores"]
+    scores = run.results.actions[action][0].scores
     keys = [column.key for column in main_columns(list(scores))]
     parts = {m: [scores[key] for key in keys if key.startswith(f"{m}/")] for m in METRICS}
     if not all(parts.values()) or why_undrawable(run):
