@@ -11,10 +11,10 @@ from scipy.spatial.transform import Rotation
 
 from vtln.errors import InputError
 from vtln.formats.archive import list_files
-from vtln.formats.bvh.channels import POSITIONS, ROTATIONS, from_channels, to_channels
+from vtln.formats.bvh.channels import from_channels, to_channels
 from vtln.formats.bvh.reader import parse_bvh
 from vtln.formats.bvh.writer import bvh_text
-from vtln.motion.records import EndSite, Motion, Skeleton
+from vtln.motion.records import POSITIONS, ROTATIONS, EndSite, Motion, Skeleton
 
 ARM = """HIERARCHY
 ROOT Base

@@ -12,10 +12,9 @@ import numpy as np
 from vtln.errors import InputError
 from vtln.formats.archive import read_member
 from vtln.formats.arrays import npy_bytes, npy_header, open_npz, parse_npy, parse_npz
-from vtln.formats.bvh.channels import POSITIONS, ROTATIONS
 from vtln.formats.files import check_size
 from vtln.formats.reading import UPS, Reading
-from vtln.motion.records import Motion, Skeleton, Source, source_of
+from vtln.motion.records import POSITIONS, ROTATIONS, Motion, Skeleton, Source, source_of
 
 logger = logging.getLogger(__name__)
 

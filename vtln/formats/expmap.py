@@ -11,13 +11,12 @@ from scipy.spatial.transform import Rotation
 
 from vtln.errors import InputError
 from vtln.motion.records import Motion, Skeleton
+from vtln.motion.root_motion import Vectors
 from vtln.motion.rotations import to_matrix
 from vtln.motion.skeletons import CMU, H36M
 
 SKELETONS = {99: H36M, 117: CMU}
 CAPTURE_FPS = {99: 50.0, 117: 120.0}
-
-Track = Float[np.ndarray, "frames 3"]
 
 
 def to_motion(columns: Float[np.ndarray, "frames columns"], fps: float) -> Motion:
@@ -66,7 +65,7 @@ def _steps_per_frame(fps: float) -> float:
     return max(CAPTURE_FPS[99] / fps, 1.0)
 
 
-def _path(steps: Track, turns: Track, fps: float) -> tuple[Track, Track]:
+def _path(steps: Vectors, turns: Vectors, fps: float) -> tuple[Vectors, Vectors]:
     count = _steps_per_frame(fps)
     frames = [np.eye(3)]
     for turn in to_matrix(count * turns):
@@ -77,7 +76,7 @@ def _path(steps: Track, turns: Track, fps: float) -> tuple[Track, Track]:
     return positions, Rotation.from_matrix(np.array(frames[1:])).as_rotvec()
 
 
-def _steps(positions: Track, rotations: Track, fps: float) -> tuple[Track, Track]:
+def _steps(positions: Vectors, rotations: Vectors, fps: float) -> tuple[Vectors, Vectors]:
     count = _steps_per_frame(fps)
     frames = to_matrix(np.vstack([np.zeros(3), rotations]))
     turns = Rotation.from_matrix(frames[:-1].mT @ frames[1:]).as_rotvec() / count

@@ -9,19 +9,18 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from vtln.errors import InputError, listed
-from vtln.formats.bvh.channels import POSITIONS
 from vtln.formats.bvh.hierarchy import MAX_NAME_LENGTH, check_skeleton_size
 from vtln.formats.bvh.reader import MAX_POSES
 from vtln.formats.reading import Reading
 from vtln.formats.text import excerpt
-from vtln.motion.records import Motion, Skeleton, source_of
+from vtln.motion.records import POSITIONS, Motion, Skeleton, source_of
 
 logger = logging.getLogger(__name__)
 
 # The rate of a motion that needs none. It only decides how many frames a short gap has.
 STAND_IN_FPS = 25.0
 
-Values = Float[np.ndarray, "frames parts axes"]
+PartValues = Float[np.ndarray, "frames parts axes"]
 
 
 def feature_motion(features: Float[np.ndarray, "frames features"], fps: float) -> Motion:
@@ -29,7 +28,7 @@ def feature_motion(features: Float[np.ndarray, "frames features"], fps: float) -
     return Motion(Skeleton((), (), (), ()), float(fps), nothing, nothing, features)
 
 
-def point_motion(points: Values, names: Sequence[str] | None, fps: float, place: str) -> Motion:
+def point_motion(points: PartValues, names: Sequence[str] | None, fps: float, place: str) -> Motion:
     """Points in a plane get a z of zero, and points without names are numbered."""
     frames, count, axes = points.shape
     check_point_count(frames, count, place)
@@ -92,14 +91,14 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
-def with_gaps_open(motion: Motion, values: Values) -> Values:
+def with_gaps_open(motion: Motion, values: PartValues) -> PartValues:
     """The motion's points or features with NaN in its long gaps, as files mark them."""
     if motion.missing is None:
         return values
     return np.where(motion.missing[..., None], np.nan, values)
 
 
-def unseen_as_gaps(points: Values, reading: Reading, place: str) -> Values:
+def unseen_as_gaps(points: PartValues, reading: Reading, place: str) -> PartValues:
     """Some trackers put a point that they lost at the origin, far from anywhere that it goes."""
     if reading.columns == "plain":
         return points
@@ -124,7 +123,7 @@ def _gap_lengths(unknown: Bool[np.ndarray, "frames parts"]) -> Float[np.ndarray,
     return after - before - 1
 
 
-def _interpolated(values: Values, unknown: Bool[np.ndarray, "frames parts"]) -> Values:
+def _interpolated(values: PartValues, unknown: Bool[np.ndarray, "frames parts"]) -> PartValues:
     """Cubics that never overshoot, held at the ends. A part never seen is the others' mean."""
     from scipy.interpolate import PchipInterpolator  # Few files need it, and it is slow to import.
 

@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Float
 
 from vtln.errors import InputError
-from vtln.formats.text import Line, decode, excerpt, numbered_lines
+from vtln.formats.text import TextLine, decode, excerpt, numbered_lines
 
 logger = logging.getLogger(__name__)
 
@@ -54,7 +54,7 @@ def parse_table(data: bytes, source: str) -> Float[np.ndarray, "rows columns"]:
 
 
 def parse_rows(
-    lines: Sequence[Line], delimiter: str | None, source: str, width: int | None = None
+    lines: Sequence[TextLine], delimiter: str | None, source: str, width: int | None = None
 ) -> Float[np.ndarray, "rows columns"]:
     """Rows of `width` finite numbers, by default as many as in the first row."""
     width = len(split_cells(lines[0][1], delimiter)) if width is None else width
@@ -138,7 +138,7 @@ def _guarded(cell: object) -> object:
 
 
 def parse_plain(
-    lines: Sequence[Line], delimiter: str | None, decimal_comma: bool
+    lines: Sequence[TextLine], delimiter: str | None, decimal_comma: bool
 ) -> Float[np.ndarray, "rows columns"] | None:
     """NumPy's reading of the rows, or None if it finds anything but usable numbers."""
     texts = [text.rstrip(FILLER[:-1]) for _, text in lines]
@@ -154,7 +154,7 @@ def parse_plain(
 
 
 def _parse_row(
-    line: Line, delimiter: str | None, width: int, decimal_comma: bool, source: str
+    line: TextLine, delimiter: str | None, width: int, decimal_comma: bool, source: str
 ) -> Float[np.ndarray, " columns"]:
     place, cells = f"{source}, line {line[0]}", split_cells(line[1], delimiter)
     if len(cells) != width:

@@ -11,7 +11,7 @@ logger = logging.getLogger(__name__)
 MAX_LINES = 5_000_000
 MAX_LINE_LENGTH = 2**22
 
-Line = tuple[int, str]  # Its number in the file, from 1, and its text.
+TextLine = tuple[int, str]  # Its number in the file, from 1, and its text.
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (
@@ -45,7 +45,7 @@ def decode(data: bytes, source: str) -> str:
     return text
 
 
-def numbered_lines(text: str, source: str, first: int = 1, tabs: bool = False) -> list[Line]:
+def numbered_lines(text: str, source: str, first: int = 1, tabs: bool = False) -> list[TextLine]:
     """The lines that are not blank, within the limits on their number and length.
 
     With `tabs`, a line of tabs is a row of empty cells, and is kept.

@@ -13,10 +13,10 @@ from scipy.linalg import solve_banded
 from scipy.spatial.transform import Rotation
 
 from vtln.motion.records import Motion
+from vtln.motion.root_motion import Vectors
 from vtln.motion.rotations import to_matrix
 
-Vectors = Float[np.ndarray, "frames 3"]
-Weights = Float[np.ndarray, " frames"]
+Scalars = Float[np.ndarray, " frames"]
 
 _LANDMARKS = [[f"Left{part}", f"Right{part}"] for part in ("Foot", "Leg", "UpLeg", "Arm")]
 _UPRIGHT_SECONDS = 0.6
@@ -67,7 +67,7 @@ def grounded(motion: Motion, settled: int | None = None) -> Motion:
 
 def _vertical(
     ankles: Vectors, knees: Vectors, hips: Vectors, shoulders: Vectors, fps: float
-) -> tuple[Vectors, Weights]:
+) -> tuple[Vectors, Scalars]:
     """Which way is up in each frame, by the pose, and how far to trust it."""
     shins, thighs, trunk = _unit(knees - ankles), _unit(hips - knees), _unit(shoulders - hips)
     straightness = np.minimum(np.vecdot(trunk, thighs), np.vecdot(thighs, shins))
@@ -86,7 +86,7 @@ def _vertical(
 
 
 def _smoothed(
-    values: Float[np.ndarray, "frames n"], trust: Weights, span: float, settled: int
+    values: Float[np.ndarray, "frames n"], trust: Scalars, span: float, settled: int
 ) -> Float[np.ndarray, "frames n"]:
     """Minimises `trust * error^2 + (span * slope)^2`, with the settled frames solved alone."""
 
@@ -117,7 +117,7 @@ def _levelling(up: Vectors) -> Float[np.ndarray, "frames 3 3"]:
     return np.array(level)
 
 
-def _length(vectors: Vectors) -> Weights:
+def _length(vectors: Vectors) -> Scalars:
     """The norm, kept just above zero so that it is safe to divide by."""
     return np.maximum(np.linalg.norm(vectors, axis=-1), 1e-30)
 

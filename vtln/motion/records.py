@@ -12,8 +12,12 @@ from vtln.motion.kinematics import forward_kinematics, local_matrices, world_mat
 from vtln.motion.rotations import to_matrix
 
 Point = tuple[float, float, float]
+JointVectors = Float[np.ndarray, "frames joints 3"]
 Kind = Literal["angles", "points", "features"]
 Up = tuple[int, int]  # An axis (0, 1 or 2) and a sign (1 or -1).
+
+POSITIONS = ("Xposition", "Yposition", "Zposition")
+ROTATIONS = ("Xrotation", "Yrotation", "Zrotation")
 
 # The fields of a Motion that hold a row for each frame. All but the first two may be None.
 FRAME_FIELDS = ("rotations", "translations", "features", "missing", "interpolated", "other_columns")
@@ -113,7 +117,7 @@ class Motion:
         if self.features is not None:
             return "features"
         channels = {channel for joint in self.skeleton.channels for channel in joint}
-        only_moves = channels == {"Xposition", "Yposition", "Zposition"}
+        only_moves = channels == set(POSITIONS)
         return "points" if only_moves and set(self.skeleton.parents) == {-1} else "angles"
 
     def positions(self) -> Float[np.ndarray, "frames joints 3"]:
@@ -196,9 +200,7 @@ def concatenated(first: Motion, second: Motion) -> Motion:
     return replace(first, **arrays)
 
 
-def _translations(
-    skeleton: Skeleton, root: Any, frames: int
-) -> Float[np.ndarray, "frames joints 3"]:
+def _translations(skeleton: Skeleton, root: Any, frames: int) -> JointVectors:
     joints = len(skeleton.names)
     translations = np.zeros((frames, joints, 3)) + np.array(skeleton.offsets or 0.0)
     if root is not None:

@@ -8,9 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 from vtln.errors import InputError
-from vtln.motion.records import Motion, frame_arrays
-
-Rotations = Float[np.ndarray, "frames joints 3"]
+from vtln.motion.records import JointVectors, Motion, frame_arrays
 
 # A BVH frame time is rounded: 0.008333 s stands for 120 fps. A last frame missed by less than this
 # share of a frame still counts.
@@ -60,7 +58,7 @@ def sample_at(motion: Motion, seconds: Float[np.ndarray, " times"], fps: float) 
     return replace(motion, fps=float(fps), rotations=rotations, **arrays)
 
 
-def unwrap(rotations: Rotations) -> Rotations:
+def unwrap(rotations: JointVectors) -> JointVectors:
     """The same rotations, each written as the vector nearest to the one before it.
 
     The first frame is kept as it is, and later angles may grow past pi.
@@ -86,7 +84,9 @@ def _nearest(vector: Float[np.ndarray, "... 3"], to: Float[np.ndarray, "... 3"])
     return vector + 2 * np.pi * turns * axis
 
 
-def _slerp(start: Rotations, end: Rotations, share: Float[np.ndarray, "frames 1 1"]) -> Rotations:
+def _slerp(
+    start: JointVectors, end: JointVectors, share: Float[np.ndarray, "frames 1 1"]
+) -> JointVectors:
     """SciPy's rotations take twice as long, and their last bits differ.
 
     A run stores a digest of its resampled takes, so it could not resume on other bits.

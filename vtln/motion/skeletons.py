@@ -1,14 +1,13 @@
 """The benchmarks' skeletons. In H36M and CMU, Y is up, and the figure faces +Z, left at +X."""
 
-from vtln.motion.records import Point, Skeleton
+from vtln.motion.records import POSITIONS, ROTATIONS, Point, Skeleton
 
-_ROTATION = ("Zrotation", "Yrotation", "Xrotation")
-_POSITION = ("Xposition", "Yposition", "Zposition")
+_ZYX = ROTATIONS[::-1]
 
 
 def _skeleton(*joints: tuple[str, int, Point]) -> Skeleton:
     names, parents, offsets = zip(*joints, strict=True)
-    channels = (_POSITION + _ROTATION, *[_ROTATION] * (len(joints) - 1))
+    channels = (POSITIONS + _ZYX, *[_ZYX] * (len(joints) - 1))
     return Skeleton(names, parents, offsets, channels)
 
 
@@ -94,7 +93,7 @@ CMU = _skeleton(
 def _points(*joints: tuple[str, int, Point]) -> Skeleton:
     """Captured points keep no fixed distances, so every joint has position channels."""
     names, parents, offsets = zip(*joints, strict=True)
-    return Skeleton(names, parents, offsets, (_POSITION + _ROTATION,) * len(joints))
+    return Skeleton(names, parents, offsets, (POSITIONS + _ZYX,) * len(joints))
 
 
 # The stochastic protocol's, in metres with Z up. The offsets are only a nominal rest pose.

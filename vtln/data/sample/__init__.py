@@ -10,7 +10,7 @@ from jaxtyping import Float
 from vtln.data.sample._actions import PERFORMANCES
 from vtln.data.sample._body import to_columns
 from vtln.data.sample._gait import walk
-from vtln.data.sample._plan import Actor
+from vtln.data.sample._plan import Subject
 from vtln.errors import InputError
 
 __all__ = ["ACTIONS", "synthetic_take"]
@@ -28,7 +28,7 @@ def synthetic_take(subject: int, action: str, take: int) -> Float[np.ndarray, "f
         raise InputError(
             f"the synthetic sample has no action {action!r}: choose from {', '.join(ACTIONS)}"
         )
-    actor = Actor.draw(np.random.default_rng(subject))
+    person = Subject.draw(np.random.default_rng(subject))
     rng = np.random.default_rng([subject, ACTIONS.index(action), take])
-    performance = PERFORMANCES[action](rng, actor)
-    return to_columns(rng, actor, walk(rng, actor, performance.going), performance)
+    performance = PERFORMANCES[action](rng, person)
+    return to_columns(rng, person, walk(rng, person, performance.going), performance)

@@ -2,21 +2,22 @@
 
 import numpy as np
 
-from vtln.data.sample._curves import FPS, TIME, Signal, Vectors, episodes, wander, xyz
-from vtln.data.sample._plan import LEFT, RIGHT, Actor, Hand, Performance
+from vtln.data.sample._curves import FPS, TIME, episodes, wander, xyz
+from vtln.data.sample._plan import LEFT, RIGHT, Hand, Performance, Subject
+from vtln.motion.root_motion import Vectors
 
 _NEVER, _ALWAYS = np.zeros_like(TIME), np.ones_like(TIME)
 _HANGING = Hand(_NEVER, xyz(), _NEVER)
 
 
-def _walking(rng: np.random.Generator, actor: Actor) -> Performance:
+def _walking(rng: np.random.Generator, subject: Subject) -> Performance:
     hands = {LEFT: _HANGING, RIGHT: _HANGING}
     return Performance(_ALWAYS, hands, _NEVER, 0.08 * wander(rng, 2), 0.3 * wander(rng, 2))
 
 
-def _eating(rng: np.random.Generator, actor: Actor) -> Performance:
+def _eating(rng: np.random.Generator, subject: Subject) -> Performance:
     """The left hand holds a plate, from which the right one takes bites."""
-    bite = episodes(rng, *actor.tempo * np.array([0.8, 0.5, 1.3]))
+    bite = episodes(rng, *subject.tempo * np.array([0.8, 0.5, 1.3]))
     hands = {
         LEFT: Hand(_ALWAYS, _near(rng, -40, -275, 270), _NEVER),
         RIGHT: Hand(_ALWAYS, _near(rng, -20, -215, 260), bite),
@@ -25,9 +26,9 @@ def _eating(rng: np.random.Generator, actor: Actor) -> Performance:
     return Performance(going, hands, 0.03 + 0.08 * bite, 0.3 - 0.25 * bite, 0.15 * wander(rng, 2))
 
 
-def _smoking(rng: np.random.Generator, actor: Actor) -> Performance:
+def _smoking(rng: np.random.Generator, subject: Subject) -> Performance:
     """Slow drags with the right hand, after which the head tips back to breathe out."""
-    drag = episodes(rng, *actor.tempo * np.array([1.1, 1.4, 2.8]))
+    drag = episodes(rng, *subject.tempo * np.array([1.1, 1.4, 2.8]))
     exhale = np.interp(TIME - 1.5, TIME, drag) * (1 - drag)
     hands = {
         LEFT: _HANGING,
@@ -38,10 +39,10 @@ def _smoking(rng: np.random.Generator, actor: Actor) -> Performance:
     return Performance(going, hands, 0.03 * (drag - exhale), 0.08 * drag - 0.3 * exhale, glance)
 
 
-def _discussion(rng: np.random.Generator, actor: Actor) -> Performance:
+def _discussion(rng: np.random.Generator, subject: Subject) -> Performance:
     """Phrases in which both hands beat time, open and close, with pauses to listen."""
-    speaking = episodes(rng, *actor.tempo * np.array([0.9, 4.5, 1.0]))
-    beats = np.cumsum(1.1 / actor.tempo * (1 + 0.2 * wander(rng, 2))) / FPS
+    speaking = episodes(rng, *subject.tempo * np.array([0.9, 4.5, 1.0]))
+    beats = np.cumsum(1.1 / subject.tempo * (1 + 0.2 * wander(rng, 2))) / FPS
     beat = speaking * np.sin(2 * np.pi * beats)
     spread = wander(rng, 0.9)
 
@@ -60,8 +61,7 @@ def _discussion(rng: np.random.Generator, actor: Actor) -> Performance:
 
 
 def _near(rng: np.random.Generator, *place: float) -> Vectors:
-    drifting: list[Signal] = [coordinate + 30 * wander(rng, 2) for coordinate in place]
-    return xyz(*drifting)
+    return xyz(*(coordinate + 30 * wander(rng, 2) for coordinate in place))
 
 
 PERFORMANCES = {

@@ -3,13 +3,14 @@
 import numpy as np
 from jaxtyping import Float
 
-from vtln.data.sample._curves import TIME, Signal, Vectors, blend, ease, wander, xyz
+from vtln.data.sample._curves import TIME, Curve, blend, ease, wander, xyz
 from vtln.data.sample._gait import FOOT_SLOPE
-from vtln.data.sample._plan import LEFT, RIGHT, Actor, Gait, Performance
+from vtln.data.sample._plan import LEFT, RIGHT, Gait, Performance, Subject
+from vtln.motion.root_motion import Vectors
 from vtln.motion.rotations import to_matrix
 from vtln.motion.skeletons import H36M
 
-Frames = Float[np.ndarray, "frames 3 3"]
+Matrices = Float[np.ndarray, "frames 3 3"]
 Joints = dict[str, Vectors]
 
 _SIDES = {LEFT: "Left", RIGHT: "Right"}
@@ -19,7 +20,7 @@ _UPPER_ARM, _FOREARM = _OFFSET["LeftForeArm"][1], _OFFSET["LeftHand"][1]
 
 
 def to_columns(
-    rng: np.random.Generator, actor: Actor, gait: Gait, performance: Performance
+    rng: np.random.Generator, subject: Subject, gait: Gait, performance: Performance
 ) -> Float[np.ndarray, "frames 99"]:
     """The rows of a Human3.6M text file."""
     tilt = xyz(0.03 * wander(rng, 1), -0.09 * gait.swing, 0.045 * gait.support)
@@ -28,12 +29,12 @@ def to_columns(
     pelvis = to_matrix(xyz(y=gait.heading)) @ to_matrix(tilt)
     position = _within_reach(gait, pelvis)
 
-    joints = _trunk(rng, actor, gait, performance, tilt)
+    joints = _trunk(rng, subject, gait, performance, tilt)
     neck = to_matrix(joints["Neck"])
     mouth = _apply(neck, _OFFSET["Head"] + to_matrix(joints["Head"]) @ np.array([0, 0, 60]))
     for side in _SIDES:
         joints |= _leg(side, gait, pelvis, position)
-        joints |= _arm(rng, side, actor, gait, performance, mouth)
+        joints |= _arm(rng, side, subject, gait, performance, mouth)
 
     columns = np.zeros((len(TIME), 1 + len(H36M.names), 3))
     columns[1:, 0] = _apply(pelvis[:-1].mT, np.diff(position, axis=0))
@@ -44,7 +45,7 @@ def to_columns(
     return columns.reshape(len(TIME), -1)
 
 
-def _within_reach(gait: Gait, pelvis: Frames) -> Vectors:
+def _within_reach(gait: Gait, pelvis: Matrices) -> Vectors:
     """The planned pelvis, lowered smoothly so that neither knee has to lock."""
     softness, reach = 6.0, 0.998 * (_THIGH + _SHIN)
     excess = np.zeros_like(TIME)
@@ -55,10 +56,10 @@ def _within_reach(gait: Gait, pelvis: Frames) -> Vectors:
 
 
 def _trunk(
-    rng: np.random.Generator, actor: Actor, gait: Gait, performance: Performance, tilt: Vectors
+    rng: np.random.Generator, subject: Subject, gait: Gait, performance: Performance, tilt: Vectors
 ) -> Joints:
     """The chest turns against the pelvis, and the head stays level and looks about."""
-    lean = actor.stoop + performance.lean + 0.03 * wander(rng, 2)
+    lean = subject.stoop + performance.lean + 0.03 * wander(rng, 2)
     twist = 0.06 * gait.swing + 0.25 * performance.glance
     chest = xyz(lean, twist, 0.03 * wander(rng, 2) - 0.015 * gait.support)
     head = xyz(performance.nod, performance.glance, 0.06 * wander(rng, 2))
@@ -70,7 +71,7 @@ def _trunk(
     }
 
 
-def _leg(side: int, gait: Gait, pelvis: Frames, position: Vectors) -> Joints:
+def _leg(side: int, gait: Gait, pelvis: Matrices, position: Vectors) -> Joints:
     name, foot = _SIDES[side], gait.feet[side]
     facing = pelvis.mT @ to_matrix(xyz(y=foot.heading))
     ankle = _apply(pelvis.mT, foot.ankle - position) - _OFFSET[f"{name}UpLeg"]
@@ -89,22 +90,22 @@ def _leg(side: int, gait: Gait, pelvis: Frames, position: Vectors) -> Joints:
 def _arm(
     rng: np.random.Generator,
     side: int,
-    actor: Actor,
+    subject: Subject,
     gait: Gait,
     performance: Performance,
     mouth: Vectors,
 ) -> Joints:
     """An arm, worked out in the chest's frame from the base of the neck."""
     name, hand = _SIDES[side], performance.hands[side]
-    swing = -side * actor.arm_swing * gait.swing * (1 + 0.25 * wander(rng, 2))
+    swing = -side * subject.arm_swing * gait.swing * (1 + 0.25 * wander(rng, 2))
     shrug = 0.05 * hand.raised + 0.08 * hand.at_mouth + 0.02 * wander(rng, 2)
     # The collarbone lies along Y at rest, and is turned outward and a little down.
     collar = to_matrix(xyz(0.03 * wander(rng, 2), -side * (0.15 * swing + shrug)))
     collar = collar @ to_matrix(xyz(z=side * (shrug - 1.85)))
     shoulder = collar @ _OFFSET[f"{name}Arm"]
 
-    upper = swing - 0.12 + actor.stoop + 0.04 * wander(rng, 2)
-    lower = upper + actor.elbow * (1.5 + 1.5 * swing)
+    upper = swing - 0.12 + subject.stoop + 0.04 * wander(rng, 2)
+    lower = upper + subject.elbow * (1.5 + 1.5 * swing)
     down = _UPPER_ARM * np.cos(upper) + _FOREARM * np.cos(lower)
     ahead = _UPPER_ARM * np.sin(upper) + _FOREARM * np.sin(lower)
     out = 0.12 - 0.08 * swing + 0.03 * wander(rng, 2)
@@ -126,7 +127,7 @@ def _arm(
 
 def _reach(
     target: Vectors, pole: Vectors, upper: float, lower: float
-) -> tuple[Vectors, Vectors, Signal]:
+) -> tuple[Vectors, Vectors, Curve]:
     """Bends a two-bone limb to a target, with its hinge pointing towards `pole`.
 
     Returns:
@@ -142,16 +143,16 @@ def _reach(
     return cos * axis + sin * normal, cos * normal - sin * axis, bend[:, 0]
 
 
-def _frame(y: Vectors, z: Vectors) -> Frames:
+def _frame(y: Vectors, z: Vectors) -> Matrices:
     return np.stack([np.cross(y, z), y, z], axis=-1)
 
 
-def _apply(frames: Frames, vectors: Vectors) -> Vectors:
-    return np.einsum("tij,tj->ti", frames, vectors)
+def _apply(matrices: Matrices, vectors: Vectors) -> Vectors:
+    return np.einsum("tij,tj->ti", matrices, vectors)
 
 
-def _to_vector(frames: Frames) -> Vectors:
+def _to_vector(matrices: Matrices) -> Vectors:
     """Rotation vectors of turns well short of half a circle, which is all that a joint makes."""
-    sine = (frames - frames.mT)[:, [2, 0, 1], [1, 2, 0]] / 2
-    angle = np.arctan2(np.linalg.norm(sine, axis=-1), (np.einsum("tii->t", frames) - 1) / 2)
+    sine = (matrices - matrices.mT)[:, [2, 0, 1], [1, 2, 0]] / 2
+    angle = np.arctan2(np.linalg.norm(sine, axis=-1), (np.einsum("tii->t", matrices) - 1) / 2)
     return sine / np.sinc(angle / np.pi)[:, None]

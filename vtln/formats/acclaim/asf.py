@@ -13,11 +13,10 @@ from jaxtyping import Float
 from scipy.spatial.transform import Rotation
 
 from vtln.errors import InputError
-from vtln.formats.bvh.channels import POSITIONS, ROTATIONS
 from vtln.formats.bvh.hierarchy import MAX_NAME_LENGTH, check_skeleton_size
 from vtln.formats.table import parse_number
 from vtln.formats.text import decode, excerpt, numbered_lines
-from vtln.motion.records import EndSite, Point, Skeleton
+from vtln.motion.records import POSITIONS, ROTATIONS, EndSite, Point, Skeleton
 
 ROOT = "root"
 _FREEDOMS = ("tx", "ty", "tz", "rx", "ry", "rz", "l")

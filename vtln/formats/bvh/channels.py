@@ -7,20 +7,16 @@ import numpy as np
 from jaxtyping import Float
 from scipy.spatial.transform import Rotation
 
-from vtln.motion.records import Skeleton
+from vtln.motion.records import POSITIONS, ROTATIONS, JointVectors, Skeleton
 from vtln.motion.rotations import to_matrix
 
-Values = Float[np.ndarray, "frames channels"]
-Vectors = Float[np.ndarray, "frames joints 3"]
-
-POSITIONS = ("Xposition", "Yposition", "Zposition")
-ROTATIONS = ("Xrotation", "Yrotation", "Zrotation")
+ChannelValues = Float[np.ndarray, "frames channels"]
 
 # Converting this many at a time keeps the intermediate arrays in the processor's cache.
 _BLOCK_ROTATIONS = 4096
 
 
-def from_channels(skeleton: Skeleton, values: Values) -> tuple[Vectors, Vectors]:
+def from_channels(skeleton: Skeleton, values: ChannelValues) -> tuple[JointVectors, JointVectors]:
     """Rotation vectors and translations. A position channel replaces its axis of the offset."""
     translations = np.tile(np.array(skeleton.offsets, dtype=np.float64), (len(values), 1, 1))
     for column, joint, axis in _columns(skeleton, POSITIONS):
@@ -34,7 +30,9 @@ def from_channels(skeleton: Skeleton, values: Values) -> tuple[Vectors, Vectors]
     return rotations, translations
 
 
-def to_channels(skeleton: Skeleton, rotations: Vectors, translations: Vectors) -> Values:
+def to_channels(
+    skeleton: Skeleton, rotations: JointVectors, translations: JointVectors
+) -> ChannelValues:
     """Channel values whose angles are continuous in time. What has no channel is left out."""
     values = np.zeros((len(rotations), sum(map(len, skeleton.channels))))
     for column, joint, axis in _columns(skeleton, POSITIONS):
@@ -68,7 +66,9 @@ def _rotation_groups(skeleton: Skeleton) -> list[tuple[tuple[int, ...], list[int
     ]
 
 
-def _from_euler(axes: tuple[int, ...], angles: Float[np.ndarray, "frames joints axes"]) -> Vectors:
+def _from_euler(
+    axes: tuple[int, ...], angles: Float[np.ndarray, "frames joints axes"]
+) -> JointVectors:
     """A product of one-axis quaternions, on whole arrays for speed."""
     # A quaternion's length does not matter, so (1, tan) stands for (cos, sin).
     tangents = np.tan(np.moveaxis(angles, -1, 0) / 2, order="C")
@@ -83,7 +83,7 @@ def _from_euler(axes: tuple[int, ...], angles: Float[np.ndarray, "frames joints 
     return np.stack(v, axis=-1) * scale[..., None]
 
 
-def _to_three_angles(axes: tuple[int, ...], rotations: Vectors) -> Vectors:
+def _to_three_angles(axes: tuple[int, ...], rotations: JointVectors) -> JointVectors:
     order = "".join("XYZ"[axis] for axis in axes)
     flat = Rotation.from_rotvec(rotations.reshape(-1, 3)).as_euler(order, suppress_warnings=True)
     angles = flat.reshape(rotations.shape)
@@ -105,7 +105,7 @@ def _to_three_angles(axes: tuple[int, ...], rotations: Vectors) -> Vectors:
 
 
 def _to_fewer_angles(
-    axes: tuple[int, ...], rotations: Vectors
+    axes: tuple[int, ...], rotations: JointVectors
 ) -> Float[np.ndarray, "frames joints axes"]:
     matrix, i = to_matrix(rotations), axes[0]
     if len(axes) == 1:

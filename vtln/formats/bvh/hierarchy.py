@@ -5,10 +5,9 @@ from collections import Counter
 from dataclasses import dataclass
 
 from vtln.errors import InputError
-from vtln.formats.bvh.channels import POSITIONS, ROTATIONS
 from vtln.formats.table import parse_number
 from vtln.formats.text import excerpt
-from vtln.motion.records import EndSite, Point, Skeleton
+from vtln.motion.records import POSITIONS, ROTATIONS, EndSite, Point, Skeleton
 
 MAX_JOINTS = 4096
 MAX_DEPTH = 512

@@ -8,12 +8,12 @@ import numpy as np
 from jaxtyping import Float
 
 from vtln.errors import InputError
-from vtln.formats.bvh.channels import Values, from_channels
+from vtln.formats.bvh.channels import ChannelValues, from_channels
 from vtln.formats.bvh.hierarchy import SCALES, Scanner, parse_hierarchy
 from vtln.formats.rates import usual_rate, written_rate
 from vtln.formats.reading import MAX_FPS, MIN_FPS
 from vtln.formats.table import find_delimiter, is_number, parse_number, parse_rows, split_cells
-from vtln.formats.text import Line, decode, excerpt, numbered_lines
+from vtln.formats.text import TextLine, decode, excerpt, numbered_lines
 from vtln.motion.records import Motion, Skeleton, Source
 
 logger = logging.getLogger(__name__)
@@ -76,7 +76,9 @@ def _frame_rate(written: str, place: str, exact: bool) -> float:
     return usual or rate
 
 
-def _parse_frames(lines: list[Line], declared: int | None, width: int, source: str) -> Values:
+def _parse_frames(
+    lines: list[TextLine], declared: int | None, width: int, source: str
+) -> ChannelValues:
     if not lines:
         return np.zeros((0, width))
     delimiter = find_delimiter(lines[0][1]) if width > 1 else None
@@ -88,7 +90,9 @@ def _parse_frames(lines: list[Line], declared: int | None, width: int, source: s
     return parse_rows(lines[:end], delimiter, source, width)
 
 
-def _joined(lines: list[Line], declared: int, delimiter: str | None, width: int) -> list[Line]:
+def _joined(
+    lines: list[TextLine], declared: int, delimiter: str | None, width: int
+) -> list[TextLine]:
     """One line a frame, if every frame is wrapped over the same number of lines."""
     span, rest = divmod(len(lines), declared)
     if rest or span < 2 or delimiter:
@@ -100,7 +104,7 @@ def _joined(lines: list[Line], declared: int, delimiter: str | None, width: int)
     return frames if len(frames[0][1].split()) == width else lines
 
 
-def _end_of_frames(lines: list[Line], declared: int, delimiter: str | None, width: int) -> int:
+def _end_of_frames(lines: list[TextLine], declared: int, delimiter: str | None, width: int) -> int:
     """Where an editor's notes or keyframe lists begin. A truncated row is neither."""
     end = len(lines)
     while end and len(split_cells(lines[end - 1][1], delimiter)) != width:
@@ -123,7 +127,7 @@ def _is_keyframe_list(text: str) -> bool:
 
 
 def _without_scales(
-    skeleton: Skeleton, values: Values, source: str
+    skeleton: Skeleton, values: ChannelValues, source: str
 ) -> tuple[Skeleton, Float[np.ndarray, "frames kept"]]:
     is_scale = np.array([name in SCALES for names in skeleton.channels for name in names])
     if not is_scale.any():

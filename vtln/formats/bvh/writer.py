@@ -7,7 +7,7 @@ from collections import defaultdict
 import numpy as np
 
 from vtln.errors import InputError
-from vtln.formats.bvh.channels import Values, from_channels, to_channels
+from vtln.formats.bvh.channels import ChannelValues, from_channels, to_channels
 from vtln.formats.bvh.hierarchy import NAME_END
 from vtln.motion.records import Motion, Point, Skeleton
 from vtln.motion.rotations import to_matrix
@@ -44,7 +44,7 @@ def _check(skeleton: Skeleton) -> None:
             raise InputError(f"BVH cannot hold the joint name {name!r}; rename the joint")
 
 
-def _warn_of_losses(motion: Motion, values: Values) -> None:
+def _warn_of_losses(motion: Motion, values: ChannelValues) -> None:
     rotations, translations = from_channels(motion.skeleton, values)
     turned = np.abs(to_matrix(rotations) - to_matrix(motion.rotations)).max(axis=-1) > 1e-2
     moved = ~np.isclose(translations, motion.translations, rtol=1e-4, atol=1e-4)

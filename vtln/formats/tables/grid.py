@@ -24,7 +24,7 @@ from vtln.formats.table import (
     parse_number,
     parse_plain,
 )
-from vtln.formats.text import Line
+from vtln.formats.text import TextLine
 
 logger = logging.getLogger(__name__)
 
@@ -58,7 +58,7 @@ class Grid:
 
     source: str
     header: list[list[str]]
-    rows: Sequence[Line]
+    rows: Sequence[TextLine]
     values: Float[np.ndarray, "rows columns"]
     delimiter: str | None
     decimal_comma: bool
@@ -87,7 +87,7 @@ class Grid:
         return values
 
 
-def parse_grid(lines: Sequence[Line], source: str) -> Grid:
+def parse_grid(lines: Sequence[TextLine], source: str) -> Grid:
     """The table in these lines, below any titles and headings."""
     comments = {number: text for number, text in lines if is_comment(text)}
     lines = _whole_rows([line for line in lines if line[0] not in comments])
@@ -103,7 +103,7 @@ def parse_grid(lines: Sequence[Line], source: str) -> Grid:
 
 def grid_of(
     header: list[list[str]],
-    lines: Sequence[Line],
+    lines: Sequence[TextLine],
     delimiter: str | None,
     source: str,
     width: int | None = None,
@@ -160,7 +160,7 @@ def is_comment(row: str) -> bool:
     return text.startswith("#") and not SPREADSHEET_ERROR.match(text)
 
 
-def best_delimiter(lines: Sequence[Line]) -> str | None:
+def best_delimiter(lines: Sequence[TextLine]) -> str | None:
     """The one that cuts the rows into the most numbers, and the least of anything else."""
     texts = [text for _, text in _sample(lines)]
 
@@ -178,7 +178,7 @@ def best_delimiter(lines: Sequence[Line]) -> str | None:
     return best
 
 
-def _whole_rows(lines: Sequence[Line]) -> list[Line]:
+def _whole_rows(lines: Sequence[TextLine]) -> list[TextLine]:
     """One line for each row, also where a quoted note in it has line breaks."""
     rows, start = [], 0
     while start < len(lines):
@@ -199,7 +199,7 @@ def _has_decimal_point(row: str, delimiter: str | None) -> bool:
     )
 
 
-def _sample(lines: Sequence[Line]) -> list[Line]:
+def _sample(lines: Sequence[TextLine]) -> list[TextLine]:
     """Some lines from all over, none of them empty."""
     filled = [line for line in lines if not is_empty(line[1])]
     return filled[:: max(len(filled) // _SAMPLED_LINES, 1)]
@@ -210,7 +210,7 @@ def _has_cells(row: str, delimiter: str | None) -> bool:
     return row.strip() == '""' or (delimiter is not None and delimiter in row)
 
 
-def _first_row(lines: Sequence[Line], delimiter: str | None, source: str) -> int:
+def _first_row(lines: Sequence[TextLine], delimiter: str | None, source: str) -> int:
     """Where the frames begin. A row is numbers, except where the later rows have text too."""
     later = [_values(text, delimiter) for _, text in _sample(lines[len(lines) // 2 :])]
     width = max((len(row) for row in later), default=0)
@@ -250,7 +250,7 @@ def _first_row(lines: Sequence[Line], delimiter: str | None, source: str) -> int
 
 
 def _parse(
-    rows: Sequence[Line], delimiter: str | None, width: int, decimal_comma: bool
+    rows: Sequence[TextLine], delimiter: str | None, width: int, decimal_comma: bool
 ) -> tuple[Float[np.ndarray, "rows columns"], np.ndarray]:
     """The cells' values, and how many cells each row has. An empty row counts as complete."""
     values, found = np.full((len(rows), width), np.nan), np.full(len(rows), width)

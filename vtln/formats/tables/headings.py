@@ -44,7 +44,7 @@ class Heading(NamedTuple):
     part: str = ""
 
 
-class Point(NamedTuple):
+class PointColumns(NamedTuple):
     """A point's name and its columns, by part."""
 
     name: str
@@ -71,22 +71,22 @@ def read_headings(grid: Grid) -> tuple[list[Heading], list[list[str]]]:
     return list(map(_single, names, units)), [names, *rows[last + 1 :]]
 
 
-def named_points(headings: Sequence[Heading], columns: Sequence[int]) -> list[Point]:
+def named_points(headings: Sequence[Heading], columns: Sequence[int]) -> list[PointColumns]:
     """The points that have all their coordinates among these columns."""
-    points: list[Point] = []
-    latest: dict[str, Point] = {}
+    points: list[PointColumns] = []
+    latest: dict[str, PointColumns] = {}
     for column in columns:
         _, _, name, part = headings[column]
         if part:
             if name not in latest or (part in latest[name].columns and part != CONFIDENCE):
-                latest[name] = Point(name, {})
+                latest[name] = PointColumns(name, {})
                 points.append(latest[name])
             latest[name].columns.setdefault(part, column)
     axes = set("xyz" if any(set("xyz") <= point.columns.keys() for point in points) else "xy")
     return [point for point in points if axes <= point.columns.keys()]
 
 
-def is_position(point: Point, headings: Sequence[Heading]) -> bool:
+def is_position(point: PointColumns, headings: Sequence[Heading]) -> bool:
     """False for the x, y and z of a quaternion, of angles, of a force and the like."""
     unit = headings[point.columns["x"]].unit
     is_length = not unit or length_unit(unit) or unit.lower().startswith(("px", "pixel"))

@@ -23,7 +23,7 @@ from vtln.formats.tables.grid import (
 )
 from vtln.formats.tables.headings import Heading, clean_name, read_headings
 from vtln.formats.tables.reader import grid_motion
-from vtln.formats.text import Line
+from vtln.formats.text import TextLine
 from vtln.motion.records import Motion, source_of
 
 logger = logging.getLogger(__name__)
@@ -36,11 +36,11 @@ _SECTION = re.compile(
 _MAX_HEADER_LINES = 100
 
 
-def is_trc(lines: Sequence[Line]) -> bool:
+def is_trc(lines: Sequence[TextLine]) -> bool:
     return _find(lines, "datarate") is not None and _find(lines, "frame#") is not None
 
 
-def is_vicon(lines: Sequence[Line]) -> bool:
+def is_vicon(lines: Sequence[TextLine]) -> bool:
     """Whether a section's name stands above its rate, as it does in Vicon's tables."""
     filled = [text for _, text in lines if not is_empty(text)]
     return any(
@@ -49,7 +49,7 @@ def is_vicon(lines: Sequence[Line]) -> bool:
     )
 
 
-def parse_trc(lines: Sequence[Line], source: str, reading: Reading) -> Motion:
+def parse_trc(lines: Sequence[TextLine], source: str, reading: Reading) -> Motion:
     """The markers of a TRC file, whose header states the rate, the unit and their names."""
     lines = [line for line in lines if not is_comment(line[1])]
     keys, heading = _find(lines, "datarate"), _find(lines, "frame#")
@@ -91,7 +91,7 @@ def parse_trc(lines: Sequence[Line], source: str, reading: Reading) -> Motion:
     return replace(motion, source=replace(source_of(motion), kind=TRC))
 
 
-def parse_vicon(lines: Sequence[Line], source: str, reading: Reading) -> Motion:
+def parse_vicon(lines: Sequence[TextLine], source: str, reading: Reading) -> Motion:
     """The Trajectories section: its rate, then the markers' names, axes and units, then frames."""
     starts = [i for i, (_, text) in enumerate(lines) if _SECTION.fullmatch(text)]
     start = next((i for i in starts if "trajectories" in lines[i][1].lower()), None)
@@ -140,7 +140,7 @@ def _markers(
     return grid_motion(grid, headings, header, replace(reading, columns=columns), fps)
 
 
-def _find(lines: Sequence[Line], word: str) -> int | None:
+def _find(lines: Sequence[TextLine], word: str) -> int | None:
     """The first line of the header that starts with this word."""
     starts = (re.sub(r'[\s"]', "", text[:40]).lower() for _, text in lines[:_MAX_HEADER_LINES])
     return next((i for i, start in enumerate(starts) if start.startswith(word)), None)

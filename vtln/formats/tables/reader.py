@@ -23,15 +23,21 @@ from vtln.formats.reading import UPS, Reading, check_fps, length_unit
 from vtln.formats.tables.clock import Clock, clock_columns, is_time, read_clock
 from vtln.formats.tables.form import OTHER, TableForm
 from vtln.formats.tables.grid import Grid, is_empty
-from vtln.formats.tables.headings import CONFIDENCE, Heading, Point, is_position, named_points
+from vtln.formats.tables.headings import (
+    CONFIDENCE,
+    Heading,
+    PointColumns,
+    is_position,
+    named_points,
+)
 from vtln.motion.records import Motion, Source, source_of
 
 logger = logging.getLogger(__name__)
 
-Table = Float[np.ndarray, "frames columns"]
+Cells = Float[np.ndarray, "frames columns"]
 
 
-def plain_motion(table: Table, fps: float | None) -> Motion:
+def plain_motion(table: Cells, fps: float | None) -> Motion:
     """Every column by its position, whatever the headings say."""
     if table.shape[1] in expmap.SKELETONS:
         motion = expmap.to_motion(table, fps or expmap.CAPTURE_FPS[table.shape[1]])
@@ -129,7 +135,7 @@ def _frames(
     columns: list[int],
     kinds: dict[int, str],
     reading: Reading,
-) -> tuple[Clock, Table]:
+) -> tuple[Clock, Cells]:
     """The clock, and a row of cells for each frame. A frame that has no row gets NaN."""
     rows = np.flatnonzero([not is_empty(text) for _, text in grid.rows])
     clock = read_clock(grid, rows, headings, kinds)
@@ -160,7 +166,7 @@ def _rate(clock: Clock, given: float | None, source: str) -> float | None:
 
 def _points(
     headings: Sequence[Heading], columns: list[int], reading: Reading, source: str
-) -> list[Point]:
+) -> list[PointColumns]:
     """The table's points; none if it holds something else."""
     points = named_points(headings, columns)
     if reading.columns in ("points", "plain"):  # Only a marker file is read by name with "plain".
@@ -170,7 +176,7 @@ def _points(
                 " nose_x and nose_y, or leave some out with --ignore"
             )
         triples = zip(columns[::3], columns[1::3], columns[2::3], strict=False)
-        return points or [Point("", dict(zip("xyz", each, strict=True))) for each in triples]
+        return points or [PointColumns("", dict(zip("xyz", each, strict=True))) for each in triples]
     if reading.columns == "features" or not all(is_position(each, headings) for each in points):
         return []
     if any(CONFIDENCE in point.columns for point in points):
@@ -181,8 +187,8 @@ def _points(
 
 
 def _point_motion(
-    table: Table,
-    points: Sequence[Point],
+    table: Cells,
+    points: Sequence[PointColumns],
     headings: Sequence[Heading],
     fps: float | None,
     reading: Reading,
@@ -217,7 +223,7 @@ def _point_motion(
 
 
 def _feature_motion(
-    table: Table, headings: Sequence[Heading], fps: float | None, reading: Reading, grid: Grid
+    table: Cells, headings: Sequence[Heading], fps: float | None, reading: Reading, grid: Grid
 ) -> Motion:
     """Features, or a benchmark's exponential maps if the width is theirs and nothing is named."""
     names = tuple(heading.name for heading in headings)
