@@ -9,6 +9,7 @@ from tests.formats.captures import AMC, ASF
 from vtln.errors import InputError
 from vtln.formats.archive import list_files
 from vtln.formats.motions import motion_files, parse_motion, read_motion, write_motion
+from vtln.formats.reading import Reading
 from vtln.motion.records import EndSite
 
 # The thigh's own x is the world's y, about which it spins in place. Then its z swings it to +x.
@@ -20,7 +21,7 @@ POSITIONS = [[[1.5, 2, 3], [1.5, 2, 3], [3.5, 2, 3]], [[0, 0, 0], [0, 0, 0], [-2
 def read(tmp_path):
     def read(amc=AMC, asf=ASF, encoding="utf-8", fps=None):
         (tmp_path / "16.asf").write_bytes(asf.encode(encoding))
-        return parse_motion(amc.encode(encoding), str(tmp_path / "16_21.amc"), fps)
+        return parse_motion(amc.encode(encoding), str(tmp_path / "16_21.amc"), Reading(fps))
 
     return read
 

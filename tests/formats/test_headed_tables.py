@@ -59,7 +59,7 @@ def written(motion, path):
 )
 def test_however_it_was_saved(text):
     for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be"):
-        motion = parse_motion(text.encode(encoding), "a.csv", 25)
+        motion = parse_motion(text.encode(encoding), "a.csv", Reading(25))
         assert motion.features.tolist() == [[1100.5, -2], [3, 0.4]]
         assert motion.missing is motion.interpolated is None
 
@@ -283,7 +283,7 @@ def test_long_gaps_and_awkward_names_survive_writing(tmp_path, name):
     gappy = CURVE.copy()
     gappy[20:30, :3] = np.nan
     motion = read(table(POINTS.replace("a_", "=a;1_"), gappy), unit="cm")
-    write_motion(replace(motion, source=replace(motion.source, form=None)), tmp_path / name)
+    write_motion(replace(motion, source=replace(motion.source, table_form=None)), tmp_path / name)
     back = read_motion(tmp_path / name, 25 if name == "a.npy" else None)
     np.testing.assert_array_equal(back.missing, motion.missing)
     np.testing.assert_array_equal(back.positions(), motion.positions())

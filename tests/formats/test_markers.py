@@ -56,7 +56,7 @@ def test_a_jump_to_zero_can_be_kept():
 
 
 def test_a_stated_rate_is_kept_and_a_wrong_count_is_warned_of(notes):
-    assert parse_motion(TRC.replace("\t3\t2", "\t9\t2").encode(), "a.trc", 30).fps == 100
+    assert parse_motion(TRC.replace("\t3\t2", "\t9\t2").encode(), "a.trc", Reading(30)).fps == 100
     assert "says it has 9 frames, but holds 3" in notes.text
     assert "states its own 100 fps" in notes.text
 

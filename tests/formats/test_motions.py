@@ -57,7 +57,7 @@ def test_benchmark_motion_keeps_its_positions(tmp_path, name, width, fps):
 @pytest.mark.parametrize("name", ["a.npy", "a.csv"])
 def test_features_come_back_exactly(tmp_path, name):
     array = np.asfortranarray(NUMBERS.astype(">f4"))
-    write_motion(parse_motion(npy_bytes(array), "a.npy", 30), tmp_path / name)
+    write_motion(parse_motion(npy_bytes(array), "a.npy", Reading(30)), tmp_path / name)
     back = read_motion(tmp_path / name, 30)
     np.testing.assert_array_equal(back.features, array)
     assert back.rotations.shape == (4, 0, 3)
@@ -83,7 +83,7 @@ def test_transl_is_the_path_unless_it_is_ignored(notes):
     np.testing.assert_array_equal(motion.translations[:, 0], NUMBERS[:, :3])
     assert (motion.source.usual_up, motion.source.unit) == ((2, 1), "m")
     assert not parse_motion(data, "a.npz", Reading(ignore="transl")).translations.any()
-    parse_motion(npz_bytes(poses=NUMBERS), "a.npz", 60)
+    parse_motion(npz_bytes(poses=NUMBERS), "a.npz", Reading(60))
     assert "stays in place" in notes.text
 
 
@@ -111,8 +111,8 @@ def test_a_doubtful_shape_is_warned_of_and_the_axes_can_be_named(width, notes, t
     assert "as [clips, frames, values]; if that is wrong, add --axes frames,joints," in notes.text
     reading = Reading(30, axes="values,frames,joints")
     (named,) = parse_clips(npy_bytes(array.transpose(2, 0, 1)), "a.npy", reading)
-    for motion in (named, parse_motion(npy_bytes(array), "a.npy", 30)):
-        assert (motion.features is None) == (width == 2)
+    for motion in (named, parse_motion(npy_bytes(array), "a.npy", Reading(30))):
+        assert (motion.kind == "points") == (width == 2)
         write_motion(motion, tmp_path / "a.npy", overwrite=True)
         np.testing.assert_array_equal(np.load(tmp_path / "a.npy"), array)
 
@@ -180,14 +180,15 @@ def claiming(shape):
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_unusable_files(name, data, fps, message):
+def test_unusable_files(tmp_path, name, data, fps, message):
+    (tmp_path / name).write_bytes(data)
     with pytest.raises(InputError, match=f"{name}.*{message}"):
-        parse_motion(data, name, fps)
+        read_motion(tmp_path / name, fps)
 
 
 def test_a_format_refuses_what_it_cannot_hold(tmp_path):
     walk, amass = to_motion(NUMBERS[:, :99], 50), parse_motion(AMASS, "a.npz")
-    points = parse_motion(npy_bytes(walk.positions()), "a.npy", 50)
+    points = parse_motion(npy_bytes(walk.positions()), "a.npy", Reading(50))
     broken = replace(walk, rotations=walk.rotations * np.nan)
     for motion, names in [
         (walk, ["a.npz", "a"]),
@@ -237,7 +238,7 @@ def test_a_mutated_file_is_a_motion_or_our_error(folder, name, edits):
         (folder / "a.asf").write_bytes(data if name == "a.asf" else FILES["a.asf"])
         name, data = "a.amc", FILES["a.amc"] if name == "a.asf" else data
     try:
-        motion = parse_motion(data, str(folder / name), 30)
+        motion = parse_motion(data, str(folder / name), Reading(30))
     except InputError as error:
         assert str(folder) in str(error) and "\n" not in str(error)
     else:

@@ -14,8 +14,9 @@ RANKS = {"model-one": 1, "model-two": 2, "model-three": 3}
 SCORES = {m: dict(npss_power=r, npss_real=r, angle_error=-r) for m, r in RANKS.items()}
 
 
-def survey_of(clips, **options):
-    return build_survey({"</script><b>": clips}, {"</script><b>": SCORES}, **options)
+def survey_of(clips, questions=20, seed=0):
+    action = "</script><b>"
+    return build_survey({action: clips}, {action: SCORES}, questions=questions, seed=seed, note="")
 
 
 def data_of(page):
@@ -46,15 +47,11 @@ def test_nothing_in_the_page_tells_the_models(clips):
     assert all(question == questions[0] for question in questions)
 
 
-def test_unfit_inputs_are_refused(clips):
+def test_a_forecast_that_its_length_would_give_away_is_refused(clips):
     forecasts = clips[0].forecasts
     shorter = replace(clips[0], forecasts=forecasts | {"model-two": [clips[0].truth[:20]]})
     with pytest.raises(InputError, match="would give it away"):
         survey_of([shorter])
-    with pytest.raises(InputError, match="lacks the truth or a forecast by 'model-two'"):
-        survey_of([replace(clips[0], forecasts=forecasts | {"model-two": []})])
-    with pytest.raises(InputError, match="two or more scored models"):
-        build_survey({"walking": clips}, {})
 
 
 @pytest.mark.slow

@@ -3,7 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from vtln.viewer.clips import Clip, files_clip
+from tests.viewer.staged import files_clip
+from vtln.viewer.clips import Clip
 from vtln.viewer.player import player_page
 from vtln.viewer.staging import stage
 

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from tests.viewer.staged import files_clip
 from vtln.errors import InputError
 from vtln.motion.records import EndSite, Motion, Skeleton
-from vtln.viewer.clips import Clip, files_clip
-from vtln.viewer.staging import stage, stage_all
+from vtln.viewer.clips import Clip
+from vtln.viewer.staging import stage
 
 
 def figure_of(motion):
@@ -64,11 +65,9 @@ def test_a_forecast_that_blows_up_holds_its_last_pose(walk, caplog):
 
 def test_what_cannot_be_drawn_is_refused(walk):
     angles_only = replace(walk, skeleton=replace(walk.skeleton, offsets=None))
-    for clips, message in [
-        ([], "nothing to show"),
-        ([Clip("empty")], "'empty' holds no motion"),
-        ([files_clip({"a.bvh": walk[:0]})], "'a.bvh' has no frames"),
-        ([files_clip({"a.npz": angles_only})], "'a.npz' has no bone offsets"),
+    for clip, message in [
+        (files_clip({"a.bvh": walk[:0]}), "'a.bvh' has no frames"),
+        (files_clip({"a.npz": angles_only}), "'a.npz' has no bone offsets"),
     ]:
         with pytest.raises(InputError, match=message):
-            stage_all(clips)
+            stage(clip)

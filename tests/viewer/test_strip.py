@@ -7,18 +7,18 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from vtln.errors import InputError
-from vtln.viewer.clips import files_clip
+from tests.viewer.staged import files_clip
 from vtln.viewer.strip import pose_strip
 
 
 @pytest.mark.parametrize(("format", "start"), [("png", b"\x89PNG"), ("pdf", b"%PDF")])
 def test_formats(clips, format, start):
-    assert pose_strip(clips[:1], format, poses=2).startswith(start)
+    assert pose_strip(clips[:1], format, poses=2, note="").startswith(start)
 
 
 def test_one_figure_for_each_pose(walk):
-    image = Image.open(io.BytesIO(pose_strip([files_clip({"walk": walk[:50]})], poses=5)))
+    strip = pose_strip([files_clip({"walk": walk[:50]})], "png", poses=5, note="")
+    image = Image.open(io.BytesIO(strip))
     pixels = np.array(image, int)
     orange = (pixels[..., 0] - pixels[..., 2] > 40).any(axis=0)
     assert (np.diff(orange.astype(int)) == 1).sum() == 5
@@ -27,11 +27,6 @@ def test_one_figure_for_each_pose(walk):
 def test_times_count_from_the_past_and_names_stay_text(clips):
     name = r"$\oops_$</script><b>"
     with matplotlib.rc_context({"svg.fonttype": "none"}):
-        svg = pose_strip([replace(clips[0], name=name)], "svg", poses=3).decode()
+        svg = pose_strip([replace(clips[0], name=name)], "svg", poses=3, note="").decode()
     texts = re.findall(r"<text[^>]*>(.*?)</text>", svg)
     assert texts[:5] == [r"$\oops_$&lt;/script&gt;&lt;b&gt;", "0 s", "0.4 s", "0.8 s", "Truth"]
-
-
-def test_an_unknown_format_is_refused(clips):
-    with pytest.raises(InputError, match="use png, svg, pdf"):
-        pose_strip(clips, "bmp")

@@ -24,6 +24,7 @@ from vtln.formats.points import counted, gap_summary
 from vtln.formats.reading import Reading
 from vtln.formats.samples import SAMPLES_SUFFIXES, Samples, read_samples
 from vtln.motion.anatomy import up_axis, up_name
+from vtln.motion.parts import PART_NOUNS, is_named, part_names
 from vtln.motion.records import Motion, source_of
 from vtln.motion.units import guessed_unit
 
@@ -64,7 +65,7 @@ def _files(path: str, reading: Reading) -> list[tuple[Entry, bool]]:
     used = motion_files(path, reading=reading)
     if not is_collection(path):
         return [(used[0], True)]
-    with _notes():  # The same ones again.
+    with _notes():  # Silences the notes that `motion_files` has just logged.
         entries = clip_files(list_files(path), path)
     chosen = set(used)
     return [(entry, entry in chosen) for entry in entries]
@@ -72,17 +73,16 @@ def _files(path: str, reading: Reading) -> list[tuple[Entry, bool]]:
 
 def _file_facts(entry: Entry, reading: Reading, is_used: bool) -> list[Fact]:
     with _notes() as notes:
-        is_samples = entry.name.lower().endswith(SAMPLES_SUFFIXES)
-        found = read_samples(entry.source) if is_samples else _clips(entry, reading)
-    facts = (
-        _sample_facts(found) if isinstance(found, dict) else _clip_facts(found, reading, is_used)
-    )
-    said = dict.fromkeys(note.removeprefix(entry.source).lstrip(":, ") for note in notes)
-    return facts + [("note", note) for note in said]
+        if entry.name.lower().endswith(SAMPLES_SUFFIXES):
+            facts = _sample_facts(read_samples(entry.source))
+        else:
+            facts = _clip_facts(_clips(entry, reading), reading, is_used)
+    distinct = dict.fromkeys(note.removeprefix(entry.source).lstrip(":, ") for note in notes)
+    return facts + [("note", note) for note in distinct]
 
 
 def _clips(entry: Entry, reading: Reading) -> list[Motion]:
-    """The file as training reads it, or else as the several clips that only scoring takes."""
+    """The file as one clip, as training reads it. Failing that, an array as several clips."""
     data = entry.read()
     if entry.name.lower().endswith(".npy"):
         with suppress(InputError):
@@ -108,7 +108,7 @@ def _clip_facts(clips: list[Motion], reading: Reading, is_used: bool) -> list[Fa
         ("rate", f"{motion.fps:g} fps" if source.has_rate else "not stated: give it with --fps"),
         ("length", f"{frames}, {len(motion) / motion.fps:.2f} s" if source.has_rate else frames),
     ]
-    if motion.features is None:
+    if motion.kind != "features":
         facts += [("unit", _unit(motion, reading)), ("up axis", _up(motion))]
     facts += _gaps(motion)
     if len(clips) > 1:
@@ -119,15 +119,10 @@ def _clip_facts(clips: list[Motion], reading: Reading, is_used: bool) -> list[Fa
 
 
 def _parts(motion: Motion) -> Fact:
-    source = source_of(motion)
-    if motion.features is not None:
-        heading, count, names = "features", str(motion.features.shape[1]), source.feature_names
-    else:
-        names = motion.skeleton.names if source.has_names else ()
-        heading, count = "joints", str(len(motion.skeleton.names))
-        if motion.kind == "points":
-            heading, count = "points", f"{count} in {source.dimensions}D"
-    return heading, f"{count}: {listed(names)}" if names else f"{count}, without names"
+    names = part_names(motion)
+    space = f" in {source_of(motion).dimensions}D" if motion.kind == "points" else ""
+    listing = f": {listed(names)}" if names and is_named(motion) else ", without names"
+    return f"{PART_NOUNS[motion.kind]}s", f"{len(names)}{space}{listing}"
 
 
 def _unit(motion: Motion, reading: Reading) -> str:
@@ -174,13 +169,13 @@ def _line(heading: str, text: str) -> str:
 
 
 def _printable(text: str) -> str:
-    """A name from a file must not steer the terminal."""
+    """Replaces control characters, which a terminal would obey."""
     return "".join(letter if letter.isprintable() else "?" for letter in text)
 
 
 @contextmanager
 def _notes() -> Iterator[list[str]]:
-    """Collects what the readers say, but for the gaps, which have lines of their own."""
+    """Collects the readers' log messages, except those on gaps, which `_gaps` reports."""
     notes: list[str] = []
 
     class Collector(logging.Handler):

@@ -19,8 +19,8 @@ from vtln.representations.matching import MismatchError, match
 
 logger = logging.getLogger(__name__)
 
-# A forecast may fall over or fly apart later on, so its unit and up axis are told by its start.
-_START = 5
+# A forecast may fall over or fly apart later on, so its unit and up axis come from its start.
+_START_FRAMES = 5
 
 
 class Stretch(NamedTuple):
@@ -43,7 +43,7 @@ class Pair(NamedTuple):
 def read_pair(
     truth: Entry, prediction: Entry, reading: Reading, trim: bool, scale: float | None
 ) -> Pair:
-    """`trim` cuts both to the shorter, and `scale` takes the forecast to the truth's unit."""
+    """`trim` cuts both to the shorter, and `scale` converts the forecast to the truth's unit."""
     files = f"{truth.source} and {prediction.source}"
     truths, forecasts = _read(truth, reading), _read(prediction, reading)
     if len(truths) != len(forecasts):
@@ -69,12 +69,12 @@ def read_pair(
     if len(rates) == 2 and not math.isclose(*rates, rel_tol=1e-4):
         logger.info("%s is resampled from %g to %g fps", prediction.source, rates[1], rates[0])
         forecasts = [resample(clip, rates[0]) for clip in forecasts]
-    true, made = len(truths[0]), len(forecasts[0])
-    if true != made and not trim:
+    true, predicted = len(truths[0]), len(forecasts[0])
+    if true != predicted and not trim:
         raise InputError(
-            f"{files} have {true} and {made} frames: cut them to one length, or add --trim"
+            f"{files} have {true} and {predicted} frames: cut them to one length, or add --trim"
         )
-    frames = min(true, made)
+    frames = min(true, predicted)
     whole = Stretch([clip[:frames] for clip in truths], [clip[:frames] for clip in forecasts])
     return Pair(_between_gaps(whole, files), len(truths), frames, rates[0] if rates else None)
 
@@ -87,21 +87,22 @@ def _read(entry: Entry, reading: Reading) -> list[Motion]:
 
 
 def _as_kind_of(other: Motion, motion: Motion) -> Motion:
-    """Beside points, a skeleton gives its positions, and bare numbers that fit are coordinates."""
+    """If `other` holds points: a skeleton's positions, or unnamed features as coordinates."""
     if other.kind != "points" or motion.kind == "points":
         return motion
     source = source_of(motion)
-    if motion.features is None:
+    if motion.kind == "angles":
         cloud = from_array(motion.positions(), "the skeleton", motion.fps)
         skeleton = replace(cloud.skeleton, names=motion.skeleton.names)
         return replace(cloud, skeleton=skeleton, missing=motion.missing, source=source)
     shape = len(motion), len(other.skeleton.names), source_of(other).dimensions
-    if parts.is_named(motion) or motion.features.size != math.prod(shape):
+    values = parts.part_values(motion)
+    if parts.is_named(motion) or values.size != math.prod(shape):
         return motion
-    points = np.pad(motion.features.reshape(shape), ((0, 0), (0, 0), (0, 3 - shape[2])))
+    cloud = from_array(values.reshape(shape), "the table", motion.fps)
     missing = np.any(parts.missing_parts(motion).reshape(shape), axis=-1)
     source = replace(source, has_names=False, dimensions=shape[2])
-    return replace(from_array(points, "the table", motion.fps), missing=missing, source=source)
+    return replace(cloud, missing=missing, source=source)
 
 
 def _matched(
@@ -111,48 +112,44 @@ def _matched(
     if others:
         logger.warning("%s: not scored for being in one file only: %s", name, listed(others))
     truths = [parts.with_parts(clip, shared) for clip in truths]
-    start = truths[0][:_START]
-    up = None if start.features is not None else up_beside(start, up_axis(truths[:1]))
-    way = match(start, forecasts[0][:_START], up, scale)
-    for note in way.notes:
+    start = truths[0][:_START_FRAMES]
+    up = None if start.kind == "features" else up_beside(start, up_axis(truths[:1]))
+    conversion = match(start, forecasts[0][:_START_FRAMES], up, scale)
+    for note in conversion.notes:
         logger.info("Beside the truth, %s %s", name, note)
-    return truths, [way.apply(clip) for clip in forecasts]
+    return truths, [conversion.apply(clip) for clip in forecasts]
 
 
 def _between_gaps(whole: Stretch, files: str) -> list[Stretch]:
     """Leaves out the parts that have long gaps, or the gaps' frames if that keeps more numbers."""
-    missing = np.array(
-        [
-            parts.missing_parts(truth) | parts.missing_parts(forecast)
-            for truth, forecast in zip(whole.truths, whole.forecasts, strict=True)
-        ]
-    )
+    in_truths = np.array([parts.missing_parts(clip) for clip in whole.truths])
+    missing = in_truths | np.array([parts.missing_parts(clip) for clip in whole.forecasts])
     if not missing.any():
         return [whole]
-    if own := np.sum(missing & ~np.array([parts.missing_parts(clip) for clip in whole.truths])):
+    if lacking := np.sum(missing & ~in_truths):
         logger.warning(
             "%s: the prediction lacks %.0f%% of what the truth has, which may flatter its scores",
-            *(files, math.ceil(100 * own / missing.size)),
+            *(files, math.ceil(100 * lacking / missing.size)),
         )
     rows = np.concatenate(missing)
-    given_up = max(
+    left_out = max(
         (np.any(rows[~rows.all(axis=1)], axis=0), parts.mostly_missing(rows)),
         key=lambda out: np.sum(~rows[:, ~out].any(axis=1)) * np.sum(~out),
     )
-    is_whole = ~np.any(missing[..., ~given_up], axis=-1)
-    if given_up.all() or not is_whole.any():
+    is_whole = ~np.any(missing[..., ~left_out], axis=-1)
+    if left_out.all() or not is_whole.any():
         raise InputError(
             f"every frame of {files} lies in a long gap: raise --max_gap, or fill them"
         )
-    if given_up.any():
-        names = listed(parts.chosen_names(whole.truths[0], given_up))
+    if left_out.any():
+        names = listed(parts.chosen_names(whole.truths[0], left_out))
         logger.warning("%s: not scored for their long gaps: %s", files, names)
     if not is_whole.all():
         logger.warning(
             "%s: %d frames in long gaps are not scored, and NPSS is taken on the stretches between",
             *(files, np.sum(~is_whole)),
         )
-    kept = np.flatnonzero(~given_up).tolist()
+    kept = np.flatnonzero(~left_out).tolist()
     truths, forecasts = ([parts.with_parts(clip, kept) for clip in side] for side in whole[:2])
     return [
         Stretch([truth[frames]], [forecast[frames]], frames.start)

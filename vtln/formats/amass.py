@@ -11,7 +11,7 @@ import numpy as np
 
 from vtln.errors import InputError
 from vtln.formats.archive import read_member
-from vtln.formats.arrays import npy_bytes, npy_header, open_npz, parse_npy, parse_npz
+from vtln.formats.arrays import npy_bytes, npy_header, open_npz, parse_npy
 from vtln.formats.files import check_size
 from vtln.formats.reading import UPS, Reading
 from vtln.motion.records import POSITIONS, ROTATIONS, Motion, Skeleton, Source, source_of
@@ -75,7 +75,7 @@ class AmassForm:
     Attributes:
         constants: the .npy bytes of those that hold for the whole clip, such as `betas`.
         derived: the names of those that follow from the motion, such as `pose_body`.
-        tracks: one frame's shape of each other one. They are the motion's `other_columns`.
+        tracks: the shape of a frame of each remaining array. `other_columns` holds their numbers.
     """
 
     constants: dict[str, bytes]
@@ -86,9 +86,13 @@ class AmassForm:
 def parse_amass(data: bytes, source: str, reading: Reading) -> Motion:
     """The clip in an AMASS .npz file. The reading's rate is used only if the file states none."""
     wanted = [name for name in ("poses", *_PATHS, *_RATES) if not reading.ignores(name)]
-    arrays = parse_npz(data, source, wanted)
+    archive, arrays = open_npz(data, source), {}
+    members = {member.filename.removesuffix(".npy"): member for member in archive.infolist()}
+    for name in [name for name in wanted if name in members]:
+        place = f"{source}, array {name!r}"
+        arrays[name] = parse_npy(read_member(archive, members[name], place), place)
     if "poses" not in arrays:
-        if "positions_3d.npy" in open_npz(data, source).namelist():
+        if "positions_3d.npy" in archive.namelist():
             raise InputError(
                 f"{source} is a whole benchmark, and no clip; give it to"
                 " `python -m experiments.stochastic` as --data"
@@ -115,8 +119,8 @@ def parse_amass(data: bytes, source: str, reading: Reading) -> Motion:
     translations = np.zeros_like(rotations)
     translations[:, 0] = root
     motion = Motion(SKELETONS[width], rate.item(), rotations, translations)
-    form, tracks = _other_arrays(data, source, motion, reading)
-    facts = Source("AMASS", unit="m", usual_up=UPS["z"], form=form)
+    form, tracks = _other_arrays(archive, source, motion, reading)
+    facts = Source("AMASS", unit="m", usual_up=UPS["z"], amass_form=form)
     return replace(motion, other_columns=tracks, source=facts)
 
 
@@ -124,16 +128,12 @@ def amass_bytes(motion: Motion) -> bytes:
     """A .npz file with the motion, and with the other arrays of the clip that it came from."""
     if motion.skeleton.names not in [skeleton.names for skeleton in SKELETONS.values()]:
         raise InputError(".npz holds only AMASS's skeletons; write this motion as .npy or .csv")
-    form = source_of(motion).form
-    form = form if isinstance(form, AmassForm) else AmassForm({}, (), {})
+    form: AmassForm = source_of(motion).amass_form or AmassForm({}, (), {})
     derived = _derived(motion)
     arrays = {name: derived[name] for name in ("poses", "trans", _RATES[0], *form.derived)}
-    widths = [math.prod(shape) for shape in form.tracks.values()]
-    if motion.other_columns is not None and motion.other_columns.shape == (
-        len(motion),
-        sum(widths),
-    ):
-        tracks = np.split(motion.other_columns, np.cumsum(widths)[:-1], axis=1)
+    others, widths = motion.other_columns, [math.prod(shape) for shape in form.tracks.values()]
+    if others is not None and others.shape == (len(motion), sum(widths)):
+        tracks = np.split(others, np.cumsum(widths)[:-1], axis=1)
         for (name, shape), track in zip(form.tracks.items(), tracks, strict=True):
             arrays[name] = track.reshape(len(motion), *shape)
     # The SMPL-X add-on for Blender requires these two. They give the model's mean body.
@@ -165,10 +165,10 @@ def _derived(motion: Motion) -> dict[str, np.ndarray]:
 
 
 def _other_arrays(
-    data: bytes, source: str, motion: Motion, reading: Reading
+    archive: zipfile.ZipFile, source: str, motion: Motion, reading: Reading
 ) -> tuple[AmassForm, np.ndarray | None]:
-    """Pickles and damaged arrays are left behind, and so are the markers that were fitted to."""
-    archive, derivable = open_npz(data, source), _derived(motion)
+    """The clip's arrays beside its poses, without pickles, damaged arrays and marker tracks."""
+    derivable = _derived(motion)
     constants, derived, tracks, size = {}, [], {}, 0
     for member in archive.infolist():
         name = member.filename.removesuffix(".npy")

@@ -141,12 +141,10 @@ def _members(path: Path) -> list[Entry]:
 
 def _member_name(member: zipfile.ZipInfo) -> str:
     """macOS and Linux store UTF-8 names without setting the flag that says so."""
+    if member.flag_bits & 0x800:
+        return member.filename
     try:
-        return (
-            member.filename
-            if member.flag_bits & 0x800
-            else member.filename.encode("cp437").decode()
-        )
+        return member.filename.encode("cp437").decode()
     except UnicodeError:
         return member.filename
 

@@ -5,12 +5,11 @@ import math
 import tokenize
 import warnings
 import zipfile
-from collections.abc import Collection
 
 import numpy as np
 
 from vtln.errors import InputError
-from vtln.formats.archive import ZIP_ERRORS, read_member
+from vtln.formats.archive import ZIP_ERRORS
 from vtln.formats.files import check_size
 from vtln.formats.table import MAX_MAGNITUDE
 
@@ -55,17 +54,6 @@ def open_npz(data: bytes, source: str) -> zipfile.ZipFile:
         return zipfile.ZipFile(io.BytesIO(data))
     except ZIP_ERRORS:
         raise InputError(f"{source} is not a complete .npz file; save or copy it again") from None
-
-
-def parse_npz(data: bytes, source: str, names: Collection[str]) -> dict[str, np.ndarray]:
-    """Those of the arrays `names` that a .npz file has. The others are never opened."""
-    archive = open_npz(data, source)
-    members = {member.filename.removesuffix(".npy"): member for member in archive.infolist()}
-    places = {name: f"{source}, array {name!r}" for name in names if name in members}
-    return {
-        name: parse_npy(read_member(archive, members[name], place), place)
-        for name, place in places.items()
-    }
 
 
 def npy_bytes(array: np.ndarray) -> bytes:

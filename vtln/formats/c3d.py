@@ -3,7 +3,6 @@
 import io
 import logging
 import warnings
-from dataclasses import replace
 
 import c3d
 import numpy as np
@@ -12,7 +11,7 @@ from vtln.errors import InputError, listed
 from vtln.formats.arrays import finite
 from vtln.formats.points import check_point_count, point_motion, unseen_as_gaps, with_gaps_filled
 from vtln.formats.reading import UPS, Reading, check_fps, length_unit
-from vtln.motion.records import Motion, Source
+from vtln.motion.records import Motion
 
 logger = logging.getLogger(__name__)
 
@@ -44,7 +43,8 @@ def parse_c3d(data: bytes, source: str, reading: Reading) -> Motion:
             labels = _labels(reader)
             outputs = {label for name in _NO_MARKERS for label in _words(reader, name)}
             fps = float(f"{reader.point_rate:.7g}")  # It is stored as float32.
-            unit, screen_up = ("".join(_words(reader, name)) for name in ("UNITS", "Y_SCREEN"))
+            unit = length_unit("".join(_words(reader, "UNITS")))
+            up = UPS.get("".join(_words(reader, "Y_SCREEN")).lower().removeprefix("+"))
     except InputError:
         raise
     except Exception:  # The package meets a damaged file with whatever error comes first.
@@ -61,9 +61,8 @@ def parse_c3d(data: bytes, source: str, reading: Reading) -> Motion:
     if not kept:
         raise InputError(f"{source} has no markers to read; export it with labelled ones")
     points = unseen_as_gaps(finite(points[:, kept], source, gaps=True), reading, source)
-    motion = point_motion(points, [labels[i] for i in kept], fps, source)
-    up = UPS.get(screen_up.lower().removeprefix("+"))
-    motion = replace(motion, source=Source("C3D", unit=length_unit(unit), usual_up=up))
+    names = [labels[i] for i in kept]
+    motion = point_motion(points, names, fps, source, kind="C3D", unit=unit, usual_up=up)
     return with_gaps_filled(motion, reading.max_gap, source)
 
 

@@ -20,10 +20,8 @@ CAPTURE_FPS = {99: 50.0, 117: 120.0}
 
 
 def to_motion(columns: Float[np.ndarray, "frames columns"], fps: float) -> Motion:
-    """The motion of 99 or 117 columns. A Human3.6M root sets out from the origin, unturned."""
+    """The motion of 99 or 117 columns. A Human3.6M root starts at the origin, unrotated."""
     columns = np.asarray(columns, dtype=np.float64)
-    if columns.ndim != 2 or columns.shape[1] not in SKELETONS:
-        raise InputError(f"exponential maps are [frames, 99 or 117], not {list(columns.shape)}")
     skeleton = SKELETONS[columns.shape[1]]
     rotations = -columns[:, 3:].reshape(len(columns), len(skeleton.names), 3)
     translations = np.tile(np.array(skeleton.offsets), (len(columns), 1, 1))
@@ -35,28 +33,23 @@ def to_motion(columns: Float[np.ndarray, "frames columns"], fps: float) -> Motio
 
 def from_motion(motion: Motion) -> Float[np.ndarray, "frames columns"]:
     """The inverse of `to_motion`. Human3.6M's first row is the step from the origin."""
-    skeleton = next((s for s in SKELETONS.values() if _same_bones(s, motion.skeleton)), None)
-    if skeleton is None:
+    if not is_benchmark(motion.skeleton):
         raise InputError(
             "exponential-map columns hold only the Human3.6M and CMU benchmark skeletons;"
             " write this motion as .bvh, or its joint positions as .npy"
         )
     root, rotations = motion.translations[:, 0], np.array(motion.rotations, dtype=np.float64)
-    if skeleton is H36M and len(motion):
+    if motion.skeleton.parents == H36M.parents and len(motion):
         root, rotations[:, 0] = _steps(root, rotations[:, 0], motion.fps)
-    return np.hstack([root, -rotations.reshape(len(motion), 3 * len(skeleton.names))])
+    return np.hstack([root, -rotations.reshape(len(motion), 3 * rotations.shape[1])])
 
 
 def is_benchmark(skeleton: Skeleton) -> bool:
     """Whether exponential-map columns can hold a motion of this skeleton."""
-    return any(_same_bones(known, skeleton) for known in SKELETONS.values())
-
-
-def _same_bones(known: Skeleton, other: Skeleton) -> bool:
-    return (
-        known.parents == other.parents
-        and other.offsets is not None
-        and np.allclose(np.array(known.offsets), np.array(other.offsets), atol=1e-3)
+    return skeleton.offsets is not None and any(
+        known.parents == skeleton.parents
+        and np.allclose(np.array(known.offsets), np.array(skeleton.offsets), atol=1e-3)
+        for known in SKELETONS.values()
     )
 
 

@@ -12,7 +12,7 @@ def read_flagfile(path: str) -> list[str]:
     arguments = []
     for number, line in numbered_lines(decode(read_bytes(path), path), path):
         line = line.strip()
-        if not line or line.startswith(("#", "//")):
+        if line.startswith(("#", "//")):
             continue
         if not (match := re.fullmatch(r"""(--?\w+)(?:(?:\s*=\s*|\s+)(["']?)(.*)\2)?""", line)):
             raise InputError(f"{path}, line {number}: expected --name=value, found {line[:40]!r}")

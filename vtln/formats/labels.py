@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from vtln.errors import InputError
+from vtln.formats.table import MAX_HEADER_LINES
 from vtln.formats.text import decode, excerpt
 
 _HEADINGS = {
@@ -16,7 +17,6 @@ _HEADINGS = {
     "label": ("label",),
 }
 _NEEDED = {"take", "start", "label"}
-_MAX_HEADER_LINES = 100
 # A whole number as spreadsheets write one: 1200, 1,200, 1.200, 1 200, 1200.0, 1200,00.
 _WHOLE = re.compile(r"\+?([1-9]\d{0,2}(?:[,.'\u2019\s]\d{3}){1,2}|\d{1,9})(?:[.,]0*)?", re.ASCII)
 
@@ -32,10 +32,9 @@ class Span(NamedTuple):
 
 
 def parse_labels(data: bytes, source: str) -> list[Span]:
-    """An empty take repeats the one above, as merged cells are saved."""
-    rows = _rows(decode(data, source), source)
+    """The file's rows. An empty take cell, which a merged cell leaves, repeats the one above."""
     spans: list[Span] = []
-    for line, cells in rows:
+    for line, cells in _rows(decode(data, source), source):
         place = f"{source}, line {line}"
         take = cells["take"] or (spans[-1].take if spans else "")
         if not take or not cells["label"]:
@@ -74,7 +73,7 @@ def _rows(text: str, source: str) -> Iterator[tuple[int, dict[str, str]]]:
 
 def _header(lines: list[str], source: str) -> tuple[int, str, list[str]]:
     """The header's line, delimiter and cells. A title may stand above it."""
-    for number, line in enumerate(lines[:_MAX_HEADER_LINES], 1):
+    for number, line in enumerate(lines[:MAX_HEADER_LINES], 1):
         for delimiter in ",;\t| ":
             cells = next(csv.reader([line[:10_000]], delimiter=delimiter, skipinitialspace=True))
             if _columns(cells).keys() >= _NEEDED:

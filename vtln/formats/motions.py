@@ -3,14 +3,13 @@
 import logging
 import math
 import re
-from dataclasses import replace
 from pathlib import Path, PurePath
 from typing import Any
 
 import numpy as np
 
 from vtln.errors import InputError, listed
-from vtln.formats.acclaim.amc import parse_amc, skeleton_beside
+from vtln.formats.acclaim.amc import parse_amc
 from vtln.formats.amass import amass_bytes, parse_amass
 from vtln.formats.archive import Entry, is_collection, list_files
 from vtln.formats.arrays import finite, parse_npy
@@ -28,7 +27,7 @@ from vtln.formats.tables.markers import is_trc, is_vicon, parse_trc, parse_vicon
 from vtln.formats.tables.reader import grid_motion, plain_motion
 from vtln.formats.tables.writer import table_text, trc_text
 from vtln.formats.text import decode, numbered_lines
-from vtln.motion.records import Motion, source_of
+from vtln.motion.records import Motion, source_of, with_source
 
 logger = logging.getLogger(__name__)
 
@@ -49,7 +48,7 @@ def motion_files(
 ) -> list[Entry]:
     """The clips of a folder or a zip, or the one file, leaving out the folder `outside`.
 
-    A `reading` that says what tables hold puts them before AMC, C3D and TRC files.
+    If `reading` sets `columns`, tables are preferred to AMC, C3D and TRC files.
     """
     entries = list_files(path)
     if not is_collection(path):
@@ -71,17 +70,11 @@ def motion_files(
 
 def clip_files(entries: list[Entry], folder: PathLike) -> list[Entry]:
     """Those of a folder's files that may be clips, of whatever kind."""
-    named = [(PurePath(entry.name).name, entry) for entry in entries]
-    statistics = [entry for name, entry in named if _STATISTICS.fullmatch(name) and _is_flat(entry)]
-    if statistics:
+    if statistics := [entry for entry in entries if _holds_statistics(entry)]:
         names = listed([entry.name for entry in statistics])
         logger.info("%s: skipped %s, for holding statistics and no motion", folder, names)
-    return [
-        entry
-        for name, entry in named
-        if name.lower().endswith(MOTION_SUFFIXES)
-        and not (_NOT_A_CLIP.fullmatch(name) or entry in statistics)
-    ]
+    clips = [e for e in entries if e.name.lower().endswith(MOTION_SUFFIXES) and e not in statistics]
+    return [entry for entry in clips if not _NOT_A_CLIP.fullmatch(PurePath(entry.name).name)]
 
 
 def read_motion(path: PathLike, fps: float | None = None, **options: Any) -> Motion:
@@ -103,20 +96,16 @@ def read_motion(path: PathLike, fps: float | None = None, **options: Any) -> Mot
     return parse_motion(read_bytes(path), source, reading_from({"fps": fps, **options}))
 
 
-def parse_motion(data: bytes, source: str, reading: Reading | float | None = None) -> Motion:
-    """`read_motion` for a file's contents. `source` is its name, and `reading` may be a rate."""
-    if not isinstance(reading, Reading):
-        if reading is not None:
-            check_fps(reading, source)
-        reading = Reading(reading)
-    (motion,) = parse_clips(data, source, reading, many=False)
+def parse_motion(data: bytes, source: str, reading: Reading | None = None) -> Motion:
+    """`read_motion` for a file's contents. `source` is its name."""
+    (motion,) = parse_clips(data, source, reading or Reading(), many=False)
     if not source_of(motion).has_rate:
         raise InputError(f"{source} states no frame rate; give it with --fps (fps= in Python)")
     return motion
 
 
 def parse_clips(data: bytes, source: str, reading: Reading, many: bool = True) -> list[Motion]:
-    """A file's motions, which need no frame rate. With `many`, an array may hold several."""
+    """A file's motions, even without a frame rate. With `many`, an array may hold several."""
     if _suffix(source, MOTION_SUFFIXES) == ".npy":
         motions = parse_array(data, source, reading, many)
     else:
@@ -125,9 +114,8 @@ def parse_clips(data: bytes, source: str, reading: Reading, many: bool = True) -
         if reading.fps and not math.isclose(reading.fps, motions[0].fps, rel_tol=1e-3):
             note = "%s states its own %g fps: ignoring %g"
             logger.warning(note, source, motions[0].fps, reading.fps)
-    given: dict[str, Any] = {"unit": reading.unit, "up": UPS.get(reading.up or "")}
-    given = {name: value for name, value in given.items() if value is not None}
-    return [replace(motion, source=replace(source_of(motion), **given)) for motion in motions]
+    unit, up = reading.unit or source_of(motions[0]).unit, UPS.get(reading.up or "")
+    return [with_source(motion, unit=unit, up=up) for motion in motions]
 
 
 def from_array(array: np.ndarray, source: str, fps: float) -> Motion:
@@ -171,7 +159,7 @@ def _parse(data: bytes, source: str, reading: Reading) -> Motion:
     if suffix == ".c3d":
         return parse_c3d(data, source, reading)
     if suffix == ".amc":
-        return parse_amc(data, source, skeleton_beside(source), reading.fps)
+        return parse_amc(data, source, reading.fps)
     lines = numbered_lines(decode(data, source), source, tabs=True)
     if suffix == ".trc" or is_trc(lines):
         return parse_trc(lines, source, reading)
@@ -188,7 +176,7 @@ def _encode(motion: Motion, suffix: str, path: str) -> bytes | str:
         return bvh_text(motion)
     if suffix == ".npz":
         return amass_bytes(motion)
-    if motion.features is None and motion.skeleton.offsets is None:
+    if motion.kind != "features" and motion.skeleton.offsets is None:
         raise InputError("this motion has angles but no bone offsets; write it as .npz")
     if suffix == ".npy":
         return array_bytes(motion)
@@ -197,8 +185,10 @@ def _encode(motion: Motion, suffix: str, path: str) -> bytes | str:
     return table_text(motion, path)
 
 
-def _is_flat(entry: Entry) -> bool:
-    """Whether an array is at most one frame's worth, unlike the clip of a mean walk."""
+def _holds_statistics(entry: Entry) -> bool:
+    """Whether the file is a data set's mean or deviation, by its name and then by its shape."""
+    if not _STATISTICS.fullmatch(PurePath(entry.name).name):
+        return False
     try:
         array = parse_npy(entry.read(), entry.source, gaps=True)
     except InputError:
@@ -211,10 +201,7 @@ def _suffix(source: str, known: tuple[str, ...]) -> str:
     if suffix == ".asf" and known is MOTION_SUFFIXES:
         raise InputError(f"{source} is a skeleton without motion; name an .amc clip beside it")
     if suffix not in known:
-        fault = (
-            "a format that is only read"
-            if suffix in MOTION_SUFFIXES
-            else "not a known motion format"
-        )
+        is_read = suffix in MOTION_SUFFIXES
+        fault = "a format that is only read" if is_read else "not a known motion format"
         raise InputError(f"{source}: {fault}; use a name that ends in one of {', '.join(known)}")
     return suffix

@@ -1,21 +1,16 @@
 """Motions in .npy arrays, whose axes have no names."""
 
 import logging
-from dataclasses import dataclass, replace
+import math
 
 import numpy as np
 
 from vtln.errors import InputError
 from vtln.formats.arrays import npy_bytes, parse_npy
-from vtln.formats.points import (
-    STAND_IN_FPS,
-    feature_motion,
-    point_motion,
-    with_gaps_filled,
-    with_gaps_open,
-)
-from vtln.formats.reading import AXES, UPS, Reading
-from vtln.motion.records import Motion, Source, source_of
+from vtln.formats.points import feature_motion, point_motion, with_gaps_filled, with_gaps_open
+from vtln.formats.reading import AXES, Reading
+from vtln.motion.parts import part_values
+from vtln.motion.records import Motion, source_of
 
 logger = logging.getLogger(__name__)
 
@@ -25,19 +20,12 @@ _MANY_JOINTS = 200
 _BY_JOINT = ("frames", "joints", "values")
 
 
-@dataclass(frozen=True)
-class ArrayForm:
-    """The shape of one frame of the array."""
-
-    frame: tuple[int, ...]
-
-
 def parse_array(data: bytes, source: str, reading: Reading, many: bool) -> list[Motion]:
-    """The array's clips. `many` says that several are welcome, which decides a doubtful shape."""
+    """The array's clips. `many` allows several, and reads an ambiguous first axis as clips."""
     array = parse_npy(data, source, gaps=reading.columns != "plain")
     axes = _axes(array.shape, source, reading, many)
-    order = [axes.index(name) for name in AXES if name in axes]
-    clips = array.transpose(order) if "clips" in axes else array.transpose(order)[None]
+    ordered = array.transpose([axes.index(name) for name in AXES if name in axes])
+    clips = ordered if "clips" in axes else ordered[None]
     if not len(clips) or 0 in clips.shape[2:]:
         raise _unusable(array.shape, source)
     if len(clips) > 1 and not many:
@@ -53,22 +41,17 @@ def parse_array(data: bytes, source: str, reading: Reading, many: bool) -> list[
 
 def array_bytes(motion: Motion) -> bytes:
     """Features or else positions, in the shape that they came in. A long gap is NaN."""
-    source = source_of(motion)
-    if motion.features is None:
-        array = with_gaps_open(motion, motion.positions()[..., : source.dimensions])
-    else:
-        array = with_gaps_open(motion, motion.features[..., None])[..., 0]
-    form = source.form
-    if isinstance(form, ArrayForm) and np.prod(form.frame) == np.prod(array.shape[1:]):
-        array = array.reshape(len(array), *form.frame)
-    return npy_bytes(array)
+    array, frame = with_gaps_open(motion, part_values(motion)), source_of(motion).frame_shape
+    if frame and math.prod(frame) == math.prod(array.shape[1:]):
+        return npy_bytes(array.reshape(len(array), *frame))
+    return npy_bytes(array[..., 0] if motion.kind == "features" else array)
 
 
 def _axes(shape: tuple[int, ...], source: str, reading: Reading, many: bool) -> tuple[str, ...]:
     if reading.axes is not None:
         if len(reading.axis_names()) == len(shape):
             return reading.axis_names()
-        if len(shape) > 2:  # A flat array beside the others has only one reading.
+        if len(shape) > 2:  # --axes may be meant for other files than a flat one.
             raise InputError(
                 f"{source} has the shape {list(shape)}, but --axes names"
                 f" {len(reading.axis_names())} axes; name each of its own"
@@ -96,24 +79,20 @@ def _axes(shape: tuple[int, ...], source: str, reading: Reading, many: bool) -> 
 
 
 def _motion(clip: np.ndarray, place: str, reading: Reading) -> Motion:
-    fps, has_rate = reading.fps or STAND_IN_FPS, reading.fps is not None
-    form = ArrayForm(clip.shape[1:] or (1,))
-    flat = clip.reshape(len(clip), int(np.prod(form.frame)))
+    frame, fps = clip.shape[1:] or (1,), reading.fps
     is_points = clip.shape[2:] in ((2,), (3,)) and reading.columns != "features"
     if reading.columns == "points" and not is_points:
-        if clip.ndim != 2 or clip.shape[1] % 3:
+        if clip.ndim != 2 or frame[0] % 3:
             raise InputError(
-                f"{place}: frames of {list(form.frame)} are no points; save [frames, joints, 3]"
+                f"{place}: frames of {list(frame)} are no points; save [frames, joints, 3]"
             )
-        clip, is_points = flat.reshape(len(flat), flat.shape[1] // 3, 3), True
+        clip, is_points = clip.reshape(len(clip), frame[0] // 3, 3), True
     if is_points:
-        motion, axes = point_motion(clip, None, fps, place), clip.shape[2]
-        up = UPS["-y"] if axes == 2 else None
-        source = Source("array of points", (), False, has_rate, axes, usual_up=up, form=form)
+        motion = point_motion(clip, None, fps, place, kind="array of points", frame_shape=frame)
     else:
-        motion = feature_motion(flat, fps)
-        source = Source("array of features", has_rate=has_rate, form=form)
-    return with_gaps_filled(replace(motion, source=source), reading.max_gap, place)
+        flat = clip.reshape(len(clip), math.prod(frame))
+        motion = feature_motion(flat, fps, kind="array of features", frame_shape=frame)
+    return with_gaps_filled(motion, reading.max_gap, place)
 
 
 def _unusable(shape: tuple[int, ...], source: str) -> InputError:

@@ -4,49 +4,54 @@ import logging
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from jaxtyping import Bool, Float
 
 from vtln.errors import InputError, listed
-from vtln.formats.bvh.hierarchy import MAX_NAME_LENGTH, check_skeleton_size
-from vtln.formats.bvh.reader import MAX_POSES
-from vtln.formats.reading import Reading
+from vtln.formats.bvh.hierarchy import MAX_NAME_LENGTH, check_pose_count, check_skeleton_size
+from vtln.formats.reading import UPS, Reading
 from vtln.formats.text import excerpt
-from vtln.motion.records import POSITIONS, Motion, Skeleton, source_of
+from vtln.motion.parts import PartValues, part_values
+from vtln.motion.records import POSITIONS, Motion, Skeleton, Source, source_of
 
 logger = logging.getLogger(__name__)
 
-# The rate of a motion that needs none. It only decides how many frames a short gap has.
-STAND_IN_FPS = 25.0
-
-PartValues = Float[np.ndarray, "frames parts axes"]
+# The rate of a motion whose rate is unknown. It only decides how many frames a short gap has.
+_STAND_IN_FPS = 25.0
 
 
-def feature_motion(features: Float[np.ndarray, "frames features"], fps: float) -> Motion:
-    nothing = np.zeros((len(features), 0, 3))
-    return Motion(Skeleton((), (), (), ()), float(fps), nothing, nothing, features)
+def feature_motion(
+    features: Float[np.ndarray, "frames features"], fps: float | None, **facts: Any
+) -> Motion:
+    """`facts` are fields of its `Source`. Without `fps`, it has a stand-in rate."""
+    source = Source(has_rate=fps is not None, **facts)
+    nothing, rate = np.zeros((len(features), 0, 3)), float(fps or _STAND_IN_FPS)
+    return Motion(Skeleton((), (), (), ()), rate, nothing, nothing, features, source=source)
 
 
-def point_motion(points: PartValues, names: Sequence[str] | None, fps: float, place: str) -> Motion:
-    """Points in a plane get a z of zero, and points without names are numbered."""
+def point_motion(
+    points: PartValues, names: Sequence[str] | None, fps: float | None, place: str, **facts: Any
+) -> Motion:
+    """As `feature_motion`. Points in a plane get a z of zero, and unnamed ones are numbered."""
     frames, count, axes = points.shape
     check_point_count(frames, count, place)
+    if axes == 2:
+        facts["usual_up"] = UPS["-y"]  # An image's rows count downwards.
+    source = Source(has_names=names is not None, has_rate=fps is not None, dimensions=axes, **facts)
     names = [f"joint{i}" for i in range(count)] if names is None else names
     if too_long := [name for name in names if len(name) > MAX_NAME_LENGTH]:
         raise InputError(f"{place}: the name {excerpt(too_long[0])} is too long; shorten it")
     origins = ((0.0, 0.0, 0.0),) * count
     skeleton = Skeleton(_distinct(names), (-1,) * count, origins, (POSITIONS,) * count)
-    positions = np.pad(points, ((0, 0), (0, 0), (0, 3 - axes)))
-    return Motion(skeleton, float(fps), np.zeros_like(positions), positions)
+    positions, rate = np.pad(points, ((0, 0), (0, 0), (0, 3 - axes))), float(fps or _STAND_IN_FPS)
+    return Motion(skeleton, rate, np.zeros_like(positions), positions, source=source)
 
 
 def check_point_count(frames: int, points: int, place: str) -> None:
     check_skeleton_size(points, 1, place)
-    if frames * points > MAX_POSES:
-        raise InputError(
-            f"{place}: frames times points is over {MAX_POSES:,}; split it into shorter clips"
-        )
+    check_pose_count(frames, points, "points", place)
 
 
 def with_gaps_filled(motion: Motion, max_gap: float, place: str) -> Motion:
@@ -54,7 +59,7 @@ def with_gaps_filled(motion: Motion, max_gap: float, place: str) -> Motion:
 
     A gap is short if it lasts at most `max_gap` seconds and has a known frame on either side.
     """
-    values = motion.translations if motion.features is None else motion.features[..., None]
+    values = motion.translations if motion.kind == "points" else part_values(motion)
     unknown = np.isnan(values).any(axis=-1)
     if not unknown.any():
         return motion
@@ -63,7 +68,7 @@ def with_gaps_filled(motion: Motion, max_gap: float, place: str) -> Motion:
     short = unknown & (_gap_lengths(unknown) <= max_gap * motion.fps + 1e-6)
     long = unknown & ~short
     filled = _interpolated(values, unknown)
-    if motion.features is None:
+    if motion.kind == "points":
         motion = replace(motion, translations=filled)
     else:
         motion = replace(motion, features=filled[..., 0])

@@ -38,9 +38,7 @@ def parse_table(data: bytes, source: str) -> Float[np.ndarray, "rows columns"]:
         raise InputError(f"{source}: found no rows of numbers; expected one frame a line")
     delimiter = find_delimiter(lines[first][1])
     pair = [split_cells(text, delimiter) for _, text in lines[first : first + 2]]
-    if len(pair) == 2 and is_numbered_header(*pair):
-        logger.warning("%s, line %d: taken for a header of column numbers", source, lines[first][0])
-        first += 1
+    first += numbered_header_rows(pair, f"{source}, line {lines[first][0]}")
     heading = lines[first - 1][1] if first else ""
     header = split_cells(heading, "\t" if "\t" in heading else delimiter)
     if len(header) == len(split_cells(lines[first][1], delimiter)) and any(
@@ -90,10 +88,12 @@ def split_cells(row: str, delimiter: str | None) -> list[str]:
             cells = [row]
     else:
         cells = row.rstrip(FILLER[:-1]).split(delimiter)
-    cells = [cell.strip().strip('"').replace("\N{MINUS SIGN}", "-") for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
+    return trimmed([cell.strip().strip('"').replace("\N{MINUS SIGN}", "-") for cell in cells])
+
+
+def trimmed(cells: list[str]) -> list[str]:
+    """Without the empty cells at the end."""
+    return cells[: max((i + 1 for i, cell in enumerate(cells) if cell), default=0)]
 
 
 def is_number(cell: str) -> bool:
@@ -158,9 +158,7 @@ def _parse_row(
 ) -> Float[np.ndarray, " columns"]:
     place, cells = f"{source}, line {line[0]}", split_cells(line[1], delimiter)
     if len(cells) != width:
-        raise InputError(
-            f"{place}: expected {width} numbers, found {len(cells)}; complete or remove this row"
-        )
+        raise wrong_width(place, width, len(cells))
     return np.array(
         [
             parse_number(cell, f"{place}, column {column}", decimal_comma=decimal_comma)
@@ -174,8 +172,17 @@ def _is_row(line: str) -> bool:
     return sum(map(is_number, cells)) > len(cells) / 2
 
 
-def is_numbered_header(cells: Sequence[str], following: Sequence[str]) -> bool:
-    """Whether `cells` are `0,1,2...` above fractions, as pandas names columns by default."""
-    filled = [cell for cell in cells if cell]
-    has_fractions = any("." in cell or "," in cell for cell in following)
-    return has_fractions and len(filled) > 1 and filled == [str(i) for i in range(len(filled))]
+def numbered_header_rows(rows: Sequence[Sequence[str]], place: str) -> int:
+    """1 if the first row is `0,1,2...` above fractions, as pandas names columns, and else 0."""
+    filled = [cell for cell in rows[0] if cell]
+    has_fractions = any("." in cell or "," in cell for row in rows[1:2] for cell in row)
+    if has_fractions and len(filled) > 1 and filled == [str(i) for i in range(len(filled))]:
+        logger.warning("%s: taken for a header of column numbers", place)
+        return 1
+    return 0
+
+
+def wrong_width(place: str, expected: int, found: int) -> InputError:
+    return InputError(
+        f"{place}: expected {expected} numbers, found {found}; complete or remove this row"
+    )

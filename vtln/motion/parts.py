@@ -6,16 +6,32 @@ from itertools import compress
 from typing import Any
 
 import numpy as np
-from jaxtyping import Bool
+from jaxtyping import Bool, Float
 
-from vtln.motion.records import Motion, Skeleton, frame_arrays, source_of
+from vtln.motion.records import Motion, Skeleton, frame_arrays, source_of, with_source
+
+PartValues = Float[np.ndarray, "frames parts axes"]
+
+PART_NOUNS = {"angles": "joint", "points": "point", "features": "feature"}  # By `Motion.kind`.
+
+
+def part_fields(motion: Motion) -> tuple[str, ...]:
+    """The fields of the motion that hold its parts' numbers."""
+    return ("features",) if motion.kind == "features" else ("rotations", "translations")
+
+
+def part_values(motion: Motion) -> PartValues:
+    """Each feature's one value, or each joint's or point's position in 2D or 3D."""
+    if motion.kind == "features":
+        return np.expand_dims(np.asarray(motion.features), -1)
+    return motion.positions()[..., : source_of(motion).dimensions]
 
 
 def part_names(motion: Motion) -> tuple[str, ...]:
     """Parts without names of their own are numbered."""
-    if motion.features is None:
+    if motion.kind != "features":
         return motion.skeleton.names
-    numbered = tuple(f"feature {i}" for i in range(motion.features.shape[1]))
+    numbered = tuple(f"feature {i}" for i in range(part_values(motion).shape[1]))
     return source_of(motion).feature_names or numbered
 
 
@@ -25,7 +41,7 @@ def chosen_names(motion: Motion, is_chosen: Bool[np.ndarray, " parts"]) -> list[
 
 def is_named(motion: Motion) -> bool:
     source = source_of(motion)
-    return source.has_names if motion.features is None else bool(source.feature_names)
+    return bool(source.feature_names) if motion.kind == "features" else source.has_names
 
 
 def find_names(wanted: Sequence[str], names: Sequence[str]) -> list[int | None]:
@@ -78,15 +94,17 @@ def with_parts(motion: Motion, order: Sequence[int]) -> Motion:
     order = list(order)
     if order == list(range(len(part_names(motion)))):
         return motion
-    whole = ("other_columns", *(() if motion.features is None else ("rotations", "translations")))
+    fields = (*part_fields(motion), "missing", "interpolated")
     arrays: dict[str, Any] = {
-        name: array[:, order] for name, array in frame_arrays(motion).items() if name not in whole
+        name: array[:, order] for name, array in frame_arrays(motion).items() if name in fields
     }
-    source = replace(source_of(motion), form=None)  # The form describes the old order.
-    if motion.features is None:
-        return replace(motion, skeleton=_reordered(motion.skeleton, order), source=source, **arrays)
-    names = tuple(source.feature_names[i] for i in order) if source.feature_names else ()
-    return replace(motion, source=replace(source, feature_names=names), **arrays)
+    # The file's layout describes the old order.
+    motion = with_source(motion, frame_shape=(), table_form=None, amass_form=None)
+    if motion.kind != "features":
+        return replace(motion, skeleton=_reordered(motion.skeleton, order), **arrays)
+    names = source_of(motion).feature_names
+    names = tuple(names[i] for i in order) if names else ()
+    return with_source(replace(motion, **arrays), feature_names=names)
 
 
 def missing_parts(motion: Motion) -> Bool[np.ndarray, "frames parts"]:

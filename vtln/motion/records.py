@@ -59,7 +59,9 @@ class Source:
         unit: the unit of length, such as "mm", if it is stated.
         up: the direction that the user said is up.
         usual_up: the direction that is up by the format's custom, which the poses may refute.
-        form: what the format's writer needs to write another motion as this one came.
+        frame_shape: the shape of one frame, if the file is an array.
+        table_form: a table's `TableForm`, from which its writer restores the layout.
+        amass_form: an AMASS clip's `AmassForm`, from which its writer restores the other arrays.
     """
 
     kind: str = ""
@@ -70,7 +72,9 @@ class Source:
     unit: str | None = None
     up: Up | None = None
     usual_up: Up | None = None
-    form: Any = None
+    frame_shape: tuple[int, ...] = ()
+    table_form: Any = None
+    amass_form: Any = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,6 +183,11 @@ class Motion:
 def source_of(motion: Motion) -> Source:
     """The motion's source, or one that says nothing."""
     return motion.source or Source()
+
+
+def with_source(motion: Motion, **facts: Any) -> Motion:
+    """The motion with these fields of its source replaced."""
+    return replace(motion, source=replace(source_of(motion), **facts))
 
 
 def frame_arrays(motion: Motion) -> dict[str, np.ndarray]:

@@ -1,7 +1,7 @@
-"""Bringing a motion to the names, order, unit and up axis of another, and back again.
+"""Converting a motion to the names, order, unit and up axis of a reference, and back.
 
-Training matches each clip to the first, forecasting the past to the model, and scoring the
-forecast to the truth. Each of them passes on the notes, which say what was guessed.
+Training matches each clip to the first one. Forecasting matches the past to the model's data.
+Scoring matches the forecast to the truth. All three log the notes, which say what was guessed.
 """
 
 import math
@@ -13,16 +13,9 @@ import numpy as np
 
 from vtln.errors import InputError, listed
 from vtln.formats.reading import METRES
-from vtln.motion import axes
+from vtln.motion import axes, parts
 from vtln.motion.anatomy import up_axis, up_beside, up_name
 from vtln.motion.axes import Turn
-from vtln.motion.parts import (
-    find_names,
-    is_named,
-    is_renamed,
-    part_names,
-    with_parts,
-)
 from vtln.motion.records import Motion, Skeleton, Up, source_of
 from vtln.motion.rigs import skeleton_difference
 from vtln.motion.units import guessed_scale, size_of
@@ -34,18 +27,19 @@ _REST_TURNS = (np.eye(3), _Y_TO_Z, _Y_TO_Z.T)
 
 
 class MismatchError(InputError):
-    """Two motions that cannot be matched. It says "... in the first and ... in the second"."""
+    """Two motions do not match. The message reads "... in the first and ... in the second"."""
 
 
 @dataclass(frozen=True, eq=False)
 class Match:
-    """The way from a motion to a reference.
+    """The reordering, scale and rotation that match a motion to a reference.
 
     Attributes:
-        order: the motion's part for each of the reference's.
+        order: for each of the reference's parts, the index of that part in the motion.
         names: the reference's names of those parts.
-        rest_turn: takes the motion's rest pose to the reference's, and `turn` its world.
-        scale: takes its lengths to the reference's unit.
+        rest_turn: the rotation from the motion's rest pose to the reference's.
+        turn: the rotation from the motion's world to the reference's.
+        scale: the factor from the motion's unit of length to the reference's.
         notes: what differs, and what was done about it, as phrases without a subject.
     """
 
@@ -57,28 +51,24 @@ class Match:
     notes: tuple[str, ...]
 
     def apply(self, motion: Motion) -> Motion:
-        motion = axes.with_turned_rest_pose(with_parts(motion, self.order), self.rest_turn)
+        motion = axes.with_turned_rest_pose(parts.with_parts(motion, self.order), self.rest_turn)
         motion = axes.scaled(axes.in_turned_world(motion, self.turn), self.scale)
-        if motion.features is not None:
+        if motion.kind == "features":
             return motion
         return replace(motion, skeleton=replace(motion.skeleton, names=self.names))
 
     def undo(self, future: Motion, past: Motion) -> Motion:
-        """A future of the matched past, as the past itself was. Unmatched parts are missing."""
+        """Converts a forecast back to the layout of `past`. Unmatched parts are marked missing."""
         future = axes.in_turned_world(axes.scaled(future, 1 / self.scale), self.turn.T)
         future = axes.with_turned_rest_pose(future, self.rest_turn.T)
-        missing = np.ones((len(future), len(part_names(past))), bool)
+        missing = np.ones((len(future), len(parts.part_names(past))), bool)
         missing[:, self.order] = False
-        arrays: dict[str, Any] = {
-            "rotations": future.rotations,
-            "translations": future.translations,
-        }
-        for name in ("rotations", "translations") if past.features is None else ("features",):
+        arrays: dict[str, Any] = {"missing": missing if missing.any() else None}
+        for name in parts.part_fields(past):
             arrays[name] = np.repeat(getattr(past, name)[-1:].astype(float), len(future), axis=0)
             arrays[name][:, self.order] = getattr(future, name)
-        return Motion(
-            past.skeleton, future.fps, missing=missing if missing.any() else None, **arrays
-        )
+        bare = Motion(past.skeleton, future.fps, future.rotations, future.translations)
+        return replace(bare, **arrays)
 
 
 def match(
@@ -88,7 +78,7 @@ def match(
     scale: float | None = None,
     cure: str = "--scale 1",
 ) -> Match:
-    """How `motion` matches `reference`. It may have named points or features beyond the other's.
+    """How `motion` matches `reference`. Its named points or features may include extra ones.
 
     Args:
         up: the reference's up axis, or None to leave the motion's world as it is.
@@ -96,23 +86,23 @@ def match(
         cure: the flag with which the user can keep the lengths as they are.
 
     Raises:
-        MismatchError: if the two are not one body.
+        MismatchError: if the two have different parts or skeletons.
     """
     order, notes = _order(reference, motion)
-    names, motion = part_names(reference), with_parts(motion, order)
+    names, motion = parts.part_names(reference), parts.with_parts(motion, order)
     rest_turn = turn = np.eye(3)
-    if motion.features is not None:
+    if motion.kind == "features":
         return Match(order, names, rest_turn, turn, 1.0, tuple(notes))
-    if motion.kind != "points":
+    if motion.kind == "angles":
         rest_turn = _rest_turn(reference.skeleton, replace(motion.skeleton, names=names))
     if not np.array_equal(rest_turn, np.eye(3)):
         notes.append("has its rest pose a quarter turn away, and is matched joint by joint")
     if up and source_of(motion).dimensions == 3:
-        turn, said = _turn(motion, up)
-        notes += said
+        turn, remarks = _turn(motion, up)
+        notes += remarks
     if scale is None:
-        scale, said = _scale(reference, motion, cure)
-        notes += said
+        scale, remarks = _scale(reference, motion, cure)
+        notes += remarks
     return Match(order, names, rest_turn, turn, scale, tuple(notes))
 
 
@@ -121,44 +111,40 @@ def check_scale(scale: float | None) -> None:
         raise InputError(f"--scale must be a positive factor, such as 0.001, not {scale!r}")
 
 
-def contents(motion: Motion) -> str:
-    """How many parts of what kind a motion has, such as "13 points in 2D"."""
-    count = len(part_names(motion))
-    if motion.features is not None:
-        return f"{count} features"
-    if motion.kind == "points":
-        return f"{count} points in {source_of(motion).dimensions}D"
-    return f"{count} joints"
+def _contents(motion: Motion) -> str:
+    """What the motion's parts are, such as "joints" or "points in 2D"."""
+    space = f" in {source_of(motion).dimensions}D" if motion.kind == "points" else ""
+    return f"{parts.PART_NOUNS[motion.kind]}s{space}"
 
 
 def _order(reference: Motion, motion: Motion) -> tuple[tuple[int, ...], list[str]]:
-    """Parts match by name. Points and features match by position where names cannot tell."""
-    wanted, names = part_names(reference), part_names(motion)
-    sizes = contents(reference), contents(motion)
+    """`Match.order` and notes. Points and features match by position if their names do not."""
+    wanted, names = parts.part_names(reference), parts.part_names(motion)
+    sizes = f"{len(wanted)} {_contents(reference)}", f"{len(names)} {_contents(motion)}"
     unlike = MismatchError("the first has {} and the second {}".format(*sizes))
-    if len({size.partition(" ")[2] for size in sizes}) > 1:
+    if _contents(reference) != _contents(motion):
         raise unlike
-    in_place, is_loose = tuple(range(len(wanted))), motion.kind != "angles"
-    if is_loose and not (is_named(reference) and is_named(motion)):
+    in_place, has_no_bones = tuple(range(len(wanted))), motion.kind != "angles"
+    if has_no_bones and not (parts.is_named(reference) and parts.is_named(motion)):
         if len(wanted) != len(names):
             raise unlike
-        has_names = is_named(reference) or is_named(motion)
+        has_names = parts.is_named(reference) or parts.is_named(motion)
         return in_place, ["is matched by position, since one has no names"] if has_names else []
-    found = find_names(wanted, names)
+    found = parts.find_names(wanted, names)
     order = tuple(index for index in found if index is not None)
     spare = [names[index] for index in sorted(set(range(len(names))) - set(order))]
-    if len(order) == len(wanted) and (is_loose or not spare):
+    if len(order) == len(wanted) and (has_no_bones or not spare):
         notes = []
         if list(order) != sorted(order):
             notes.append("has another order, and is matched by name")
         if any(names[index] != name for index, name in zip(order, wanted, strict=True)):
             notes.append("is matched by name, without namespaces and letter case")
         return order, notes
-    if is_loose and is_renamed(wanted, names):
+    if has_no_bones and parts.is_renamed(wanted, names):
         return in_place, [f"has other names ({listed(spare)}), and is matched by position"]
     lacking = [name for name, index in zip(wanted, found, strict=True) if index is None]
     first, second = (repr(each[0]) if each else "missing" for each in (lacking, spare))
-    part = "feature" if motion.features is not None else "point" if is_loose else "joint"
+    part = parts.PART_NOUNS[motion.kind]
     raise MismatchError(f"a {part} is {first} in the first and {second} in the second")
 
 
@@ -170,12 +156,12 @@ def _rest_turn(reference: Skeleton, skeleton: Skeleton) -> Turn:
 
 
 def _turn(motion: Motion, up: Up) -> tuple[Turn, list[str]]:
-    own, wanted = up_beside(motion, up), up_name(up)
-    turn, is_stated = axes.turn_between(own, up), source_of(motion).up is not None
-    if own != up and is_stated:
-        return turn, [f"has {up_name(own)} up, and is turned to {wanted} up"]
-    if own != up:
-        note = f"seems to have {up_name(own)} up, and is turned to {wanted} up"
+    current, wanted = up_beside(motion, up), up_name(up)
+    turn, is_stated = axes.turn_between(current, up), source_of(motion).up is not None
+    if current != up and is_stated:
+        return turn, [f"has {up_name(current)} up, and is turned to {wanted} up"]
+    if current != up:
+        note = f"seems to have {up_name(current)} up, and is turned to {wanted} up"
         return turn, [f"{note} (--up {wanted} leaves it as it is)"]
     if (alone := up_axis([motion])) in _USUAL_UPS and alone[0] != up[0]:
         note = f"is taken to have {wanted} up too, though alone it suggests {up_name(alone)}"
@@ -184,17 +170,19 @@ def _turn(motion: Motion, up: Up) -> tuple[Turn, list[str]]:
 
 
 def _scale(reference: Motion, motion: Motion, cure: str) -> tuple[float, list[str]]:
-    """By the stated units, or else by the sizes of the two bodies."""
-    wanted, own = source_of(reference).unit, source_of(motion).unit
+    """`Match.scale` and notes: from the stated units, or else from the two bodies' sizes."""
+    wanted, current = source_of(reference).unit, source_of(motion).unit
     guess = guessed_scale(size_of(motion), size_of(reference))
-    if not (wanted and own):
+    if not (wanted and current):
         note = (
             f"seems to be in another unit, so its lengths count {guess:.4g} times"
             f" ({cure} leaves them as they are)"
         )
         return guess, [] if guess == 1 else [note]
-    scale = METRES[own] / METRES[wanted]
-    notes = [] if own == wanted else [f"is converted from {own} to {wanted}"]
+    scale = METRES[current] / METRES[wanted]
+    notes = [] if current == wanted else [f"is converted from {current} to {wanted}"]
     if guess != 1 and abs(math.log10(guess / scale)) > 0.9:
-        notes.append(f"is taken to be in {own} as stated, though its size suggests another unit")
+        notes.append(
+            f"is taken to be in {current} as stated, though its size suggests another unit"
+        )
     return scale, notes

@@ -12,10 +12,9 @@ from jaxtyping import Float
 from PIL import Image, ImageColor, ImageDraw, ImageFont
 from scipy.ndimage import uniform_filter1d
 
-from vtln.errors import InputError
 from vtln.viewer import drawing
 from vtln.viewer.clips import Clip
-from vtln.viewer.staging import Figure, Scene, stage_all
+from vtln.viewer.staging import Figure, Scene, stage
 
 logger = logging.getLogger(__name__)
 
@@ -26,9 +25,7 @@ _TILE, _FLOOR_RADIUS = 0.25, 0.62
 _FLOOR, _SHADOW = drawing.tint(drawing.GRID, 0.68), drawing.tint(drawing.GRID, 0.8)
 
 
-def animation(
-    clips: Sequence[Clip], *, note: str = "", height: int = 240, max_seconds: float = 20
-) -> bytes:
+def animation(clips: Sequence[Clip], *, note: str, height: int, max_seconds: float) -> bytes:
     """A looping GIF of the clips in turn: the truth beside each model's first sample.
 
     Args:
@@ -36,17 +33,15 @@ def animation(
         height: of one figure's panel, in pixels.
         max_seconds: a longer clip is cut, with a warning.
     """
-    if not 64 <= height <= 2048 or not max_seconds > 0:
-        raise InputError("a GIF needs a height of 64 to 2048 pixels and a length above 0 seconds")
-    scenes = stage_all(clips)
+    scenes = [stage(clip) for clip in clips]
     film = _Film(max(len(drawing.cast(scene)) for scene in scenes), height)
     frames = []
     for scene in scenes:
         actors = drawing.cast(scene)
         seconds = max(actor.figure.seconds for actor in actors)
         if seconds > max_seconds:
-            clip = repr(scene.name) if scene.name else "the motion"
-            logger.warning("the GIF shows the first %g s of %s", max_seconds, clip)
+            name = repr(scene.name) if scene.name else "the motion"
+            logger.warning("the GIF shows the first %g s of %s", max_seconds, name)
         paths = [_camera_path(actor.figure) for actor in actors]
         title = " \u00b7 ".join(filter(None, [scene.name if len(scenes) > 1 else "", note]))
         for frame in range(round(min(seconds, max_seconds) * _FPS) + 1):

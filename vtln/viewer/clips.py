@@ -30,11 +30,6 @@ class Clip:
     overlaid: bool = False
 
 
-def files_clip(motions: Mapping[str, Motion]) -> Clip:
-    """Unrelated motions, by name, as one clip with no past and no truth."""
-    return Clip("Files", forecasts={name: [motion] for name, motion in motions.items()})
-
-
 def share_a_start(motions: Sequence[Motion]) -> bool:
     """Whether the motions could be samples of one forecast: alike in form, first pose and place."""
     if len({(motion.skeleton, motion.fps, len(motion)) for motion in motions}) > 1:

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from vtln.motion.parts import stretches
 from vtln.viewer.clips import Clip
 from vtln.viewer.pages import render
-from vtln.viewer.staging import Figure, Scene, stage_all
+from vtln.viewer.staging import Figure, Scene, stage
 
 # In body heights: about a millimetre on a person.
 _STEP = 1 / 1500
@@ -23,7 +24,7 @@ def player_page(clips: Sequence[Clip], title: str, note: str = "") -> str:
 
 def player_data(clips: Sequence[Clip]) -> dict[str, Any]:
     """The argument of the `player` macro in `templates/player.html`."""
-    data = pack(stage_all(clips))
+    data = pack([stage(clip) for clip in clips])
     for packed, clip in zip(data["clips"], clips, strict=True):
         if clip.overlaid:
             packed["overlaid"] = True
@@ -43,22 +44,18 @@ def pack(scenes: Sequence[Scene]) -> dict[str, Any]:
         rig: dict[str, Any] = dict(
             names=figure.names, parents=figure.parents, sides=figure.sides, radii=radii
         )
-        # Surveys' ids depend on these keys, so the rare ones are left out where they say nothing.
+        # A survey's id is a digest of this data, so keys that few figures need are left out.
         rare: dict[str, Any] = {"links": figure.links, "flat": figure.is_flat}
         rig |= {key: value for key, value in rare.items() if value}
         if rig not in rigs:
             rigs.append(rig)
-        entry: dict[str, Any] = {
-            "rig": rigs.index(rig),
-            "fps": figure.fps,
-            "frames": len(figure.points),
-        }
+        entry: dict[str, Any] = dict(rig=rigs.index(rig), fps=figure.fps, frames=len(figure.points))
         return entry if figure.hidden is None else entry | {"gaps": _gaps(figure.hidden)}
 
     clips = [
         {
             "name": scene.name,
-            "seed": scene.past_seconds,  # Surveys' ids depend on this name.
+            "seed": scene.past_seconds,  # Renaming this key would change surveys' ids.
             "truth": describe(scene.truth) if scene.truth else None,
             "models": [
                 {"name": name, "samples": [describe(figure) for figure in samples]}
@@ -73,8 +70,7 @@ def pack(scenes: Sequence[Scene]) -> dict[str, Any]:
 
 def _gaps(hidden: np.ndarray) -> list[list[int]]:
     """Each gap as its point, its first frame and the frame after it."""
-    points, frames = np.nonzero(np.diff(hidden.T, prepend=False, append=False))
-    return np.column_stack([points[::2], frames[::2], frames[1::2]]).tolist()
+    return [[i, gap.start, gap.stop] for i, row in enumerate(hidden.T) for gap in stretches(row)]
 
 
 def _compressed(figures: Sequence[Figure]) -> str:

@@ -2,21 +2,21 @@
 
 import logging
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path, PurePath
 
 from vtln.errors import InputError
 from vtln.formats.archive import Entry, is_collection, list_files
 from vtln.formats.motions import MOTION_SUFFIXES, parse_clips
-from vtln.formats.npy import ArrayForm
 from vtln.formats.reading import Reading
 from vtln.formats.samples import SAMPLES_SUFFIXES, read_samples
 from vtln.motion import skeletons
 from vtln.motion.grounding import grounded
+from vtln.motion.parts import part_names
 from vtln.motion.records import Motion, source_of
 from vtln.representations.choosing import benchmark_representation
 from vtln.runs.results import REPORT, is_finished, is_run
-from vtln.viewer.clips import Clip, files_clip, share_a_start
+from vtln.viewer.clips import Clip, share_a_start
 from vtln.viewer.stand_in import on_stand_in
 
 logger = logging.getLogger(__name__)
@@ -55,7 +55,7 @@ class Programme:
 
 
 def gather(paths: Sequence[Path], choice: Choice) -> Programme:
-    """A file that was named must be usable. One that was found in a folder may be skipped."""
+    """The paths' clips. An unusable file is an error if it was named, and skipped in a folder."""
     runs, files = _runs_and_files(paths)
     programme = _from_runs(runs, choice) if runs else Programme()
     motions: dict[str, Motion] = {}
@@ -79,9 +79,9 @@ def gather(paths: Sequence[Path], choice: Choice) -> Programme:
     if len(motions) > _SIDE_BY_SIDE and not overlaid:
         programme.clips += [Clip(name, forecasts={name: [each]}) for name, each in motions.items()]
     elif motions:
-        clip = replace(files_clip(motions), overlaid=overlaid)
-        # It needs a name only among other clips.
-        programme.clips.append(clip if programme.clips else replace(clip, name=""))
+        title = "Files" if programme.clips else ""  # It needs a name only among other clips.
+        forecasts = {name: [motion] for name, motion in motions.items()}
+        programme.clips.append(Clip(title, forecasts=forecasts, overlaid=overlaid))
     if not programme.clips:
         raise InputError(f"no file can be shown. The first: {skipped[0]}")
     for reason in skipped:
@@ -121,10 +121,9 @@ def _runs_and_files(paths: Sequence[Path]) -> tuple[list[Path], dict[Entry, bool
 
 def _motion(entry: Entry, reading: Reading) -> Motion:
     (motion,) = parse_clips(entry.read(), entry.source, reading, many=False)
-    if motion.features is not None:
-        form = source_of(motion).form
-        is_flat = not isinstance(form, ArrayForm) or len(form.frame) == 1
-        could_be_points = is_flat and motion.features.shape[1] % 3 == 0
+    if motion.kind == "features":
+        is_flat = len(source_of(motion).frame_shape) <= 1
+        could_be_points = is_flat and len(part_names(motion)) % 3 == 0
         cure = "add --columns points if they are" if could_be_points else "view a file of"
         raise InputError(
             f"{entry.source} holds features with no joints to draw: {cure} x, y and z positions"

@@ -73,9 +73,7 @@ class Scene:
 
 def stage(clip: Clip) -> Scene:
     """Turn a clip's motions into figures that one camera can film."""
-    forecasts = {name: samples for name, samples in clip.forecasts.items() if len(samples)}
-    if clip.truth is None and not forecasts:
-        raise InputError(f"clip {clip.name!r} holds no motion: give it a truth or a forecast")
+    forecasts = clip.forecasts
     if clip.truth is None and not clip.overlaid:
         worlds = {name: _place([(name, m) for m in each]) for name, each in forecasts.items()}
         scene = Scene(clip.name, None, None, worlds)
@@ -88,13 +86,6 @@ def stage(clip: Clip) -> Scene:
     if clip.past_frames > 0:
         return replace(scene, past_seconds=(clip.past_frames - 1) / scene.figures[0].fps)
     return scene
-
-
-def stage_all(clips: Sequence[Clip]) -> list[Scene]:
-    """Each clip's scene. There must be at least one."""
-    if not clips:
-        raise InputError("there is nothing to show: give at least one clip")
-    return [stage(clip) for clip in clips]
 
 
 def _place(motions: Sequence[tuple[str, Motion]]) -> list[Figure]:

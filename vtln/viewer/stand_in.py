@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from vtln.motion.records import EndSite, Motion, Point
+from vtln.motion.records import EndSite, Motion, Point, Skeleton
 
 # Round figures for an adult in a T-pose, in metres: x is to the left, y up and z forwards.
 # A right joint mirrors its left one.
@@ -36,14 +36,9 @@ def on_stand_in(motion: Motion) -> Motion:
     for name in names:
         x, y, z = _OFFSETS[name.rpartition("_")[2]]
         offsets.append((-x if name.startswith("right") else x, y, z))
-    skeleton = replace(
-        motion.skeleton,
-        names=names,
-        parents=motion.skeleton.parents[body],
-        offsets=tuple(offsets),
-        channels=motion.skeleton.channels[body],
-        end_sites=tuple(EndSite(names.index(name), tip) for name, tip in _TIPS.items()),
-    )
+    parents, channels = motion.skeleton.parents[body], motion.skeleton.channels[body]
+    tips = tuple(EndSite(names.index(name), tip) for name, tip in _TIPS.items())
+    skeleton = Skeleton(names, parents, tuple(offsets), channels, tips)
     translations = motion.translations[:, body] + np.array(offsets)
     rotations = motion.rotations[:, body]
     return replace(motion, skeleton=skeleton, rotations=rotations, translations=translations)

@@ -10,10 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from vtln.errors import InputError
 from vtln.viewer import drawing
 from vtln.viewer.clips import Clip
-from vtln.viewer.staging import Scene, stage_all
+from vtln.viewer.staging import Scene, stage
 
 # With no date inside, the same clips give the same picture.
 _METADATA: dict[str, dict[str, Any]] = {
@@ -29,9 +28,7 @@ _LETTER = 0.085
 _DPI, _MAX_PIXELS = 160, 16000
 
 
-def pose_strip(
-    clips: Sequence[Clip], format: str = "png", *, poses: int = 12, note: str = ""
-) -> bytes:
+def pose_strip(clips: Sequence[Clip], format: str, *, poses: int, note: str) -> bytes:
     """A row of evenly spaced poses for the truth and for each model's first sample.
 
     Args:
@@ -39,11 +36,7 @@ def pose_strip(
         poses: how many in a row, at most.
         note: a short caption under the strip.
     """
-    if format not in FORMATS:
-        raise InputError(f"a strip cannot be a {format!r} file; use {', '.join(FORMATS)}")
-    if poses < 2:
-        raise InputError(f"a strip needs 2 or more poses, not {poses}")
-    scenes = stage_all(clips)
+    scenes = [stage(clip) for clip in clips]
     actors = [actor for scene in scenes for actor in drawing.cast(scene)]
     labels = [scene.name for scene in scenes] + [actor.label for actor in actors]
     left = _LETTER * max(len(drawing.caption(label, 26)) for label in labels) + _MARGIN

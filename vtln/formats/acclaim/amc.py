@@ -10,8 +10,8 @@ from scipy.spatial.transform import Rotation
 
 from vtln.errors import InputError, listed
 from vtln.formats.acclaim.asf import Bone, Rig, Words, parse_asf, worded_lines
-from vtln.formats.archive import Entry, files_beside
-from vtln.formats.bvh.reader import MAX_POSES
+from vtln.formats.archive import files_beside
+from vtln.formats.bvh.hierarchy import check_pose_count
 from vtln.formats.reading import check_fps
 from vtln.formats.table import MAX_MAGNITUDE, parse_number
 from vtln.formats.text import excerpt
@@ -22,18 +22,17 @@ logger = logging.getLogger(__name__)
 _CMU_FPS = 120.0
 
 
-def skeleton_beside(source: str) -> Rig:
-    """That of `16_21.amc` is `16_21.asf`, or else `16.asf`, or else the only one in its folder."""
+def _skeleton_beside(source: str) -> Rig:
+    """For `16_21.amc`: `16_21.asf`, or else `16.asf`, or else the only ASF file in its folder."""
     stem = PurePath(source).stem.lower()
     found = {PurePath(entry.name).stem.lower(): entry for entry in files_beside(source, ".asf")}
     matching = [name for name in found if re.match(rf"{re.escape(name)}(?![^\W_])", stem)]
-    entry: Entry | None = None
     if matching:
         entry = found[max(matching, key=len)]
     elif len(found) == 1:
         (entry,) = found.values()
         logger.info("%s: using the skeleton %s, the only one beside it", source, entry.name)
-    if entry is None:
+    else:
         among = f" among {listed([each.name for each in found.values()])}" if found else ""
         raise InputError(
             f"{source}: cannot find its skeleton{among};"
@@ -42,8 +41,9 @@ def skeleton_beside(source: str) -> Rig:
     return parse_asf(entry.read(), entry.source)
 
 
-def parse_amc(data: bytes, source: str, rig: Rig, fps: float | None = None) -> Motion:
-    """The clip on this skeleton. `fps` is used only if the file states no rate."""
+def parse_amc(data: bytes, source: str, fps: float | None) -> Motion:
+    """The clip on the skeleton beside it. `fps` is used only if the file states no rate."""
+    rig = _skeleton_beside(source)
     lines = worded_lines(data, source)
     keywords = {words[0].lower(): (at, words[1:]) for at, words in lines if words[0][0] == ":"}
     frames = _frames([line for line in lines if line[1][0][0] != ":"], rig, source)
@@ -88,10 +88,7 @@ def _frames(lines: list[Words], rig: Rig, source: str) -> list[dict[str, Words]]
             frames[-1][names[word.lower()]] = place, numbers
     if not any(frames):
         raise InputError(f"{source}: found no frames; expected a number, and then a line a bone")
-    if len(frames) * len(rig.bones) > MAX_POSES:
-        raise InputError(
-            f"{source}: frames times joints is over {MAX_POSES:,}; split it into shorter clips"
-        )
+    check_pose_count(len(frames), len(rig.bones), "joints", source)
     moving = {name for frame in frames for name in frame}
     for index, (frame, (place, number)) in enumerate(zip(frames, starts, strict=True)):
         if lacking := sorted(moving - frame.keys()):

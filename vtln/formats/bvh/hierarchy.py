@@ -12,6 +12,8 @@ from vtln.motion.records import POSITIONS, ROTATIONS, EndSite, Point, Skeleton
 MAX_JOINTS = 4096
 MAX_DEPTH = 512
 MAX_NAME_LENGTH = 1024
+# Joints with no channels cost memory but no text, so a file's size does not bound this.
+MAX_POSES = 30_000_000
 
 SCALES = ("Xscale", "Yscale", "Zscale")
 _CHANNELS = {name.lower(): name for name in POSITIONS + ROTATIONS + SCALES}
@@ -128,6 +130,13 @@ def check_skeleton_size(joints: int, depth: int, place: str) -> None:
         raise InputError(f"{place}: over {MAX_JOINTS} joints; export only the character's bones")
     if depth > MAX_DEPTH:
         raise InputError(f"{place}: joints nest over {MAX_DEPTH} deep; export a shorter chain")
+
+
+def check_pose_count(frames: int, parts: int, noun: str, place: str) -> None:
+    if frames * parts > MAX_POSES:
+        raise InputError(
+            f"{place}: frames times {noun} is over {MAX_POSES:,}; split it into shorter clips"
+        )
 
 
 def _parse_offset(scanner: Scanner) -> Point:

@@ -9,7 +9,7 @@ from jaxtyping import Float
 
 from vtln.errors import InputError
 from vtln.formats.bvh.channels import ChannelValues, from_channels
-from vtln.formats.bvh.hierarchy import SCALES, Scanner, parse_hierarchy
+from vtln.formats.bvh.hierarchy import SCALES, Scanner, check_pose_count, parse_hierarchy
 from vtln.formats.rates import usual_rate, written_rate
 from vtln.formats.reading import MAX_FPS, MIN_FPS
 from vtln.formats.table import find_delimiter, is_number, parse_number, parse_rows, split_cells
@@ -17,9 +17,6 @@ from vtln.formats.text import TextLine, decode, excerpt, numbered_lines
 from vtln.motion.records import Motion, Skeleton, Source
 
 logger = logging.getLogger(__name__)
-
-# Joints with no channels cost memory but no text, so the file's size does not bound this.
-MAX_POSES = 30_000_000
 
 _HEADING = re.compile(r"\s*+frames?[ \t_]*+(time)?[ \t]*+[:=]?[ \t]*+([^\s;]*)", re.IGNORECASE)
 
@@ -31,10 +28,7 @@ def parse_bvh(data: bytes, source: str, exact_rate: bool = False) -> Motion:
     declared, fps = _parse_headings(scanner, exact_rate)
     lines = numbered_lines(scanner.text[scanner.position :], source, scanner.line)
     lines = [line for line in lines if not line[1].lstrip().startswith(("#", "//"))]
-    if len(lines) * len(skeleton.names) > MAX_POSES:
-        raise InputError(
-            f"{source}: frames times joints is over {MAX_POSES:,}; split it into shorter clips"
-        )
+    check_pose_count(len(lines), len(skeleton.names), "joints", source)
     values = _parse_frames(lines, declared, sum(map(len, skeleton.channels)), source)
     if declared is not None and declared != len(values):
         logger.warning(

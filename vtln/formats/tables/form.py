@@ -8,6 +8,7 @@ from jaxtyping import Float
 from vtln.formats import expmap
 from vtln.formats.points import with_gaps_open
 from vtln.formats.tables.clock import FRAME, TIME
+from vtln.motion.parts import part_values
 from vtln.motion.records import Motion, source_of
 
 OTHER = "other"
@@ -38,26 +39,22 @@ class TableForm:
 
 def table_form(motion: Motion) -> TableForm | None:
     """The form of the motion's table, unless it came from none or no longer fits it."""
-    form = source_of(motion).form
-    if not isinstance(form, TableForm) or form.names != motion.skeleton.names:
+    form: TableForm | None = source_of(motion).table_form
+    if form is None or form.names != motion.skeleton.names:
         return None
     return form if own_columns(motion[:0]).shape[1] == len(form.value_columns) else None
 
 
 def own_columns(motion: Motion, gaps: bool = False) -> Float[np.ndarray, "frames columns"]:
     """Features, a benchmark's exponential maps or else positions. `gaps` puts NaN in long ones."""
-    if motion.features is not None:
-        values = motion.features[..., None]
-    elif expmap.is_benchmark(motion.skeleton):
+    if motion.kind == "angles" and expmap.is_benchmark(motion.skeleton):
         columns = expmap.from_motion(motion)
         if gaps and motion.missing is not None:
             # The root has six columns, and every other joint three.
             missing = np.hstack([motion.missing[:, :1], motion.missing])
             return np.where(missing.repeat(3, axis=1), np.nan, columns)
         return columns
-    else:
-        values = motion.positions()[..., : source_of(motion).dimensions]
-    values = with_gaps_open(motion, values) if gaps else values
+    values = with_gaps_open(motion, part_values(motion)) if gaps else part_values(motion)
     return values.reshape(len(values), values.shape[1] * values.shape[2])
 
 
@@ -74,7 +71,7 @@ def all_columns(
 def counted_on(
     form: TableForm, others: Float[np.ndarray, "frames others"], fps: float, first: int = 0
 ) -> Float[np.ndarray, "frames others"]:
-    """`others` with even frame and time columns, which start `first` frames after its own."""
+    """`others` with evenly spaced frames and times, from `first` frames after its first row."""
     others, frames = others.copy(), first + np.arange(len(others))
     for index, (_, kind) in enumerate(form.other_columns):
         start = np.nan_to_num(others[:1, index])

@@ -20,20 +20,23 @@ from vtln.formats.table import (
     MAX_MAGNITUDE,
     SPREADSHEET_ERROR,
     is_number,
-    is_numbered_header,
+    numbered_header_rows,
     parse_number,
     parse_plain,
+    trimmed,
+    wrong_width,
 )
 from vtln.formats.text import TextLine
 
 logger = logging.getLogger(__name__)
 
-# None stands for any run of spaces and tabs. The first of equally good ones counts.
+# None stands for any run of spaces and tabs. In a tie, the earlier delimiter wins.
 DELIMITERS = (";", "\t", "|", ",", None)
 
 _NO_VALUE = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "--", "?"}
+_BLANK = ("", "-")  # A row of dashes below the headings says that the columns have no unit.
 _DECIMAL_POINT = re.compile(r"(?<![\w.:/-])-?\d*\.\d+(?:[eE][-+]?\d+)?(?![\w.:/-])")
-# Thousands marks are beyond doubt if they are spaces, or if the other mark stands for decimals.
+# A mark surely groups thousands if it is a space, or if the other mark stands for decimals.
 _THOUSANDS = re.compile(
     r"[-+]?\d{1,3}(?:(?:,\d{3})+(?=\.)|(?:\.\d{3})+(?=,)|(?:[ \xa0\u202f']\d{3})+)"
     r"(?P<rest>[.,]\d+)?"
@@ -115,9 +118,8 @@ def grid_of(
         raise InputError(f"{source}: found no rows of numbers; expected one frame a line")
     if around := len(rows) - (filled[-1] + 1 - filled[0]):
         if width is None:
-            logger.info(
-                "%s: skipped the empty rows before or after its frames (%d)", source, around
-            )
+            note = "%s: skipped the empty rows before or after its frames (%d)"
+            logger.info(note, source, around)
         rows = rows[filled[0] : filled[-1] + 1]
     lengths = Counter(len(split(text, delimiter)) for _, text in _sample(rows))
     columns = width or lengths.most_common(1)[0][0]
@@ -125,12 +127,9 @@ def grid_of(
     # Beside decimal points, a comma could as well mark thousands.
     decimal_comma = not any(_has_decimal_point(text, delimiter) for _, text in rows if "." in text)
     values, found = _parse(rows, delimiter, columns, decimal_comma)
-    needed = max(np.flatnonzero(~np.isnan(values).all(axis=0)), default=0) + 1
+    needed = used_width(values)
     for row in np.flatnonzero((found > columns) | ((found < needed) & (width is None)))[:1]:
-        raise InputError(
-            f"{source}, line {rows[row][0]}: expected {width or needed} numbers,"
-            f" found {found[row]}; complete or remove this row"
-        )
+        raise wrong_width(f"{source}, line {rows[row][0]}", width or needed, found[row])
     return Grid(source, header, rows, values, delimiter, decimal_comma)
 
 
@@ -146,9 +145,9 @@ def split(row: str, delimiter: str | None) -> list[str]:
     return [cell.strip().strip('"').strip() for cell in cells]
 
 
-def trimmed(cells: Sequence[str]) -> list[str]:
-    """Without the empty cells at the end."""
-    return list(cells[: max((i + 1 for i, cell in enumerate(cells) if cell), default=0)])
+def used_width(values: Float[np.ndarray, "rows columns"]) -> int:
+    """The number of columns, without the empty ones at the end."""
+    return max(np.flatnonzero(~np.isnan(values).all(axis=0)).tolist(), default=0) + 1
 
 
 def is_empty(row: str) -> bool:
@@ -161,7 +160,7 @@ def is_comment(row: str) -> bool:
 
 
 def best_delimiter(lines: Sequence[TextLine]) -> str | None:
-    """The one that cuts the rows into the most numbers, and the least of anything else."""
+    """The delimiter that gives the most numbers, and in a tie the fewest cells of text."""
     texts = [text for _, text in _sample(lines)]
 
     def merit(delimiter: str | None) -> float:
@@ -170,7 +169,7 @@ def best_delimiter(lines: Sequence[TextLine]) -> str | None:
         return np.isfinite(values).sum() - np.isinf(values).sum() / (len(values) + 1)
 
     best = max(DELIMITERS, key=merit)
-    # Tabs that only align the columns come in uneven runs.
+    # If rows have equally many words but not equally many tabs, the tabs are only padding.
     rows = [text for text in texts if any(map(is_number, text.split()))]
     is_even = len({len(text.split()) for text in rows}) == 1
     if best == "\t" and is_even and len({text.rstrip().count("\t") for text in rows}) > 1:
@@ -211,42 +210,36 @@ def _has_cells(row: str, delimiter: str | None) -> bool:
 
 
 def _first_row(lines: Sequence[TextLine], delimiter: str | None, source: str) -> int:
-    """Where the frames begin. A row is numbers, except where the later rows have text too."""
-    later = [_values(text, delimiter) for _, text in _sample(lines[len(lines) // 2 :])]
+    """The first line that is mostly numbers, outside the columns where later rows have text."""
+    sampled = [trimmed(split(text, delimiter)) for _, text in _sample(lines[len(lines) // 2 :])]
+    later = [[_value(cell, True) for cell in cells] for cells in sampled]
     width = max((len(row) for row in later), default=0)
     texts = Counter(i for row in later for i, value in enumerate(row) if math.isinf(value))
     numeric = {i for row in later for i, value in enumerate(row) if math.isfinite(value)}
-    is_label = [
-        i in texts and (i not in numeric or texts[i] > len(later) / 2) for i in range(width)
-    ]
+    labels = {i for i, count in texts.items() if i not in numeric or count > len(later) / 2}
 
-    # Above a row of X, Y and Z all is header, even the numbers that OptiTrack gives its markers.
+    # Every line above a row of X, Y and Z is header, even OptiTrack's row of marker numbers.
     top = [split(text, delimiter) for _, text in lines[:_MAX_STACKED_HEADINGS]]
     start = next((i for i, cells in enumerate(top) if cells.count("X") > 1), 0)
 
     first, is_sure = None, False
     for index, (_, text) in enumerate(lines[start:MAX_HEADER_LINES], start):
         cells = split(text, delimiter)
-        counted = [cell for i, cell in enumerate(cells) if cell and not any(is_label[i : i + 1])]
-        # A row of dashes below the headings says that the columns have no unit.
-        numbers = [cell for cell in counted if cell != "-" and not math.isinf(_value(cell, True))]
-        counted = [cell for cell in counted if cell != "-"]
+        counted = [cell for i, cell in enumerate(cells) if i not in labels and cell not in _BLANK]
+        numbers = [cell for cell in counted if not math.isinf(_value(cell, True))]
         is_full = sum(map(bool, cells)) > width / 2
         # A row with a damaged cell must not pass for headings, which have no fractions.
         is_damaged = is_full and len(cells) >= width and any("." in cell for cell in numbers)
         if len(numbers) > len(counted) / 2 or (is_damaged and 2 * len(numbers) >= len(counted)):
             first, is_sure = index if first is None else first, is_full
         elif is_full:
-            first = None  # Headings, so that the few numbers above them were a title's.
+            first = None  # These are headings, so the numbers above them were in a title.
         if is_sure:
             break
     if first is None:
         raise InputError(f"{source}: found no rows of numbers; expected one frame a line")
     pair = [split(text, delimiter) for _, text in lines[first : first + 2]]
-    if len(pair) == 2 and is_numbered_header(*pair):
-        logger.warning("%s, line %d: taken for a header of column numbers", source, lines[first][0])
-        return first + 1
-    return first
+    return first + numbered_header_rows(pair, f"{source}, line {lines[first][0]}")
 
 
 def _parse(
@@ -269,12 +262,8 @@ def _parse(
     return values, found
 
 
-def _values(row: str, delimiter: str | None) -> list[float]:
-    return [_value(cell, True) for cell in trimmed(split(row, delimiter))]
-
-
 def _value(cell: str, decimal_comma: bool) -> float:
-    """As in `Grid.values`."""
+    """The cell's number, NaN if it has no value, and infinity if it is anything else."""
     text = cell.replace("\N{MINUS SIGN}", "-")
     try:
         value = float(text.replace(",", ".") if decimal_comma else text)

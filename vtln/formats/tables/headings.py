@@ -7,10 +7,9 @@ from collections.abc import Iterator, Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
-import numpy as np
-
 from vtln.formats.reading import length_unit
-from vtln.formats.tables.grid import Grid, trimmed
+from vtln.formats.table import trimmed
+from vtln.formats.tables.grid import Grid, used_width
 
 logger = logging.getLogger(__name__)
 
@@ -49,6 +48,10 @@ class PointColumns(NamedTuple):
 
     name: str
     columns: dict[str, int]
+
+    @property
+    def coordinates(self) -> list[int]:
+        return [self.columns[axis] for axis in "xyz" if axis in self.columns]
 
 
 def read_headings(grid: Grid) -> tuple[list[Heading], list[list[str]]]:
@@ -147,8 +150,7 @@ def _part(word: str) -> str:
 
 def _fitted(cells: list[str], grid: Grid) -> list[str] | None:
     """A name for each column, or None if the line is a title."""
-    width, names = grid.values.shape[1], trimmed(cells)
-    used = max(np.flatnonzero(~np.isnan(grid.values).all(axis=0)), default=0) + 1
+    width, used, names = grid.values.shape[1], used_width(grid.values), trimmed(cells)
     # R writes no heading at all above its row names.
     if len(cells) == used - 1 and (grid.is_text(0) or (grid.values[:2, 0] == [1, 2]).all()):
         cells = names = ["", *cells]

@@ -11,20 +11,12 @@ import numpy as np
 from vtln.errors import InputError
 from vtln.formats.bvh.hierarchy import check_skeleton_size
 from vtln.formats.reading import UPS, Reading, check_fps, length_unit
-from vtln.formats.table import is_number, parse_number
-from vtln.formats.tables.grid import (
-    Grid,
-    best_delimiter,
-    grid_of,
-    is_comment,
-    is_empty,
-    split,
-    trimmed,
-)
+from vtln.formats.table import MAX_HEADER_LINES, is_number, parse_number, trimmed, wrong_width
+from vtln.formats.tables.grid import Grid, best_delimiter, grid_of, is_comment, is_empty, split
 from vtln.formats.tables.headings import Heading, clean_name, read_headings
 from vtln.formats.tables.reader import grid_motion
 from vtln.formats.text import TextLine
-from vtln.motion.records import Motion, source_of
+from vtln.motion.records import Motion, with_source
 
 logger = logging.getLogger(__name__)
 
@@ -33,7 +25,6 @@ TRC, VICON = "TRC", "Vicon CSV"
 _SECTION = re.compile(
     r'[\s"]*(Trajectories|Devices|Model Outputs|Joints|Segments|Events)[\s",;|]*', re.IGNORECASE
 )
-_MAX_HEADER_LINES = 100
 
 
 def is_trc(lines: Sequence[TextLine]) -> bool:
@@ -82,13 +73,14 @@ def parse_trc(lines: Sequence[TextLine], source: str, reading: Reading) -> Motio
     if delimiter == "\t":
         delimiter = delimiter if best_delimiter(rows) else None
     grid = grid_of([], rows, delimiter, source, len(headings))
-    header = [["frame", "time", *(_with_unit(each.name, unit) for each in headings[2:])]]
+    ending = f" ({length_unit(unit)})" if length_unit(unit) else ""
+    header = [["frame", "time", *(each.name + ending for each in headings[2:])]]
     motion = _markers(grid, headings, header, reading, fps)
     declared = stated.get("numframes", "")
     if re.fullmatch("[0-9]{1,30}", declared) and int(declared) != len(motion):
         note = "%s says it has %s frames, but holds %d: using those"
         logger.warning(note, source, declared, len(motion))
-    return replace(motion, source=replace(source_of(motion), kind=TRC))
+    return with_source(motion, kind=TRC)
 
 
 def parse_vicon(lines: Sequence[TextLine], source: str, reading: Reading) -> Motion:
@@ -121,28 +113,25 @@ def parse_vicon(lines: Sequence[TextLine], source: str, reading: Reading) -> Mot
     grid = grid_of(header, section[above[-1] + 1 :], delimiter, source, len(axes))
     headings, header = read_headings(grid)
     motion = _markers(grid, headings, header, reading, fps)
-    return replace(motion, source=replace(source_of(motion), kind=VICON, usual_up=UPS["z"]))
+    return with_source(motion, kind=VICON, usual_up=UPS["z"])
 
 
 def _markers(
     grid: Grid, headings: Sequence[Heading], header: list[list[str]], reading: Reading, fps: float
 ) -> Motion:
-    """Rows may leave out their last markers, but one that ends within a marker was cut off."""
+    """The table's motion. A row may omit whole markers at its end, but not part of a marker."""
     for row in np.flatnonzero(np.isnan(grid.values[:, -1])).tolist():
         cells = split(grid.rows[row][1], grid.delimiter)
         ends_within = len(cells) < len(headings) and headings[len(cells) - 1].part in ("x", "y")
         if ends_within and cells[-1]:
-            raise InputError(
-                f"{grid.place(row)}: expected {len(headings)} numbers, found {len(cells)};"
-                " complete or remove this row"
-            )
+            raise wrong_width(grid.place(row), len(headings), len(cells))
     columns = "points" if reading.columns == "auto" else reading.columns
     return grid_motion(grid, headings, header, replace(reading, columns=columns), fps)
 
 
 def _find(lines: Sequence[TextLine], word: str) -> int | None:
     """The first line of the header that starts with this word."""
-    starts = (re.sub(r'[\s"]', "", text[:40]).lower() for _, text in lines[:_MAX_HEADER_LINES])
+    starts = (re.sub(r'[\s"]', "", text[:40]).lower() for _, text in lines[:MAX_HEADER_LINES])
     return next((i for i, start in enumerate(starts) if start.startswith(word)), None)
 
 
@@ -150,7 +139,3 @@ def _rate(cell: str, place: str) -> float:
     fps = parse_number(cell, place)
     check_fps(fps, place)
     return fps
-
-
-def _with_unit(name: str, unit: str) -> str:
-    return f"{name} ({length_unit(unit)})" if length_unit(unit) else name

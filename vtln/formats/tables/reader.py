@@ -12,14 +12,8 @@ from jaxtyping import Float
 from vtln.errors import InputError, listed
 from vtln.formats import expmap
 from vtln.formats.files import check_size
-from vtln.formats.points import (
-    STAND_IN_FPS,
-    feature_motion,
-    point_motion,
-    unseen_as_gaps,
-    with_gaps_filled,
-)
-from vtln.formats.reading import UPS, Reading, check_fps, length_unit
+from vtln.formats.points import feature_motion, point_motion, unseen_as_gaps, with_gaps_filled
+from vtln.formats.reading import Reading, check_fps, length_unit
 from vtln.formats.tables.clock import Clock, clock_columns, is_time, read_clock
 from vtln.formats.tables.form import OTHER, TableForm
 from vtln.formats.tables.grid import Grid, is_empty
@@ -30,7 +24,7 @@ from vtln.formats.tables.headings import (
     is_position,
     named_points,
 )
-from vtln.motion.records import Motion, Source, source_of
+from vtln.motion.records import Motion, Source, with_source
 
 logger = logging.getLogger(__name__)
 
@@ -42,8 +36,7 @@ def plain_motion(table: Cells, fps: float | None) -> Motion:
     if table.shape[1] in expmap.SKELETONS:
         motion = expmap.to_motion(table, fps or expmap.CAPTURE_FPS[table.shape[1]])
         return replace(motion, source=Source("table of exponential maps"))
-    source = Source("table of features", has_rate=fps is not None)
-    return replace(feature_motion(table, fps or STAND_IN_FPS), source=source)
+    return feature_motion(table, fps, kind="table of features")
 
 
 def grid_motion(
@@ -62,7 +55,7 @@ def grid_motion(
         raise InputError(f"{grid.source} has no column of motion; export it with its coordinates")
     if kinds and stated_fps is None:
         note = "%s: took %s for frame numbers or times, and not for motion"
-        if np.isfinite(grid.values[:, : columns[-1] + 1]).all():  # It allows no gaps and no text.
+        if np.isfinite(grid.values[:, : columns[-1] + 1]).all():  # "plain" needs all numbers.
             note += "; see --columns plain"
         logger.info(note, grid.source, _names(headings, list(kinds)))
     clock, table = _frames(grid, headings, columns, kinds, reading)
@@ -70,9 +63,7 @@ def grid_motion(
 
     points = _points(headings, rest, reading, grid.source)
     if points:
-        values = [
-            point.columns[axis] for point in points for axis in "xyz" if axis in point.columns
-        ]
+        values = [column for point in points for column in point.coordinates]
         motion = _point_motion(table, points, headings, fps, reading, grid.source)
     else:
         values = rest
@@ -93,19 +84,15 @@ def grid_motion(
         delimiter=grid.delimiter,
         decimal_comma=grid.decimal_comma and grid.delimiter == ";",
     )
-    source = replace(source_of(motion), form=form)
-    return replace(motion, other_columns=table[:, others] if others else None, source=source)
+    motion = replace(motion, other_columns=table[:, others] if others else None)
+    return with_source(motion, table_form=form)
 
 
 def _numeric_columns(grid: Grid, headings: Sequence[Heading], reading: Reading) -> list[int]:
     """All but the columns of text, those that the user ignores, and padding."""
     is_blank = np.isnan(grid.values).all(axis=0)
-    coordinates = {
-        column
-        for point in named_points(headings, range(len(headings)))
-        for part, column in point.columns.items()
-        if part != CONFIDENCE
-    }
+    points = named_points(headings, range(len(headings)))
+    coordinates = {i for point in points for part, i in point.columns.items() if part != CONFIDENCE}
     columns, skipped = [], []
     for column, heading in enumerate(headings):
         if any(name and reading.ignores(name) for name in (heading.name, heading.point)):
@@ -169,7 +156,7 @@ def _points(
 ) -> list[PointColumns]:
     """The table's points; none if it holds something else."""
     points = named_points(headings, columns)
-    if reading.columns in ("points", "plain"):  # Only a marker file is read by name with "plain".
+    if reading.columns in ("points", "plain"):  # With "plain", only marker files get here.
         if not points and len(columns) % 3:
             raise InputError(
                 f"{source}: {len(columns)} columns are no points of three each; name them like"
@@ -194,32 +181,23 @@ def _point_motion(
     reading: Reading,
     place: str,
 ) -> Motion:
-    axes = "xyz" if "z" in points[0].columns else "xy"
-    positions = table[:, [[point.columns[axis] for axis in axes] for point in points]]
+    columns = np.array([point.coordinates for point in points])
+    positions = table[:, columns]
     for index, point in enumerate(points):
         if CONFIDENCE in point.columns:
             # This is how OpenPose marks a point that it did not find.
             is_lost = (table[:, point.columns[CONFIDENCE]] == 0) & ~positions[:, index].any(axis=-1)
             positions[is_lost, index] = np.nan
-    units = {length_unit(headings[point.columns[axis]].unit) for point in points for axis in axes}
-    if len(units - {None}) > 1:
+    units = {length_unit(headings[column].unit) for column in columns.flat} - {None}
+    if len(units) > 1:
         raise InputError(f"{place}: its points are in several units; export them all in one")
     if reading.columns == "auto":
         note = "%s: read as %d points in %dD, by its headings; see --columns features"
-        logger.info(note, place, len(points), len(axes))
+        logger.info(note, place, *columns.shape)
     names = [point.name for point in points] if points[0].name else None
-    motion = point_motion(
-        unseen_as_gaps(positions, reading, place), names, fps or STAND_IN_FPS, place
-    )
-    source = Source(
-        "table of points",
-        has_names=names is not None,
-        has_rate=fps is not None,
-        dimensions=len(axes),
-        unit=next(iter(units - {None}), None),
-        usual_up=UPS["-y"] if len(axes) == 2 else None,  # An image's rows count downwards.
-    )
-    return with_gaps_filled(replace(motion, source=source), reading.max_gap, place)
+    positions, unit = unseen_as_gaps(positions, reading, place), next(iter(units), None)
+    motion = point_motion(positions, names, fps, place, kind="table of points", unit=unit)
+    return with_gaps_filled(motion, reading.max_gap, place)
 
 
 def _feature_motion(
@@ -232,8 +210,8 @@ def _feature_motion(
     if is_benchmark:
         fps = fps or expmap.CAPTURE_FPS[len(names)]
     has_names = len(set(names) - {""}) == len(names) and not "".join(names).isdigit()
-    source = Source("table of features", names if has_names else (), has_rate=fps is not None)
-    motion = replace(feature_motion(table, fps or STAND_IN_FPS), source=source)
+    feature_names = names if has_names else ()
+    motion = feature_motion(table, fps, kind="table of features", feature_names=feature_names)
     motion = with_gaps_filled(motion, reading.max_gap, grid.source)
     if not is_benchmark:
         return motion

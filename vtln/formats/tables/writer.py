@@ -1,4 +1,4 @@
-"""Writing a motion as a table, in the form that it came in if it came as one, and as TRC."""
+"""Writing a motion as TRC, or as a table. A motion that was read from a table keeps its layout."""
 
 import logging
 import math
@@ -13,7 +13,7 @@ from vtln.formats.points import with_gaps_open
 from vtln.formats.table import csv_text
 from vtln.formats.tables.clock import TIME
 from vtln.formats.tables.form import TableForm, all_columns, counted_on, own_columns, table_form
-from vtln.formats.tables.markers import VICON
+from vtln.formats.tables.markers import TRC, VICON
 from vtln.motion.records import Motion, source_of
 from vtln.motion.units import guessed_unit
 
@@ -51,7 +51,7 @@ def table_text(motion: Motion, path: str) -> str:
 
 def trc_text(motion: Motion, path: str) -> str:
     """The points, or a skeleton's joints, as markers. Their axes stay as they are."""
-    if motion.features is not None:
+    if motion.kind == "features":
         raise InputError("TRC holds points, and this motion has features; write it as .csv or .npy")
     if not len(motion):
         raise InputError("TRC needs at least one frame; write this motion as .npy")
@@ -63,7 +63,7 @@ def trc_text(motion: Motion, path: str) -> str:
     names = [re.sub(r"\s", " ", name) for name in motion.skeleton.names]
     rate, count = _cell(motion.fps, True), len(motion)
     form, first = table_form(motion), 0
-    if form and motion.other_columns is not None and source_of(motion).kind in ("TRC", VICON):
+    if form and motion.other_columns is not None and source_of(motion).kind in (TRC, VICON):
         first = max(round(float(np.nan_to_num(motion.other_columns[0, 0]))) - 1, 0)
     header: list[list[object]] = [
         ["PathFileType", 4, "(X/Y/Z)", PurePath(path).name],
@@ -83,7 +83,7 @@ def trc_text(motion: Motion, path: str) -> str:
 
 def _new_form(motion: Motion) -> TableForm:
     source, width = source_of(motion), own_columns(motion[:0]).shape[1]
-    if motion.features is not None or expmap.is_benchmark(motion.skeleton):
+    if motion.kind == "features" or expmap.is_benchmark(motion.skeleton):
         header = (source.feature_names,) if len(source.feature_names) == width else ()
         return TableForm(header, (), tuple(range(width)))
     unit = f" ({source.unit})" if source.unit else ""
@@ -95,11 +95,9 @@ def _new_form(motion: Motion) -> TableForm:
 def _delimiter(form: TableForm, suffix: str) -> str:
     if suffix == ".tsv":
         return "\t"
-    return (
-        ","
-        if form.delimiter is None or (suffix, form.delimiter) == (".csv", "\t")
-        else form.delimiter
-    )
+    if form.delimiter is None or (suffix, form.delimiter) == (".csv", "\t"):
+        return ","
+    return form.delimiter
 
 
 def _cell(value: float, may_be_whole: bool = False) -> str:
@@ -110,7 +108,7 @@ def _cell(value: float, may_be_whole: bool = False) -> str:
 
 
 def _warn_of_misreading(motion: Motion, width: int, path: str) -> None:
-    if motion.features is not None and width in expmap.SKELETONS:
+    if motion.kind == "features" and width in expmap.SKELETONS:
         if not source_of(motion).feature_names:
             logger.warning("%s is as wide as a benchmark's: read it with --columns features", path)
     elif expmap.is_benchmark(motion.skeleton) and motion.fps != expmap.CAPTURE_FPS[width]:

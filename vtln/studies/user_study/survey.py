@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from vtln.errors import InputError
-from vtln.studies.user_study.votes import METRICS, Key, Question
+from vtln.studies.user_study.votes import Key, Question
 from vtln.viewer.clips import Clip
 from vtln.viewer.pages import render
 from vtln.viewer.player import pack
@@ -31,9 +31,9 @@ def build_survey(
     clips: Mapping[str, Sequence[Clip]],
     scores: Mapping[str, Mapping[str, Mapping[str, float]]],
     *,
-    questions: int = 20,
-    seed: int = 0,
-    note: str = "",
+    questions: int,
+    seed: int,
+    note: str,
 ) -> Survey:
     """Ask, for each action, which of two models is closer to the truth.
 
@@ -42,17 +42,14 @@ def build_survey(
 
     Args:
         clips: each action's clips, each with a truth and a forecast by every scored model.
-        scores: `scores[action][model][metric]` for every metric in `votes.METRICS`.
+        scores: `scores[action][model][metric]` for two or more models, and all of `votes.METRICS`.
         questions: how many for each action.
         seed: fixes the draw, so keep it with the key.
         note: shown to the participants.
     """
-    if questions < 1 or not clips or seed < 0:
-        raise InputError("a survey needs an action, 1 or more questions and a seed of 0 or more")
     rng = np.random.default_rng(seed)
     asked, scenes = [], []
     for action, choices in clips.items():
-        _check(action, choices, scores.get(action, {}))
         for a, b in itertools.islice(_pairs(sorted(scores[action]), rng), questions):
             clip = choices[int(rng.integers(len(choices)))]
             asked.append(Question(action, clip.name, a, b))
@@ -68,20 +65,6 @@ def build_survey(
         survey=survey,
     )
     return Survey(page, Key(survey, asked, {action: scores[action] for action in clips}))
-
-
-def _check(action: str, clips: Sequence[Clip], scores: Mapping[str, Mapping[str, float]]) -> None:
-    if len(scores) < 2 or not clips:
-        raise InputError(f"{action!r} needs a clip and two or more scored models; add another run")
-    for model, values in scores.items():
-        if missing := [metric for metric in METRICS if metric not in values]:
-            raise InputError(f"{model!r} has no {missing[0]} for {action!r}; score it again")
-        for clip in clips:
-            if clip.truth is None or not clip.forecasts.get(model):
-                raise InputError(
-                    f"clip {clip.name!r} of {action!r} lacks the truth or a forecast by {model!r};"
-                    " use runs scored on the same clips"
-                )
 
 
 def _pairs(models: Sequence[str], rng: np.random.Generator) -> Iterator[tuple[str, str]]:

@@ -5,7 +5,7 @@ The method is that of Gopalakrishnan et al. 2019, section 4.2.
 
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -40,13 +40,7 @@ class Key:
 
     def to_json(self) -> str:
         """The text that `read_key` reads. A score that is not finite becomes null."""
-        scores = {
-            action: {
-                model: {m: float(row[m]) if math.isfinite(row[m]) else None for m in METRICS}
-                for model, row in rows.items()
-            }
-            for action, rows in self.scores.items()
-        }
+        scores = _converted(self.scores, lambda x: float(x) if math.isfinite(x) else None)
         questions = [question._asdict() for question in self.questions]
         fields = dict(format=_KEY_FORMAT, survey=self.survey, scores=scores, questions=questions)
         return json.dumps(fields, indent=1) + "\n"
@@ -99,13 +93,7 @@ def read_key(path: str | Path) -> Key:
     """Read the key that was written with a survey."""
     fields = _read_json(Path(path))
     try:
-        scores = {
-            action: {
-                model: {m: math.inf if row[m] is None else float(row[m]) for m in METRICS}
-                for model, row in rows.items()
-            }
-            for action, rows in fields["scores"].items()
-        }
+        scores = _converted(fields["scores"], lambda x: math.inf if x is None else float(x))
         key = Key(fields["survey"], [Question(**each) for each in fields["questions"]], scores)
         scored = all({q.a, q.b} <= scores[q.action].keys() for q in key.questions)
         if scored and fields["format"] == _KEY_FORMAT:
@@ -129,11 +117,19 @@ def tally(key: Key, folder: str | Path) -> Tally:
     for metric in METRICS:
         prefers = {i: key.preference(key.questions[i], metric) for i in majority}
         agreed[metric] = sum(prefers[i] == side for i, side in majority.items())
-        level = (i for i in majority if prefers[i] is None)
-        notes += _about(level, f"{metric} scores both models alike, which is not agreement")
+        tied = (i for i in majority if prefers[i] is None)
+        notes += _about(tied, f"{metric} scores both models alike, which is not agreement")
     *rivals, reference = METRICS
     p_values = {m: proportion_test(agreed[m], agreed[reference], len(majority)) for m in rivals}
     return Tally(len(sheets), votes, len(majority), agreed, p_values, tuple(notes))
+
+
+def _converted(scores: Any, convert: Callable[[Any], Any]) -> dict[str, Any]:
+    """`scores[action][model][metric]` with `convert` applied to each score."""
+    return {
+        action: {model: {m: convert(row[m]) for m in METRICS} for model, row in rows.items()}
+        for action, rows in scores.items()
+    }
 
 
 def _larger(a: float, b: float) -> str | None:
@@ -181,9 +177,8 @@ def _read_sheet(key: Key, path: Path) -> _Sheet:
             "revision": int(revision),
             "answers": list(answers),
         }:
-            if len(answers) != len(key.questions) or any(
-                a not in ("A", "B", None) for a in answers
-            ):
+            are_valid = all(answer in ("A", "B", None) for answer in answers)
+            if len(answers) != len(key.questions) or not are_valid:
                 raise InputError(f"{path}: its answers are damaged; ask for the file again")
             if not any(answers):
                 raise InputError(f"{path}: no question is answered")
