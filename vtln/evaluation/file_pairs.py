@@ -121,7 +121,7 @@ def _matched(
 
 
 def _between_gaps(whole: Stretch, files: str) -> list[Stretch]:
-    """Leaves out the parts that have long gaps, or the gaps' frames if that keeps more numbers."""
+    """Removes long gaps by dropping their parts or their frames, whichever keeps more numbers."""
     in_truths = np.array([parts.missing_parts(clip) for clip in whole.truths])
     missing = in_truths | np.array([parts.missing_parts(clip) for clip in whole.forecasts])
     if not missing.any():

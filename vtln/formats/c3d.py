@@ -21,7 +21,7 @@ _KEY = 0x50  # The second byte of every C3D file.
 
 
 class _Reader(c3d.Reader):
-    """It takes the size of a frame from the header: rates such as 59.94 do not divide exactly."""
+    """Takes a frame's size from the header. The package divides rates, which fails for 59.94."""
 
     @property
     def analog_per_frame(self) -> int:
@@ -47,7 +47,7 @@ def parse_c3d(data: bytes, source: str, reading: Reading) -> Motion:
             up = UPS.get("".join(_words(reader, "Y_SCREEN")).lower().removeprefix("+"))
     except InputError:
         raise
-    except Exception:  # The package meets a damaged file with whatever error comes first.
+    except Exception:  # The package raises errors of any type for a damaged file.
         raise InputError(f"{source} is a damaged C3D file; export or copy it again") from None
     check_fps(fps, source)
     if len(points) != declared:

@@ -1,4 +1,4 @@
-"""Carrying a file's form over to a forecast, and seeing a table as bare columns again."""
+"""Giving a forecast the layout of its past's file, and turning a table back into bare columns."""
 
 from dataclasses import replace
 
@@ -11,9 +11,9 @@ from vtln.motion.records import Motion, source_of
 
 
 def continuing(past: Motion, future: Motion) -> Motion:
-    """The future with the source of its past, so that it is written as the past came.
+    """The future with the source of its past, so that it is written in the same layout.
 
-    A table's frames and times count on, its confidences are 1, and all else holds its last value.
+    A table's frames and times continue, its confidences are 1, and the rest hold their last value.
     """
     future = replace(future, source=past.source, other_columns=None)
     if past.other_columns is None or not len(past):

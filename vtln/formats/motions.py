@@ -34,7 +34,7 @@ logger = logging.getLogger(__name__)
 _TABLES = (".txt", ".csv", ".tsv")
 WRITTEN_SUFFIXES = (".bvh", ".npy", ".npz", ".trc", *_TABLES)
 MOTION_SUFFIXES = (".bvh", ".amc", ".c3d", *WRITTEN_SUFFIXES[1:])
-# A folder's clips are those of the first kind that it has. The rest are notes and by-products.
+# A folder's clips are its files of the first of these kinds that it has. The rest are skipped.
 _KINDS = ((".bvh",), (".npz", ".npy"), (".amc",), (".c3d",), (".trc",), _TABLES)
 # AMASS keeps each body's shape beside its clips.
 _NOT_A_CLIP = re.compile(

@@ -40,7 +40,7 @@ def parse_array(data: bytes, source: str, reading: Reading, many: bool) -> list[
 
 
 def array_bytes(motion: Motion) -> bytes:
-    """Features or else positions, in the shape that they came in. A long gap is NaN."""
+    """Features or else positions, in the shape of the array that was read. A long gap is NaN."""
     array, frame = with_gaps_open(motion, part_values(motion)), source_of(motion).frame_shape
     if frame and math.prod(frame) == math.prod(array.shape[1:]):
         return npy_bytes(array.reshape(len(array), *frame))

@@ -104,7 +104,7 @@ def with_gaps_open(motion: Motion, values: PartValues) -> PartValues:
 
 
 def unseen_as_gaps(points: PartValues, reading: Reading, place: str) -> PartValues:
-    """Some trackers put a point that they lost at the origin, far from anywhere that it goes."""
+    """NaN wherever a point jumps to exactly zero from far away, as some trackers mark a loss."""
     if reading.columns == "plain":
         return points
     at_origin = (points == 0).all(axis=-1)
@@ -129,7 +129,7 @@ def _gap_lengths(unknown: Bool[np.ndarray, "frames parts"]) -> Float[np.ndarray,
 
 
 def _interpolated(values: PartValues, unknown: Bool[np.ndarray, "frames parts"]) -> PartValues:
-    """Cubics that never overshoot, held at the ends. A part never seen is the others' mean."""
+    """Fills gaps by PCHIP, holding the end values. A part never seen gets the others' mean."""
     from scipy.interpolate import PchipInterpolator  # Few files need it, and it is slow to import.
 
     filled, never_seen = values.copy(), unknown.all(axis=0)
@@ -146,7 +146,7 @@ def _interpolated(values: PartValues, unknown: Bool[np.ndarray, "frames parts"])
 
 
 def _distinct(names: Sequence[str]) -> tuple[str, ...]:
-    """A name that comes again is numbered, so that points can be matched by name."""
+    """Numbers repeated names, so that points can be matched by name."""
     seen: Counter[str] = Counter()
     distinct = []
     for name in names:

@@ -1,4 +1,4 @@
-"""What a user can say about a file, in place of each thing that the readers would guess."""
+"""The reading options, each of which overrides one of the readers' guesses."""
 
 import numbers
 import re
@@ -35,7 +35,7 @@ class Reading:
         axes: what an array's axes are, such as "frames,joints,values".
         ignore: the columns, points or .npz arrays to leave out, between commas. `*` is any text.
         max_gap: the seconds up to which a gap is short, and is interpolated.
-        drop_empty_rows: whether a row of empty cells is no frame, and not a gap.
+        drop_empty_rows: whether to drop a row of empty cells, instead of reading it as a gap.
         exact_rate: whether a rounded frame time, such as 0.0083, is taken as it is written.
         unit: the unit of length, whatever a file states.
         up: the axis that points up, such as "z" or "-y".

@@ -96,12 +96,12 @@ def _legacy_text(data: bytes) -> tuple[str, str]:
 
 
 def _code_page(data: bytes) -> str:
-    """A guess from the bytes over 127: accents come singly, and other scripts in runs."""
+    """Guesses the encoding from the bytes over 127: accents come singly, other scripts in runs."""
     runs = re.findall(rb"[\x80-\xff]+", data[: 2**18])
     high = b"".join(runs)
     guesses = []
     if sum(byte < 0xA0 for byte in high) > len(high) / 3:
-        # Curly quotes and dashes lie there too, but Japanese starts with these.
+        # cp1252's curly quotes and dashes are under 0xA0 too, but they lie above 0x90.
         guesses += ["cp932"] if re.search(rb"[\x81-\x90]", high) else []
     accents = re.findall(rb"(?<=[A-Za-z])[\xc0-\xff]{1,2}(?=[a-z])", data[: 2**18])
     if len(high) > 1.7 * len(runs) and len(accents) < len(runs) / 2:

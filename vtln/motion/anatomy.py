@@ -1,4 +1,4 @@
-"""What a skeleton's names and poses tell: left from right, and which way is up."""
+"""Guessing left and right from joints' names, and the up axis from poses."""
 
 import math
 import re
@@ -19,7 +19,7 @@ _GLUED = re.compile(r"(left|right)()|()(left|right)$|^(l|r)()|()(l|r)$")
 _LEG = re.compile(r"leg|knee|shin|calf|ankle|foot", re.IGNORECASE)
 _JUDGED_FRAMES = 200
 _Y, _Z = (1, 1), (2, 1)
-# An upright body leads by about 2 in `_evidence`.
+# The lead in `_evidence` that overrides an assumed up axis. An upright body's is about 2.
 _CLEAR = 0.6
 
 
@@ -58,7 +58,7 @@ def _sides_and_stems(names: Sequence[str]) -> list[tuple[int, str]]:
 
 
 def _readings(words: list[str]) -> list[tuple[int, str]]:
-    """Every way to take a side out of a name, whole words first."""
+    """Every (side, rest of the name) that the name's words allow, whole words first."""
 
     def stem(i: int, rest: str) -> str:
         return " ".join([*words[:i], *([rest] if rest else []), *words[i + 1 :]])
@@ -73,8 +73,8 @@ def _readings(words: list[str]) -> list[tuple[int, str]]:
 def up_axis(motions: Sequence[Motion]) -> Up:
     """The world axis (0, 1 or 2) and the sign (1 or -1) that point up.
 
-    It is what the user said; else the format's custom, unless the poses clearly refute it; else
-    what the poses suggest, and +Y if they show nothing.
+    In order of preference: the user's choice, the format's usual axis unless the poses clearly
+    differ, a guess from the poses, and +Y.
     """
     sources = [source_of(motion) for motion in motions]
     if stated := [source.up for source in sources if source.up]:
@@ -87,7 +87,7 @@ def up_axis(motions: Sequence[Motion]) -> Up:
         if (points := _judged_points(motion)) is not None:
             evidence += [_evidence(sign * points, motion.skeleton) for sign in (1, -1)]
             if motion.kind == "points":
-                # Markers may cover half a body and its props, so their shape tells less.
+                # Markers may cover half a body and its props, so the floor gets more weight.
                 evidence += [_floors(sign * points) - [0.5, 0, 0] for sign in (1, -1)]
     # Nearly every file is Y-up or Z-up, so any other answer needs better evidence.
     prior = np.array([[0.0, 0.31, 0.3], [0.0, 0.0, 0.0]])
@@ -96,7 +96,7 @@ def up_axis(motions: Sequence[Motion]) -> Up:
 
 
 def up_beside(motion: Motion, others: Up) -> Up:
-    """The up of a motion beside others: theirs, unless the user or its poses clearly say not."""
+    """The up axis of `others`, unless the user or this motion's poses clearly give another."""
     return source_of(motion).up or _shown_up(motion, others) or others
 
 
@@ -105,12 +105,15 @@ def up_name(up: Up) -> str:
 
 
 def _is_smpl(motion: Motion) -> bool:
-    """Only AMASS's bodies lack bones."""
+    """Whether it is an AMASS clip, the only kind of motion without bone offsets."""
     return motion.skeleton.offsets is None
 
 
 def _shown_up(motion: Motion, assumed: Up) -> Up | None:
-    """+Y, +Z or `assumed`, if the poses show it. One who lies or crawls must not be stood up."""
+    """+Y or +Z if the poses clearly show it, else `assumed`. None if they cannot be judged.
+
+    The bar is high, so that a person who lies or crawls is not taken to stand along another axis.
+    """
     if _is_smpl(motion):
         return _smpl_up(motion) if len(motion) else None
     points = _judged_points(motion)
@@ -131,7 +134,7 @@ def _shown_up(motion: Motion, assumed: Up) -> Up | None:
 
 
 def _smpl_up(motion: Motion) -> Up | None:
-    """The root's Y axis runs up the spine, and lengths are in metres."""
+    """+Y or +Z if the body stands along it. SMPL's root has Y up the spine, and is in metres."""
     root = to_matrix(motion.rotations[:, 0]).mean(axis=0)
     place, travel = motion.translations[:, 0].mean(axis=0), motion.translations[:, 0].std(axis=0)
     for axis, other in ((1, 2), (2, 1)):
@@ -156,7 +159,7 @@ def _judged_points(motion: Motion) -> Points | None:
 
 
 def _floors(points: Points) -> Float[np.ndarray, " 3"]:
-    """For each axis, how steadily the body rests on a floor, and how near above zero that is."""
+    """For each axis, a score that is higher if the lowest point is steady and just above zero."""
     lowest = points.min(axis=1) / np.linalg.norm(np.ptp(points, axis=1), axis=-1).mean()
     height = np.median(lowest, axis=0)
     off_zero = np.where(height > -0.03, np.clip(height, 0, 1) / 2, 0.6)

@@ -19,13 +19,13 @@ Pose = Float[np.ndarray, "points 3"]
 Weights = Float[np.ndarray, " points"]
 
 _JUDGED_FRAMES, _MOST_POINTS = 1000, 64
-# A distance that is this many times its own variation is steady enough.
+# A distance counts as steady if its mean is this many times its standard deviation.
 _STEADY = 10
-# In body sizes: how far a fixed point trembles, and the least that a point is thought to wander.
+# In body sizes: the most that a fixed point moves, and the least noise assumed of any point.
 _TREMBLE, _WANDER = 0.01, 0.01
 # In body sizes: how far the template may be from its own mirror image.
 _LOPSIDED = 0.2
-# In radians: no body turns this far in a frame, unless its heading is only noise.
+# In radians: a larger turn in one frame means that the heading is only noise.
 _SPIN = 1.5
 
 
@@ -54,14 +54,14 @@ def fixed_points(clips: Sequence[Points]) -> tuple[int, ...]:
 def centres(
     points: Points, template: Template, fixed: Sequence[int]
 ) -> Float[np.ndarray, "_frames 3"]:
-    """The hips' place, by the template's weights. Without any, the mean of all but the `fixed`."""
+    """The points' mean by the template's weights. If all are zero, the mean of the unfixed."""
     if not template.weights.any():
         return np.delete(points, fixed, axis=1).mean(axis=1)
     return np.average(points, axis=1, weights=template.weights)
 
 
 def headings(points: Points, template: Template, up: int) -> Float[np.ndarray, " _frames"]:
-    """Zero in every frame if the template has no weights."""
+    """The turn about `up` that best fits the template to each frame; zero without weights."""
     if not template.weights.any():
         return np.zeros(len(points))
     # On the ground as complex numbers, the best turn is the angle of an inner product.
@@ -71,7 +71,7 @@ def headings(points: Points, template: Template, up: int) -> Float[np.ndarray, "
 
 
 def fit_template(clips: Sequence[Points], up: int) -> Template:
-    """It has no weights if the points show no heading, as when they lie one above the other."""
+    """The clips' template. Its weights are zero if no heading shows, as for points in a column."""
     step = math.ceil(sum(map(len, clips)) / _JUDGED_FRAMES)
     points = np.concatenate([clip[::step] for clip in clips])
     points = points - points.mean(axis=1, keepdims=True)
@@ -96,7 +96,7 @@ def fit_template(clips: Sequence[Points], up: int) -> Template:
 def unturned_template(clips: Sequence[Points]) -> Template:
     """The template of a body that is taken never to turn: its most usual frame.
 
-    If the body does turn, its mean pose is smaller than it is.
+    The mean pose would not do, since it shrinks if the body does turn.
     """
     poses = np.concatenate([clip - clip.mean(axis=1, keepdims=True) for clip in clips])
     usual = np.linalg.norm(poses - poses.mean(axis=0), axis=-1).sum(axis=-1).argmin()
@@ -124,9 +124,9 @@ def _on_ground(points: np.ndarray, up: int) -> np.ndarray:
 
 
 def _hips(points: Points, up: int, size: float) -> list[int]:
-    """Of the pairs that keep their distance over the ground, the nearest to the body's middle.
+    """The two likely hip points: the pair nearest the middle whose level distance is steady.
 
-    A skeleton takes its heading from the hips too, so the two kinds of file give like scores.
+    A skeleton takes its heading from the hips too, so the two kinds of file give similar scores.
     """
     ground = _on_ground(points, up)
     middles = (points.min(axis=1) + points.max(axis=1)) / 2

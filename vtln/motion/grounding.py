@@ -21,12 +21,12 @@ Scalars = Float[np.ndarray, " frames"]
 _LANDMARKS = [[f"Left{part}", f"Right{part}"] for part in ("Foot", "Leg", "UpLeg", "Arm")]
 _UPRIGHT_SECONDS = 0.6
 _FLOOR_SECONDS = 0.05
-# How far a seated or bent pose is trusted to tell the vertical, where a standing one has 1.
+# The weight of a seated or bent pose's estimate of the vertical. A standing pose's is 1.
 _FOLDED_TRUST = 0.005
 
 
 def grounded(motion: Motion, settled: int | None = None) -> Motion:
-    """The motion upright on the floor y = 0, with its own turning and speed. Only the root changes.
+    """The motion upright on the floor y = 0, with its turns and speed kept. Only the root changes.
 
     A motion without the legs and arms of the benchmark skeletons, by name, is returned as it is.
     Frames from the first non-finite one on are left as they are. The pose alone cannot tell lying

@@ -1,4 +1,4 @@
-"""Putting a motion where another one ends."""
+"""Moving a motion so that it starts where another one ends."""
 
 from dataclasses import replace
 

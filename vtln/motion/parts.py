@@ -28,7 +28,7 @@ def part_values(motion: Motion) -> PartValues:
 
 
 def part_names(motion: Motion) -> tuple[str, ...]:
-    """Parts without names of their own are numbered."""
+    """The names of the joints, points or features. Unnamed ones are numbered."""
     if motion.kind != "features":
         return motion.skeleton.names
     numbered = tuple(f"feature {i}" for i in range(part_values(motion).shape[1]))
@@ -63,15 +63,15 @@ def find_names(wanted: Sequence[str], names: Sequence[str]) -> list[int | None]:
 
 
 def is_renamed(wanted: Sequence[str], names: Sequence[str]) -> bool:
-    """Whether there are as many names, and those that are found at all are in their places."""
+    """Whether the lists are equally long, and every name that both have is at the same index."""
     found = enumerate(find_names(wanted, names))
     return len(wanted) == len(names) and all(index in (place, None) for place, index in found)
 
 
 def shared_parts(motions: Sequence[Motion]) -> tuple[list[int], list[str]]:
-    """The first motion's named points or features that all have, and the names of all others.
+    """The indices of the first motion's parts that every motion has, and the other parts' names.
 
-    If those are not most of its parts, the motions are of different things, and it keeps them all.
+    It keeps all parts of skeletons, of unnamed motions, and of motions that share half or fewer.
     """
     own = part_names(motions[0])
     everything = list(range(len(own)))
@@ -108,16 +108,16 @@ def with_parts(motion: Motion, order: Sequence[int]) -> Motion:
 
 
 def missing_parts(motion: Motion) -> Bool[np.ndarray, "frames parts"]:
-    """Where the long gaps are."""
+    """`motion.missing`, or all False if there is no long gap."""
     if motion.missing is None:
         return np.zeros((len(motion), len(part_names(motion))), bool)
     return motion.missing
 
 
 def mostly_missing(missing: Bool[np.ndarray, "frames parts"]) -> Bool[np.ndarray, " parts"]:
-    """The parts to give up, so that the others keep their frames.
+    """The parts that are missing in over half of the frames, unless that is all of them.
 
-    Frames in which nothing is seen tell against no part. Some part is always kept.
+    Frames in which every part is missing are not counted.
     """
     seen = missing[~missing.all(axis=1)]
     mostly = seen.sum(axis=0) > len(seen) / 2
@@ -131,7 +131,7 @@ def stretches(is_whole: Bool[np.ndarray, " frames"]) -> list[slice]:
 
 
 def carried_through_gaps(motion: Motion) -> Motion:
-    """The motion in which a missing point travels with the others, and is not left behind."""
+    """The motion with each missing point moved along the mean path of the visible ones."""
     if motion.missing is None or motion.kind != "points":
         return motion
     points, seen = motion.translations.copy(), ~motion.missing

@@ -48,17 +48,17 @@ class Skeleton:
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """What a motion's file says beside its poses, or what the user said of it.
+    """A motion's metadata, from its file or from the user's reading options.
 
     Attributes:
-        kind: the format in words, such as "BVH"; empty for a motion that no file gave.
+        kind: the format in words, such as "BVH"; empty if the motion came from no file.
         feature_names: the headings of the features; empty if they have none.
         has_names: False if the points' names are made up from their order.
         has_rate: False if no frame rate is known, so that the motion's is only a stand-in.
         dimensions: 2 for points in a plane, whose z is zero.
         unit: the unit of length, such as "mm", if it is stated.
         up: the direction that the user said is up.
-        usual_up: the direction that is up by the format's custom, which the poses may refute.
+        usual_up: the format's usual up direction, which holds unless the poses clearly differ.
         frame_shape: the shape of one frame, if the file is an array.
         table_form: a table's `TableForm`, from which its writer restores the layout.
         amass_form: an AMASS clip's `AmassForm`, from which its writer restores the other arrays.
@@ -181,7 +181,7 @@ class Motion:
 
 
 def source_of(motion: Motion) -> Source:
-    """The motion's source, or one that says nothing."""
+    """The motion's source, or the default one if it has none."""
     return motion.source or Source()
 
 
@@ -191,7 +191,7 @@ def with_source(motion: Motion, **facts: Any) -> Motion:
 
 
 def frame_arrays(motion: Motion) -> dict[str, np.ndarray]:
-    """Those of the motion's arrays with a row for each frame that it has, by their field."""
+    """The motion's per-frame arrays that are not None, by the name of their field."""
     return {name: array for name in FRAME_FIELDS if (array := getattr(motion, name)) is not None}
 
 

@@ -29,7 +29,7 @@ def sample_at(motion: Motion, seconds: Float[np.ndarray, " times"], fps: float) 
     """The poses at `seconds` after the first frame, as a motion that plays at `fps`.
 
     Rotations are interpolated by slerp, and all else linearly. Times outside the motion hold its
-    first or last pose. A pose that draws on a frame in a gap lies in that gap.
+    first or last pose. A pose that is interpolated from a frame in a gap is marked as that gap.
     """
     if len(seconds) and not len(motion):
         raise InputError("this motion has no frames to sample; use one with at least one frame")
@@ -87,9 +87,9 @@ def _nearest(vector: Float[np.ndarray, "... 3"], to: Float[np.ndarray, "... 3"])
 def _slerp(
     start: JointVectors, end: JointVectors, share: Float[np.ndarray, "frames 1 1"]
 ) -> JointVectors:
-    """SciPy's rotations take twice as long, and their last bits differ.
+    """Spherical interpolation. SciPy's takes twice as long, and differs in the last bits.
 
-    A run stores a digest of its resampled takes, so it could not resume on other bits.
+    A run stores a digest of its resampled takes, so other bits would keep it from resuming.
     """
     a, b = _quaternion(start), _quaternion(end)
     cosine = (a * b).sum(-1, keepdims=True)

@@ -9,14 +9,14 @@ from jaxtyping import Float
 from vtln.motion.anatomy import partners
 from vtln.motion.records import Motion, Skeleton
 
-# In body sizes. Offsets differ by less between two actors, and by more between two rest poses.
+# In body sizes: a larger difference of offsets means another rest pose, and not another actor.
 _OTHER_BONE = 0.15
-# In body sizes. A joint that never strays farther from its offset is held there.
+# In body sizes: a joint that moves farther than this from its offset counts as sliding.
 _SLIDE = 0.01
 
 
 def ancestors(skeleton: Skeleton, joint: int) -> list[int]:
-    """From the joint's parent up to the root."""
+    """The joints from this one's parent up to the root."""
     chain = []
     while (joint := skeleton.parents[joint]) >= 0:
         chain.append(joint)
@@ -24,7 +24,7 @@ def ancestors(skeleton: Skeleton, joint: int) -> list[int]:
 
 
 def bones(skeleton: Skeleton) -> Float[np.ndarray, "joints 3"]:
-    """The offsets, with zero for a possible root joint, whose offset is a place and not a bone."""
+    """The offsets. A possible root joint's is zeroed, since it is a position and not a bone."""
     if skeleton.offsets is None:
         return np.zeros((len(skeleton.names), 3))
     offsets = np.array(skeleton.offsets, float).reshape(-1, 3)

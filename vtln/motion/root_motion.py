@@ -40,7 +40,7 @@ def twist(rotations: Rotation, up: int) -> np.ndarray:
 
 
 def to_root_motion(path: Vectors, headings: Angles, up: int) -> Float[np.ndarray, "frames 4"]:
-    """The first frame has no frame before it, so it copies the step and turn of the second."""
+    """The path's root motion. The first frame copies the second one's step and turn."""
     steps = turned(np.diff(path, axis=0), -headings[:-1], up)
     changes = np.column_stack([steps, np.diff(np.unwrap(headings))])
     root_motion = (

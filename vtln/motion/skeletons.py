@@ -96,7 +96,7 @@ def _points(*joints: tuple[str, int, Point]) -> Skeleton:
     return Skeleton(names, parents, offsets, (POSITIONS + _ZYX,) * len(joints))
 
 
-# The stochastic protocol's, in metres with Z up. The offsets are only a nominal rest pose.
+# The stochastic protocol's skeletons, in metres with Z up. Their offsets are only nominal.
 HUMANEVA = _points(
     ("Hips", -1, (0.0, 0.0, 0.0)),
     ("Thorax", 0, (0.0, 0.0, 0.45)),

@@ -14,7 +14,7 @@ _SWING = 0.5
 
 
 def t_pose_frames(motion: Motion) -> int:
-    """How many first frames hold one pose, and then leave it far faster than the clip moves.
+    """The number of leading frames that hold one pose and then jump out of it.
 
     The jump identifies a T-pose or an A-pose, whatever the skeleton's rest pose is.
     """

@@ -1,4 +1,4 @@
-"""What a body's size tells of its unit of length."""
+"""Guessing the unit of length from a body's size."""
 
 import math
 
@@ -6,14 +6,14 @@ from vtln.motion.clouds import spread
 from vtln.motion.records import Motion, source_of
 from vtln.motion.rigs import reaches
 
-# No two people differ by this factor, and no two metric units by less.
+# A larger ratio of sizes means another unit. People differ by less, and metric units by more.
 _TWO_PEOPLE = 5
 # An inch in centimetres and millimetres, a metre in feet and inches, and a foot in centimetres.
 _IMPERIAL = (2.54, 25.4, 1 / 0.3048, 1 / 0.0254, 30.48)
 
 
 def size_of(motion: Motion) -> float:
-    """About a metre for a person, in the motion's unit. Zero if the motion has no lengths."""
+    """The body's size in its own unit, about a metre for a person. Zero without lengths."""
     if motion.kind == "points":
         return spread(motion.translations) if len(motion) else 0.0
     return float(reaches(motion.skeleton).max(initial=0))
@@ -31,7 +31,7 @@ def guessed_unit(motion: Motion) -> str | None:
 def guessed_scale(size: float, wanted: float) -> float:
     """The change of unit that takes a body of `size` near the size `wanted`, or 1 for none.
 
-    A child beside an adult is no change of unit. So a small factor counts only if it is exact.
+    A small ratio may be that of a child to an adult, so it counts only if it is an imperial factor.
     """
     if not (size and wanted):
         return 1.0
@@ -41,6 +41,6 @@ def guessed_scale(size: float, wanted: float) -> float:
     nearest = min(_IMPERIAL, key=lambda factor: abs(math.log(factor / ratio)))
     if math.isclose(ratio, nearest, rel_tol=0.002):
         return nearest
-    if 20 < ratio < 50:  # Too far from 10 and from 100 for two people.
+    if 20 < ratio < 50:  # Too far from 10 and from 100 to be metric, so it is inches.
         return 25.4 if ratio < 32 else 1 / 0.0254
     return 10.0 ** round(math.log10(ratio)) if ratio > _TWO_PEOPLE else 1.0

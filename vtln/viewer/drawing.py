@@ -43,12 +43,12 @@ def cast(scene: Scene) -> list[Actor]:
 def project(
     points: Float[np.ndarray, "... 3"], face_on: bool = False
 ) -> Float[np.ndarray, "... 3"]:
-    """Rightwards, upwards and towards the viewer."""
+    """The points in view coordinates: rightwards, upwards and towards the viewer."""
     return points if face_on else points @ _VIEW.T
 
 
 def ground(figure: Figure, centres: Float[np.ndarray, "... 3"]) -> Float[np.ndarray, "... 3"]:
-    """The floor under these centres, which rises if the figure climbs. A flat one has its own."""
+    """The floor under these centres. It rises if the figure climbs, and follows a 2D figure."""
     height = np.full_like(centres[..., 1], 0.5) if figure.is_flat else centres[..., 1].clip(0, 0.8)
     return centres - height[..., None] * [0, 1, 0]
 
@@ -85,7 +85,7 @@ def tint(colour: str, white: float) -> str:
 
 
 def caption(text: str, limit: int) -> str:
-    """A user's text on one printable line. A long one loses its middle, since ends differ."""
+    """A user's text on one printable line. A long one loses its middle, not its ends."""
     text = "".join(letter if letter.isprintable() else " " for letter in text)
     half = (limit - 1) // 2
     return text if len(text) <= limit else f"{text[:half]}\u2026{text[-half:]}"

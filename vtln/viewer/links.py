@@ -9,7 +9,7 @@ from scipy.spatial.distance import pdist, squareform
 
 _JUDGED_FRAMES = 100
 _MOST_POINTS = 256  # A face mesh or the like is clear without lines.
-# In body heights, and as a share of a link's length.
+# A link's greatest length in body heights, and its greatest deviation as a share of its length.
 _LONGEST, _MOST_STRETCH = 0.7, 0.25
 
 

@@ -23,7 +23,7 @@ logger = logging.getLogger(__name__)
 
 _SAMPLES_FPS = 25.0
 _SIDE_BY_SIDE = 4
-# How many files from one start are taken for samples. Two are usually a truth and a forecast.
+# This many files with one start are overlaid as samples. Two are usually truth and forecast.
 _OVERLAID = range(3, 21)
 
 

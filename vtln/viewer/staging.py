@@ -102,7 +102,7 @@ def _place(motions: Sequence[tuple[str, Motion]]) -> list[Figure]:
     turn = _turn_upright(motions[0][1], first)
     upright = first.points @ turn.T
     is_bare = motions[0][1].kind == "points"
-    if is_bare:  # A point that is fixed in the room, such as a root at the origin, is no body.
+    if is_bare:  # Leave out points that are fixed in the room, such as a root at the origin.
         upright = np.delete(upright, fixed_points([upright]), axis=1)
     origin = upright[0].mean(axis=0)
     origin[1] = np.percentile(upright[..., 1].min(axis=1), 10)

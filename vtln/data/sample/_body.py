@@ -152,7 +152,7 @@ def _apply(matrices: Matrices, vectors: Vectors) -> Vectors:
 
 
 def _to_vector(matrices: Matrices) -> Vectors:
-    """Rotation vectors of turns well short of half a circle, which is all that a joint makes."""
+    """The matrices' rotation vectors. It needs angles well under pi, as all joints' are."""
     sine = (matrices - matrices.mT)[:, [2, 0, 1], [1, 2, 0]] / 2
     angle = np.arctan2(np.linalg.norm(sine, axis=-1), (np.einsum("tii->t", matrices) - 1) / 2)
     return sine / np.sinc(angle / np.pi)[:, None]

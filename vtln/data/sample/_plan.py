@@ -40,7 +40,7 @@ class Hand(NamedTuple):
 
 
 class Performance(NamedTuple):
-    """What sets an action apart."""
+    """The pace, hands and posture that make up an action."""
 
     going: Curve  # The share of a full stride; 0 is standing.
     hands: dict[int, Hand]

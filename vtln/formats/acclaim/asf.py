@@ -26,7 +26,7 @@ Words = tuple[str, list[str]]
 
 
 class Bone(NamedTuple):
-    """`freedoms` name the numbers of its line in a clip, and `span` leads to its end."""
+    """`freedoms` name the numbers of its line in a clip. `span` is from its start to its end."""
 
     name: str
     freedoms: tuple[str, ...]
@@ -129,7 +129,7 @@ def _bone(fields: _Fields, in_degrees: bool) -> Bone:
 
 
 def _axes(angles: list[float], order: str, in_degrees: bool, place: str) -> np.ndarray:
-    """The angles about x, y and z, turned through in this order about the world's axes."""
+    """The rotation matrix of angles about the world's x, y and z, applied in this order."""
     if sorted(order.lower()) != ["x", "y", "z"]:
         raise InputError(f"{place}: {excerpt(order)} is no order of axes; write one such as XYZ")
     in_order = [angles["xyz".index(axis)] for axis in order.lower()]

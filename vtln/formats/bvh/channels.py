@@ -96,7 +96,7 @@ def _to_three_angles(axes: tuple[int, ...], rotations: JointVectors) -> JointVec
         angles[..., 0] -= change * np.sign(to_matrix(rotations)[..., axes[0], axes[2]])
         angles[..., 2] += change
 
-    # Every rotation has a second set of angles. Change sets wherever that is the shorter way.
+    # Every rotation has a second set of angles. Switch where it is nearer the last frame.
     others = np.pi + angles * [1, -1, 1]
     before = np.concatenate([np.zeros_like(angles[:1]), angles[:-1]])
     changes = np.cos(others - before).sum(-1) > np.cos(angles - before).sum(-1)

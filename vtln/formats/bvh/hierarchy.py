@@ -88,7 +88,7 @@ def parse_hierarchy(scanner: Scanner) -> Skeleton:
         raise InputError(f"{scanner.place}: a second ROOT; export one character a file")
     if word.lower().rstrip(":") != "motion":
         raise scanner.unexpected(word, "MOTION")
-    # A leaf's End Site of no length only stands in for a missing one.
+    # A leaf's End Site of zero length is only a placeholder, so it is dropped.
     children = Counter([j.parent for j in joints] + [site.parent for site in end_sites])
     return Skeleton(
         names=tuple(joint.name or f"joint{i}" for i, joint in enumerate(joints)),

@@ -99,7 +99,7 @@ def _joined(
 
 
 def _end_of_frames(lines: list[TextLine], declared: int, delimiter: str | None, width: int) -> int:
-    """Where an editor's notes or keyframe lists begin. A truncated row is neither."""
+    """The index at which trailing notes or keyframe lists begin. A truncated row is kept."""
     end = len(lines)
     while end and len(split_cells(lines[end - 1][1], delimiter)) != width:
         end -= 1

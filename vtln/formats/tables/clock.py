@@ -25,7 +25,7 @@ _TIME = re.compile(
 # These may as well name a feature, as in an index finger's angle. Their numbers decide.
 _PERHAPS = re.compile(r"t|ts|sec|ms|i|n|id|idx|index|sample|step|timestep")
 _TICKS = {"s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "ms": 1e3, "msec": 1e3, "us": 1e6}
-_FEWEST_ROWS = 5  # To tell a counter by its numbers alone.
+_FEWEST_ROWS = 5  # To recognise a counter by its values alone.
 _MOST_FRAMES_A_ROW = 100
 
 Times = Float[np.ndarray, " rows"]
@@ -48,7 +48,7 @@ class Clock(NamedTuple):
 def clock_columns(
     grid: Grid, headings: Sequence[Heading], columns: Sequence[int], by_numbers: bool
 ) -> dict[int, str]:
-    """Which of the columns count frames or time. `by_numbers` lets the first ones do so unnamed."""
+    """The frame and time columns. With `by_numbers`, the first two may qualify by values alone."""
     found: dict[int, str] = {}
     for position, column in enumerate(columns):
         heading, values = headings[column], grid.values[:, column]
@@ -80,7 +80,7 @@ def is_time(heading: Heading) -> bool:
 def read_clock(
     grid: Grid, rows: Int[np.ndarray, " rows"], headings: Sequence[Heading], kinds: dict[int, str]
 ) -> Clock:
-    """The clock of these rows. Frames that a frame or time column skips are left free."""
+    """The clock of these rows. Frames that a frame or time column skips get no row."""
     tracks = {}
     for column, kind in reversed(kinds.items()):
         values = grid.numbers([column])[rows, 0]
@@ -112,7 +112,7 @@ def _word(name: str) -> str:
 
 
 def _check_order(values: Times, kind: str, grid: Grid, rows: np.ndarray, name: str) -> None:
-    """Rounded times may repeat, and frame numbers may not."""
+    """Raises if the values go backwards. Rounded times may repeat, and frame numbers may not."""
     steps = np.diff(values)
     for row in np.flatnonzero(steps <= 0 if kind == FRAME else steps < 0)[:1]:
         raise InputError(
@@ -122,7 +122,7 @@ def _check_order(values: Times, kind: str, grid: Grid, rows: np.ndarray, name: s
 
 
 def _completed(values: Times, known: np.ndarray) -> Times:
-    """A frame or time that is left empty lies evenly among the others."""
+    """Fills empty frame or time cells by linear interpolation and extrapolation."""
     rows = np.arange(len(values))
     step = (values[known[-1]] - values[known[0]]) / (known[-1] - known[0])
     beyond = rows - np.clip(rows, known[0], known[-1])
@@ -130,7 +130,7 @@ def _completed(values: Times, known: np.ndarray) -> Times:
 
 
 def _usual_step(values: Times) -> float:
-    """The step from one frame to the next, among the longer ones across skipped frames."""
+    """The mean step from one frame to the next, ignoring the longer steps over skipped frames."""
     steps = np.diff(values)
     middle = np.quantile(steps[steps > 0], 0.5, method="lower")
     return float(steps[steps < 1.5 * middle].mean())
@@ -180,7 +180,7 @@ def _rate(seconds: Times, frames: Int[np.ndarray, " rows"], source: str) -> floa
     if worst > frame_time / 2:
         note = "%s: its times are uneven by up to %.3g s, and its frames are taken as evenly spaced"
         logger.warning(note, source, worst)
-    # A whole rate that the times' own scatter cannot tell from the fitted one is likelier.
+    # Prefer a whole rate if it differs from the fitted one by less than the times' scatter.
     whole = max(round(1 / frame_time), 1)
     is_whole = abs(1 / whole - frame_time) * frames[-1] <= min(worst, frame_time / 2)
     return float(whole) if is_whole else float(f"{1 / frame_time:.6g}")

@@ -42,7 +42,7 @@ _THOUSANDS = re.compile(
     r"(?P<rest>[.,]\d+)?"
 )
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|])"(?:[^"]|"")*+$')
-# A number with thousands marks, brackets or a unit is no label, and must not be skipped as one.
+# A number with thousands marks, brackets or a unit. Its column must not be skipped as text.
 _DRESSED_NUMBER = re.compile(r"[-+(]?(\d{1,3}([^\w:/-]\d{3})+|\d+)([.,]\d+)?[-)]? ?(%|°|[cm]?m)?")
 _MAX_STACKED_HEADINGS = 8
 _MAX_LINES_A_CELL = 20

@@ -97,7 +97,7 @@ def is_position(point: PointColumns, headings: Sequence[Heading]) -> bool:
 
 
 def clean_name(cell: str) -> str:
-    """A name however it was typed, without the apostrophe that guards it in a spreadsheet."""
+    """The name with normalised Unicode and spaces, and without a spreadsheet's apostrophe."""
     return re.sub(r"^'(?= ?[-=+@])", "", " ".join(unicodedata.normalize("NFC", cell).split()))
 
 

@@ -32,7 +32,7 @@ Cells = Float[np.ndarray, "frames columns"]
 
 
 def plain_motion(table: Cells, fps: float | None) -> Motion:
-    """Every column by its position, whatever the headings say."""
+    """The columns as features, or as exponential maps if there are 99 or 117."""
     if table.shape[1] in expmap.SKELETONS:
         motion = expmap.to_motion(table, fps or expmap.CAPTURE_FPS[table.shape[1]])
         return replace(motion, source=Source("table of exponential maps"))
@@ -89,7 +89,7 @@ def grid_motion(
 
 
 def _numeric_columns(grid: Grid, headings: Sequence[Heading], reading: Reading) -> list[int]:
-    """All but the columns of text, those that the user ignores, and padding."""
+    """The columns to read: all but those of text, those that the user ignores, and padding."""
     is_blank = np.isnan(grid.values).all(axis=0)
     points = named_points(headings, range(len(headings)))
     coordinates = {i for point in points for part, i in point.columns.items() if part != CONFIDENCE}
@@ -225,7 +225,7 @@ def _feature_motion(
 
 
 def _by_joint(gaps: np.ndarray | None) -> np.ndarray | None:
-    """Exponential maps have six columns for the root, and three for every other joint."""
+    """Each joint's gaps from its columns': six for the root, and three for every other joint."""
     if gaps is None:
         return None
     return np.logical_or.reduceat(gaps, [0, *range(6, gaps.shape[1], 3)], axis=1)
