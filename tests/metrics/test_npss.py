@@ -1,3 +1,6 @@
+import inspect
+import textwrap
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -44,6 +47,16 @@ def test_matches_the_definition(spectrum, frames):
     truth[0, :, 0], prediction[1, :, 1], prediction[2, :, 2] = 0, 0, 3
     expected = slow_npss(truth, prediction, spectrum)
     assert vtln.npss(truth, prediction, spectrum) == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize("frames", [2, 3, 20, 25])
+def test_matches_the_textbook_form_in_its_own_docstring(frames):
+    code = textwrap.dedent(inspect.getmodule(vtln.npss).__doc__.split("\n\n")[2])
+    assert len(code.splitlines()) == 5
+    truth, prediction = pair(frames) * [1, 5, 0.3, 2]
+    names = {"np": np, "truth": truth, "prediction": prediction}
+    exec(code, names)
+    assert vtln.npss(truth, prediction) == pytest.approx(names["npss"], rel=1e-5)
 
 
 def test_two_tones_are_as_far_apart_as_their_frequencies():

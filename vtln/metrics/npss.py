@@ -1,15 +1,16 @@
 """Normalised power spectrum similarity (Gopalakrishnan et al. 2019, section 3.5).
 
-For clip i and feature j, let X[f] and Y[f] be the power spectra of the truth and the prediction,
-two-sided and with the zero frequency.
+For `truth` and `prediction` of the shape [clips, frames, features], it is, in NumPy:
 
-    (7)  X_norm[f] = X[f] / sum_f X[f],  and the same for Y
-    (8)  emd_ij    = sum_f | cumsum(X_norm)[f] - cumsum(Y_norm)[f] |
-    (9)  NPSS      = sum_ij p_ij emd_ij / sum_ij p_ij,  where p_ij = sum_f X[f]
+    X = abs(np.fft.fft(truth, axis=1)) ** 2
+    Y = abs(np.fft.fft(prediction, axis=1)) ** 2
+    X_norm, Y_norm = X / X.sum(1, keepdims=True), Y / Y.sum(1, keepdims=True)  # equation 7
+    emd = abs(X_norm.cumsum(1) - Y_norm.cumsum(1)).sum(1)                      # equation 8
+    npss = np.average(emd, weights=X.sum(1))                                   # equation 9
 
-The paper prints equation 8 without the cumulative sums, and p_ij as a sum of X_norm. Its text and
-its code are as above. One function below computes each equation, in a form that holds up in
-float32 whatever the data's unit.
+The paper prints equation 8 without the cumulative sums, and the weights as sums of X_norm. Its text
+and its code are as above. One function below computes each equation, in a form that holds up in
+float32 whatever the data's unit. There, a feature with no power has a spectrum of zeros, not NaN.
 """
 
 from functools import partial
@@ -26,7 +27,7 @@ from vtln.metrics.axes import as_features, pair_of
 Spectrum = Literal["power", "real"]
 SPECTRA: tuple[Spectrum, ...] = ("power", "real")
 
-Signal = Float[Array, "frames features"]
+OneClip = Float[Array, "frames features"]
 PerFeature = Float[Array, " features"]
 
 
@@ -45,7 +46,7 @@ class Normalised(NamedTuple):
     size: PerFeature
 
 
-def normalised_spectrum(x: Signal, spectrum: Spectrum) -> Normalised:
+def normalised_spectrum(x: OneClip, spectrum: Spectrum) -> Normalised:
     """Equation 7."""
     # Dividing by the largest value keeps the squares from overflowing or vanishing.
     size = jax.lax.stop_gradient(abs(x).max(0))
@@ -135,7 +136,7 @@ def npss_per_feature(truth: Any, prediction: Any, spectrum: str = "power") -> We
 
 @partial(jax.jit, static_argnums=(2, 3))
 def _scores(truth: Array, prediction: Array, spectrum: Spectrum, axis: int | None) -> Any:
-    def one_clip(x: Signal, y: Signal) -> tuple[Array, Array, Array]:
+    def one_clip(x: OneClip, y: OneClip) -> tuple[Array, Array, Array]:
         X, Y = normalised_spectrum(x, spectrum), normalised_spectrum(y, spectrum)
         return earth_movers_distance(X, Y, len(x)), X.power, X.size
 
