@@ -9,7 +9,7 @@ from jaxtyping import Float
 from experiments.timing.clock import Program
 from vtln.data.dataset import Dataset
 from vtln.models.interface import Model
-from vtln.models.vtln_rnn.model import VtlnRnn
+from vtln.models.vtln_rnn.recipe import Recipe
 from vtln.runs.config import RunSpec, describe
 from vtln.runs.trained import Trained
 from vtln.training import devices
@@ -50,7 +50,7 @@ def forecast(trained: Trained, dataset: Dataset, frames: int) -> Program:
     return lambda: trained.forecast(past, label, keys, frames)
 
 
-def step_operations(model: VtlnRnn, features: int) -> int:
+def step_operations(model: Recipe, features: int) -> int:
     """The operations in the matrix products that no training step of VGRU-d can avoid.
 
     Each product is needed forward, for its weights' gradient and for its input's gradient, except

@@ -5,13 +5,13 @@ from collections.abc import Callable
 import torch
 from torch import nn
 
-from vtln.models.vtln_rnn.model import VtlnRnn
+from vtln.models.vtln_rnn.recipe import Recipe
 
 
 class VgruD(nn.Module):
     """The same sizes, dropout and two loops, on PyTorch's own fused GRU."""
 
-    def __init__(self, config: VtlnRnn, features: int) -> None:
+    def __init__(self, config: Recipe, features: int) -> None:
         super().__init__()
         self.config = config
         inputs = features * (config.derivatives + 1) + config.guide_width
@@ -48,7 +48,7 @@ class VgruD(nn.Module):
         return open_loop + nn.functional.mse_loss(torch.stack(future), frames[last + 1 :])
 
 
-def training_step(config: VtlnRnn, features: int) -> Callable[[], object]:
+def training_step(config: Recipe, features: int) -> Callable[[], object]:
     torch.set_flush_denormal(True)  # As XLA does: vanishing gradients would otherwise slow it.
     model = VgruD(config, features)
     optimizer = torch.optim.RMSprop(model.parameters(), 1e-5, 0.9, momentum=0.95, foreach=True)

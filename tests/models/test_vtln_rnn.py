@@ -16,7 +16,7 @@ from vtln.models import losses
 from vtln.models.registry import make_model
 from vtln.models.stages import stepwise
 from vtln.models.vtln_rnn.loss import LAMBDA_SCHEDULE
-from vtln.models.vtln_rnn.model import VtlnRnn
+from vtln.models.vtln_rnn.recipe import Recipe
 from vtln.nn import noise
 from vtln.nn.scan import plain_autodiff
 from vtln.runs.config import RunSpec, describe, from_stored, to_stored
@@ -187,7 +187,7 @@ def test_the_public_module_is_the_network_that_the_papers_models_train(make, nam
     made, loss = public({"params": params})
     np.testing.assert_allclose(made, forecast(*setting), rtol=1e-5, atol=1e-5)
     np.testing.assert_allclose(loss, loss_terms(*setting)["loss"], rtol=1e-5)
-    bare = VtlnRnn(**{key: getattr(model, key) for key in asdict(VtlnRnn())})
+    bare = Recipe(seed_frames=PAST, horizon=HORIZON, **sizes)  # Its defaults are the paper's.
     np.testing.assert_allclose(loss, loss_terms(bare, *setting[1:])["loss"], rtol=1e-5)
 
 

@@ -6,38 +6,40 @@ from typing import Any, Literal
 from vtln.errors import InputError
 from vtln.metrics.arrays import real_array
 
-Kind = Literal["features", "positions"]
+Layout = Literal["features", "positions"]
 
 _AXES = {"features": "frames, features", "positions": "frames, joints, 3"}
 
 
-def clips_of(kind: Kind, values: Any, name: str, frames: int = 1) -> Any:
+def clips_of(layout: Layout, values: Any, name: str, frames: int = 1) -> Any:
     """One clip or several as floats, each of at least `frames` frames."""
     values = real_array(values, name)
-    if not _fits(kind, values.shape):
+    shape = values.shape
+    fits = len(shape) >= 2 if layout == "features" else len(shape) >= 3 and shape[-1] == 3
+    if not fits or 0 in shape:
         raise InputError(
-            f"{name} has shape {values.shape}: expected [clips, {_AXES[kind]}] or "
-            f"[{_AXES[kind]}], with no empty axis"
+            f"{name} has shape {values.shape}: expected [clips, {_AXES[layout]}] or "
+            f"[{_AXES[layout]}], with no empty axis"
         )
-    found = values.shape[-3 if kind == "positions" else min(values.ndim - 2, 1)]
+    found = values.shape[-3 if layout == "positions" else min(values.ndim - 2, 1)]
     if found < frames:
         raise InputError(f"{name} has shape {values.shape}: this needs {frames} frames or more")
     return values
 
 
-def pair_of(kind: Kind, truth: Any, prediction: Any, frames: int = 1) -> tuple[Any, Any]:
+def pair_of(layout: Layout, truth: Any, prediction: Any, frames: int = 1) -> tuple[Any, Any]:
     """A truth and a prediction of one shape. Broadcasting would hide a mistake."""
     truth, prediction = real_array(truth, "truth"), real_array(prediction, "prediction")
     if truth.shape != prediction.shape:
         raise InputError(
             f"truth has shape {truth.shape} and prediction {prediction.shape}: they must be equal"
         )
-    return clips_of(kind, truth, "truth", frames), prediction
+    return clips_of(layout, truth, "truth", frames), prediction
 
 
-def samples_of(kind: Kind, truth: Any, samples: Any) -> tuple[Any, Any]:
+def samples_of(layout: Layout, truth: Any, samples: Any) -> tuple[Any, Any]:
     """A truth, and one or more samples of its shape."""
-    truth, samples = clips_of(kind, truth, "truth"), real_array(samples, "samples")
+    truth, samples = clips_of(layout, truth, "truth"), real_array(samples, "samples")
     if samples.shape[1:] != truth.shape or not len(samples):
         raise InputError(
             f"truth has shape {truth.shape} and samples {samples.shape}: expected the truth's "
@@ -52,9 +54,3 @@ def as_features(clips: Any, leading: int = 0) -> Any:
     if clips.ndim <= kept + 1:
         return clips
     return clips.reshape(*clips.shape[:kept], math.prod(clips.shape[kept:]))
-
-
-def _fits(kind: Kind, shape: tuple[int, ...]) -> bool:
-    if 0 in shape:
-        return False
-    return len(shape) >= 2 if kind == "features" else len(shape) >= 3 and shape[-1] == 3

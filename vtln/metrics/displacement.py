@@ -20,7 +20,7 @@ def best_displacements(
 
 
 def similar_poses(poses: Float[np.ndarray, "clips values"]) -> Bool[np.ndarray, "clips clips"]:
-    """Which clips' futures count for which in MMADE and MMFDE, from their last seen poses."""
+    """Pairs of clips whose last observed poses are close. MMADE and MMFDE pool their futures."""
     return cdist(poses, poses) < _SIMILAR
 
 
@@ -30,7 +30,7 @@ def cumulative_motion_distance(
     actions: Int[np.ndarray, " clips"],
     counts: Float[np.ndarray, "sets clips"],
 ) -> Float[np.ndarray, " sets"]:
-    """CMD (Barquero et al. 2023) of each set, which takes each clip `counts` times.
+    """CMD (Barquero et al. 2023) of each resampled set, which holds each clip `counts` times.
 
     For one action it is the sum over t = 1 to T - 1 of (T - t) |M_t - M|, where M_t is the
     forecasts' mean speed at step t, and M the truth's over all steps. Actions weigh by their clips.

@@ -16,7 +16,7 @@ from vtln.metrics.axes import clips_of, pair_of
 
 WORD_FRAMES = 8
 _SLOWEST = 1e-7
-# How many words are held against all the true ones at once.
+# How many of the prediction's words are searched for at once, which bounds the memory.
 _WORDS_AT_ONCE = 512
 
 _CONTACT_METRES = 0.05

@@ -11,15 +11,15 @@ from vtln.models.losses import masked_mean, norm_error, safe_root
 from vtln.models.stages import Losses
 from vtln.representations.features import Features
 
-Samples = Float[Array, "samples frames batch features"]
+Rollouts = Float[Array, "samples frames batch features"]
 
-# Small, quick steps would satisfy the short lag alone.
+# In frames. Trembling could match the truth at the short lag, but not at the long one.
 _LAGS = (1, 5)
 
 
 def energy_terms(
     features: Features,
-    samples: Samples,
+    samples: Rollouts,
     truth: Float[Array, "frames batch features"],
     is_real: Bool[Array, "frames batch"],
     time_decay: float,
@@ -27,8 +27,8 @@ def energy_terms(
 ) -> Losses:
     """The energy scores of the poses, of their steps, of their speeds and of their range.
 
-    The score of each frame's pose alone would be as content with a trembling or a wandering sample
-    as with a real motion, so it is also taken on summaries of several frames.
+    A score of single poses cannot tell a trembling or a wandering sample from real motion, so it is
+    also taken on summaries of several frames.
     """
     # A weight below 1 narrows the poses alone. On the summaries it would also slow the motion.
     summary_weight = max(spread_weight, 1.0)
@@ -64,8 +64,8 @@ def _speeds(poses: Poses) -> Poses:
     )
 
 
-def _held_after_the_take(samples: Samples, is_real: Bool[Array, "frames batch"]) -> Samples:
-    """Where a window outruns its take, the truth holds its last pose, so the samples must too."""
+def _held_after_the_take(samples: Rollouts, is_real: Bool[Array, "frames batch"]) -> Rollouts:
+    """Past the end of a take, the truth repeats its last pose. This pads the samples alike."""
     is_last = jnp.arange(len(is_real))[:, None] == is_real.sum(0) - 1
     last = jnp.where(is_last[..., None], samples, 0).sum(1, keepdims=True)
     return jnp.where(is_real[..., None], samples, last)

@@ -39,20 +39,19 @@ def norm_error(features: Features, prediction: Poses, truth: Poses) -> Float[Arr
 
 
 def speed_error(features: Features, prediction: Poses, truth: Poses) -> Float[Array, " batch"]:
-    """The error of each channel's RMS speed in each quarter but the first: motion must go on.
+    """The error of each channel's RMS speed in each quarter but the first. It penalises freezing.
 
-    One speed for the whole forecast would be met by a fit of trembling in its last frames.
+    With one speed for the whole forecast, a model could stand still and then tremble at the end.
     """
     length, quarter = len(truth), len(truth) // 4
 
     def speeds(poses: Poses, lag: int) -> Float[Array, "3 batch features"]:
-        late = (poses[length - 3 * quarter :] * features.loss_weights).reshape(
-            3, -1, *poses.shape[1:]
-        )
+        late = poses[length - 3 * quarter :] * features.loss_weights
+        late = late.reshape(3, -1, *poses.shape[1:])
         steps = (late[:, lag:] - late[:, :-lag]) / lag
         return safe_root((steps**2).sum(1) / max(quarter - lag, 1))
 
-    # Small, quick steps would satisfy the short lags alone.
+    # Trembling could match the speed at a short lag, but not at the long ones.
     gaps = jnp.stack([speeds(prediction, lag) - speeds(truth, lag) for lag in (1, 5, 12)])
     return _joint_norms(features, gaps**2).mean((0, 1))
 

@@ -13,8 +13,8 @@ from jaxtyping import Array, ArrayLike, Float
 from vtln.nn.scan import project, scan
 
 Params = dict[str, Any]
-State = Float[Array, "batch width"]
-States = Float[Array, "frames batch width"]
+Hidden = Float[Array, "batch width"]
+HiddenStates = Float[Array, "frames batch width"]
 
 
 def dense(params: Params, x: Float[Array, "*rows inputs"]) -> Float[Array, "*rows outputs"]:
@@ -30,40 +30,61 @@ def mlp(params: Params, name: str, x: Float[Array, "*rows inputs"]) -> Float[Arr
 
 
 def bounded(x: Array, limit: ArrayLike) -> Array:
-    """A smooth clip. Captures have glitches, whose derivatives are huge and foretell nothing."""
+    """A smooth clip. Captures have glitches, whose derivatives are huge and predict nothing."""
     return x * jax.lax.rsqrt(1 + (x / limit) ** 2)
 
 
-def empty_state(x: Float[Array, "frames batch inputs"], width: int) -> State:
+def empty_state(x: Float[Array, "frames batch inputs"], width: int) -> Hidden:
     """Zeros with the batch, the type and the sharding of `x`, as a scan's carry must have them."""
     return jnp.tile(jnp.zeros_like(x[0, :, :1]), (1, width))
 
 
-def gru(weights: Params, state: State, projected: Float[Array, "batch 3*width"]) -> State:
-    """The GRU of Cho et al. Unlike in Flax's, the reset gate acts before the recurrent matrix."""
-    width = state.shape[-1]
-    gates = jax.nn.sigmoid(projected[:, : 2 * width] + state @ weights["gates"])
-    reset, update = gates[:, :width], gates[:, width:]
-    candidate = jnp.tanh(projected[:, 2 * width :] + (reset * state) @ weights["candidate"])
-    return update * state + (1 - update) * candidate
+def gru(U: Params, h: Hidden, Wx_Vp: Float[Array, "batch 3*width"]) -> Hidden:
+    """The GRU of Cho et al., as equations 1-4 of Gopalakrishnan et al. 2019.
+
+    (1)  r   = sigmoid(W_r x_t + U_r h_t-1 + V_r p_t)
+    (2)  z   = sigmoid(W_z x_t + U_z h_t-1 + V_z p_t)
+    (3)  h~  = tanh(W x_t + U (r * h_t-1) + V p_t)
+    (4)  h_t = z * h_t-1 + (1 - z) * h~
+
+    `Wx_Vp` holds `W x_t + V p_t` of equations 1, 2 and 3 side by side, with their biases. An
+    ordinary GRU has no guide vector p_t. Unlike in Flax's GRU, the reset gate r acts before U.
+    """
+    width = h.shape[-1]
+    gates = jax.nn.sigmoid(Wx_Vp[:, : 2 * width] + h @ U["gates"])
+    r, z = gates[:, :width], gates[:, width:]
+    h_tilde = jnp.tanh(Wx_Vp[:, 2 * width :] + (r * h) @ U["candidate"])
+    return z * h + (1 - z) * h_tilde
 
 
-def run_gru(layer: Params, x: Float[Array, "frames batch n"], state: State | None = None) -> States:
-    """The state after each frame. It starts from zero unless it is given."""
+def scan_gru(
+    U: Params, Wx_Vp: Array, h: Hidden | None = None, reverse: bool = False
+) -> HiddenStates:
+    """The state after each frame of `Wx_Vp`. It starts from `h`, or else from zero."""
 
-    def step(weights: Params, state: State, projected: Array) -> tuple[State, State]:
-        state = gru(weights, state, projected)
-        return state, state
+    def step(U: Params, h: Hidden, Wx_Vp: Array) -> tuple[Hidden, Hidden]:
+        h = gru(U, h, Wx_Vp)
+        return h, h
 
-    projected = dense(layer["input_projection"], x)
-    if state is None:
-        state = empty_state(projected, projected.shape[-1] // 3)
-    return scan(step, layer["recurrent"], state, projected)[1]
+    start = empty_state(Wx_Vp, Wx_Vp.shape[-1] // 3) if h is None else h
+    return scan(step, U, start, Wx_Vp, reverse)[1]
+
+
+def run_gru(
+    layer: Params, x: Float[Array, "frames batch n"], h: Hidden | None = None, reverse: bool = False
+) -> HiddenStates:
+    """An ordinary GRU layer over all frames of `x`."""
+    return scan_gru(layer["recurrent"], dense(layer["input_projection"], x), h, reverse)
+
+
+def step_gru(layer: Params, x: Float[Array, "batch n"], h: Hidden) -> Hidden:
+    """An ordinary GRU layer over one frame, for a loop that feeds its output back."""
+    return gru(layer["recurrent"], h, dense(layer["input_projection"], x))
 
 
 def lstm(
-    weights: Params, state: tuple[State, State], projected: Float[Array, "batch gates"]
-) -> tuple[State, State]:
+    weights: Params, state: tuple[Hidden, Hidden], projected: Float[Array, "batch gates"]
+) -> tuple[Hidden, Hidden]:
     """The state is the output and the memory. There are no peepholes."""
     output, memory = state
     *gates, candidate = jnp.split(projected + output @ weights["kernel"], 4, axis=-1)
@@ -73,11 +94,11 @@ def lstm(
 
 
 def run_lstm(
-    layer: Params, x: Float[Array, "frames batch n"], state: tuple[State, State] | None = None
-) -> tuple[tuple[State, State], States]:
+    layer: Params, x: Float[Array, "frames batch n"], state: tuple[Hidden, Hidden] | None = None
+) -> tuple[tuple[Hidden, Hidden], HiddenStates]:
     """The last state, and the output after each frame. It starts from zero unless it is given."""
 
-    def step(weights: Params, state: tuple[State, State], projected: Array) -> tuple[Any, State]:
+    def step(weights: Params, state: tuple[Hidden, Hidden], projected: Array) -> tuple[Any, Hidden]:
         state = lstm(weights, state, projected)
         return state, state[0]
 

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from flax import linen as nn
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from vtln.nn.cells import Params, States, dense, run_gru, run_lstm
+from vtln.nn.cells import HiddenStates, Params, dense, run_gru, run_lstm
 from vtln.nn.scan import project
 
 # By name: modules, further such dictionaries, or arrays that start as they are.
@@ -62,7 +62,7 @@ class GRU(nn.Module):
     width: int
     bias: tuple[float, ...] = (0.0, 0.0, 0.0)
 
-    def __call__(self, x: Float[Array, "frames batch inputs"]) -> States:
+    def __call__(self, x: Float[Array, "frames batch inputs"]) -> HiddenStates:
         return run_gru(self.weights(), x)
 
     @nn.compact
@@ -82,7 +82,7 @@ class LSTM(nn.Module):
     inputs: int
     width: int
 
-    def __call__(self, x: Float[Array, "frames batch inputs"]) -> States:
+    def __call__(self, x: Float[Array, "frames batch inputs"]) -> HiddenStates:
         return run_lstm(self.weights(), x)[1]
 
     @nn.compact

@@ -1,12 +1,12 @@
 """Random draws with one key for each sequence, so that they do not depend on the device count."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Key, PRNGKeyArray
 
 Keys = Key[Array, " batch"]
+# For a layer's input and for its output. None drops nothing.
+DropoutMasks = tuple[Array | None, Array | None]
 
 
 def row_keys(key: PRNGKeyArray, count: int) -> Keys:
@@ -35,11 +35,9 @@ def dropout_mask(
     return (bits >= jnp.uint32(int(rate * 2**32))).astype(jnp.float32) / (1 - rate)
 
 
-def dropout_masks(keys: Keys, frames: int, widths: tuple[int, int], rate: float) -> tuple[Any, Any]:
-    """Masks for a layer's input and for its output, or None for both at a rate of 0."""
+def dropout_masks(keys: Keys, frames: int, widths: tuple[int, int], rate: float) -> DropoutMasks:
     if not rate:
         return None, None
-    first, second = split(keys, 2)
-    return dropout_mask(first, frames, widths[0], rate), dropout_mask(
-        second, frames, widths[1], rate
-    )
+    x_keys, h_keys = split(keys, 2)
+    x_mask = dropout_mask(x_keys, frames, widths[0], rate)
+    return x_mask, dropout_mask(h_keys, frames, widths[1], rate)

@@ -20,7 +20,7 @@ import jax.numpy as jnp
 from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array
 
-Step = Callable[[Any, Any, Any], tuple[Any, Any]]
+_Step = Callable[[Any, Any, Any], tuple[Any, Any]]
 
 _plain = ContextVar("plain", default=False)
 
@@ -35,7 +35,7 @@ def plain_autodiff() -> Iterator[None]:
         _plain.reset(token)
 
 
-def scan(step: Step, weights: Any, carry: Any, xs: Any, reverse: bool = False) -> tuple[Any, Any]:
+def scan(step: _Step, weights: Any, carry: Any, xs: Any, reverse: bool = False) -> tuple[Any, Any]:
     """Loop `step(weights, carry, x) -> (carry, y)` over the leading axis of `xs`.
 
     The step uses each matrix in `weights` exactly once, as `x @ matrix`, and closes over nothing
@@ -52,7 +52,7 @@ def project(x: Any, matrix: Any) -> Array:
     return rows.reshape(*x.shape[:-1], -1)
 
 
-def _plain_scan(step: Step, reverse: bool, weights: Any, carry: Any, xs: Any) -> tuple[Any, Any]:
+def _plain_scan(step: _Step, reverse: bool, weights: Any, carry: Any, xs: Any) -> tuple[Any, Any]:
     return jax.lax.scan(partial(step, weights), carry, xs, reverse=reverse)
 
 
@@ -122,7 +122,7 @@ _tuned_scan = jax.custom_jvp(_plain_scan, nondiff_argnums=(0, 1))
 
 
 @_tuned_scan.defjvp
-def _scan_jvp(step: Step, reverse: bool, primals: Any, tangents: Any) -> tuple[Any, Any]:
+def _scan_jvp(step: _Step, reverse: bool, primals: Any, tangents: Any) -> tuple[Any, Any]:
     """A change of a matrix acts as `x @ change` added to each step's product, through a probe."""
     leaves, tree = jax.tree.flatten(primals[0])
     leaf_dots = jax.tree.leaves(tangents[0])

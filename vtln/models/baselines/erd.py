@@ -31,9 +31,8 @@ class Erd(NoiseScheduled):
         inputs = [encoder[-1], *[self.width] * (self.layers - 1)]
         modules = declare_mlp("encoder", encoder)
         modules |= {f"lstm{i}": LSTM(size, self.width) for i, size in enumerate(inputs)}
-        return initialise(
-            key, modules | declare_mlp("decoder", [self.width, *after, features.size])
-        )
+        modules |= declare_mlp("decoder", [self.width, *after, features.size])
+        return initialise(key, modules)
 
     def network(
         self, params: Params, features: Features, memory: Memory, poses: Poses

@@ -13,7 +13,7 @@ from vtln.models.losses import masked_mean, squared_error
 from vtln.models.settings import setting
 from vtln.models.stages import Losses
 from vtln.nn import layers
-from vtln.nn.cells import Params, State, dense, gru, run_gru
+from vtln.nn.cells import Hidden, Params, dense, run_gru, step_gru
 from vtln.nn.noise import Keys
 from vtln.nn.scan import scan
 from vtln.representations.features import Features
@@ -44,12 +44,9 @@ class Seq2Seq(Model):
         frames: int,
         temperature: Float[ArrayLike, ""],
     ) -> Poses:
-        def step(params: Params, carry: tuple[State, Array], label: Array) -> tuple[Any, Array]:
+        def step(params: Params, carry: tuple[Hidden, Array], label: Array) -> tuple[Any, Array]:
             state, pose = carry
-            projected = dense(
-                params["decoder"]["input_projection"], jnp.concatenate([pose, label], axis=-1)
-            )
-            state = gru(params["decoder"]["recurrent"], state, projected)
+            state = step_gru(params["decoder"], jnp.concatenate([pose, label], axis=-1), state)
             pose = self._next_pose(params, state, pose)
             return (state, pose), pose
 
@@ -65,10 +62,9 @@ class Seq2Seq(Model):
         state = self._encode(params, features, past, batch.labels)
         states = run_gru(params["decoder"], self._labelled(features, poses, batch.labels), state)
         future = self._next_pose(params, states, poses)
-        errors = squared_error(future, truth)
-        return {"loss": masked_mean(errors, batch.mask[len(past) :])}
+        return {"loss": masked_mean(squared_error(future, truth), batch.mask[len(past) :])}
 
-    def _encode(self, params: Params, features: Features, past: Poses, labels: Array) -> State:
+    def _encode(self, params: Params, features: Features, past: Poses, labels: Array) -> Hidden:
         """The encoder reads all of the past but its last pose, which starts the decoder."""
         cell = params["decoder" if self.tied else "encoder"]
         return run_gru(cell, self._labelled(features, past[:-1], labels))[-1]

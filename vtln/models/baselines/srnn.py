@@ -98,9 +98,8 @@ class Srnn(NoiseScheduled):
         }
         for limb in _LIMBS:
             left, right = jnp.split(now[limb], 2, axis=1)
-            inputs_of[limb].append(
-                link(f"{limb}_{limb}", now[limb], jnp.concatenate([right, left], 1))
-            )
+            other_side = jnp.concatenate([right, left], axis=1)
+            inputs_of[limb].append(link(f"{limb}_{limb}", now[limb], other_side))
             # Each limb reads its own link to the torso, and the torso reads the sum of the two.
             ends = jnp.concatenate([left, right, left + right], axis=1)
             shared = link(f"torso_{limb}", jnp.tile(now["torso"], (1, 3, 1)), ends)
@@ -109,9 +108,8 @@ class Srnn(NoiseScheduled):
 
         sides = []
         for part, slots in parts.items():
-            memory, states = lstm_layer(
-                params, part, memory, jnp.concatenate(inputs_of[part], axis=-1)
-            )
+            inputs = jnp.concatenate(inputs_of[part], axis=-1)
+            memory, states = lstm_layer(params, part, memory, inputs)
             sides += jnp.split(mlp(params, part, states), len(slots), axis=1)
         slots = np.concatenate([slots.ravel() for slots in parts.values()])
         return memory, jnp.concatenate(sides, axis=-1)[..., np.argsort(slots)[-features.size :]]

@@ -7,7 +7,7 @@ from vtln.models.settings import setting
 
 
 @dataclass(frozen=True)
-class Config(Model):
+class GanConfig(Model):
     # The pose embedding.
     embedding: int = setting(32, "Dimensions of the pose embedding; 0 leaves it out.", 0, MAX_WIDTH)
     pose_width: int = setting(512, "Units of the pose autoencoder's layers.", 1, MAX_WIDTH)

@@ -10,7 +10,7 @@ from vtln.nn import layers
 from vtln.nn.cells import Params, mlp, run_lstm
 from vtln.nn.scan import plain_autodiff
 
-Frames = Float[Array, "_frames batch size"]
+Trajectory = Float[Array, "_frames batch size"]
 
 
 def declare(size: int, width: int, outputs: int, bidirectional: bool = True) -> layers.Modules:
@@ -23,7 +23,7 @@ def declare(size: int, width: int, outputs: int, bidirectional: bool = True) -> 
 
 
 def judge(
-    params: Params, past: Frames, future: Frames, tau: int = 1
+    params: Params, past: Trajectory, future: Trajectory, tau: int = 1
 ) -> Float[Array, "batch outputs"]:
     """Reads each direction's last state, and its state `tau` frames after it crosses the boundary.
 
@@ -42,7 +42,7 @@ def judge(
 
 
 def gradient_penalty(
-    critic: Callable[[Frames], Float[Array, " batch"]], at: Frames
+    critic: Callable[[Trajectory], Float[Array, " batch"]], at: Trajectory
 ) -> Float[Array, " batch"]:
     """`(|grad critic| - 1) ** 2` for each sequence (WGAN-GP)."""
     # The tuned scan speeds up one derivative, and training differentiates this one again.

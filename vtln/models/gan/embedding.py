@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from vtln.data.windows import Batch
-from vtln.models.gan.config import Config
+from vtln.models.gan.config import GanConfig
 from vtln.models.losses import absolute_error
 from vtln.models.stages import Losses
 from vtln.nn import layers, noise
@@ -18,7 +18,7 @@ from vtln.representations.features import Features
 _POSES = 8
 
 
-def declare(config: Config, features: Features) -> layers.Modules:
+def declare(config: GanConfig, features: Features) -> layers.Modules:
     def network(inputs: int, outputs: int) -> layers.Modules:
         hidden = layers.declare_mlp("dense", [inputs, *[config.pose_width] * 2, outputs])
         return {"shortcut": layers.Dense(inputs, outputs, gain=0.5), **hidden}
@@ -39,7 +39,7 @@ def unembed(params: Params, z: Float[Array, "... embedding"]) -> Float[Array, ".
     return _network(params["pose_decoder"], z) if "pose_decoder" in params else z
 
 
-def critic_loss(config: Config, params: Params, batch: Batch, progress: Array) -> Losses:
+def critic_loss(config: GanConfig, params: Params, batch: Batch, progress: Array) -> Losses:
     """The cross-entropy of telling true poses from those decoded from the prior."""
     poses, z = _draw(config, batch)
     real, fake = (_realism_logit(params, each) for each in (poses, unembed(params, z)))
@@ -48,7 +48,7 @@ def critic_loss(config: Config, params: Params, batch: Batch, progress: Array) -
 
 
 def autoencoder_loss(
-    config: Config, features: Features, params: Params, batch: Batch, progress: Array
+    config: GanConfig, features: Features, params: Params, batch: Batch, progress: Array
 ) -> Losses:
     """The errors of pose to embedding and back, and of embedding to pose and back.
 
@@ -83,7 +83,7 @@ def _realism_logit(params: Params, poses: Array) -> Array:
     return _network(params["pose_critic"], poses)[..., 0]
 
 
-def _draw(config: Config, batch: Batch) -> tuple[Array, Array]:
+def _draw(config: GanConfig, batch: Batch) -> tuple[Array, Array]:
     """True poses, and as many embeddings from the prior."""
     poses = batch.frames[:: math.ceil(len(batch.frames) / _POSES)]
     return poses, noise.normal(batch.keys, len(poses), config.embedding)

@@ -6,24 +6,24 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from vtln.data.windows import Poses
-from vtln.models.gan.config import Config
+from vtln.models.gan.config import GanConfig
 from vtln.models.gan.embedding import embed, unembed
 from vtln.nn import layers
-from vtln.nn.cells import Params, State, dense, lstm, run_lstm
+from vtln.nn.cells import Hidden, Params, dense, lstm, run_lstm
 from vtln.nn.scan import scan
 
-Noise = Float[Array, "batch noise_width"]
+GanNoise = Float[Array, "batch noise_width"]
 
 
 class Encoded(NamedTuple):
     """The encoder's state after a past, and the past's last pose with its embedding."""
 
-    state: State
+    state: Hidden
     pose: Float[Array, "batch features"]
     z: Float[Array, "batch embedding"]
 
 
-def declare(config: Config, size: int) -> layers.Modules:
+def declare(config: GanConfig, size: int) -> layers.Modules:
     width, noise_width = config.width, config.noise_width
     decoder: dict[str, Any] = {
         "cell": layers.LSTM(size, width),
@@ -43,7 +43,7 @@ def encode(params: Params, past: Poses) -> Encoded:
     return Encoded(run_lstm(params["encoder"], z)[1][-1], past[-1], z[-1])
 
 
-def decode(config: Config, params: Params, encoded: Encoded, r: Noise) -> Poses:
+def decode(config: GanConfig, params: Params, encoded: Encoded, r: GanNoise) -> Poses:
     """One horizon. The decoder reads the encoder's state, `r`, and its own last output."""
     decoder, factors = params["decoder"], jnp.concatenate([encoded.state, r], axis=-1)
     if config.add_noise:

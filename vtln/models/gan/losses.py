@@ -6,10 +6,10 @@ from jaxtyping import Array, Float
 
 from vtln.data.windows import Batch, Poses
 from vtln.models.gan import discriminator, generator
-from vtln.models.gan.config import Config
-from vtln.models.gan.discriminator import Frames
+from vtln.models.gan.config import GanConfig
+from vtln.models.gan.discriminator import Trajectory
 from vtln.models.gan.embedding import embed
-from vtln.models.gan.generator import Noise
+from vtln.models.gan.generator import GanNoise
 from vtln.models.losses import absolute_error, masked_mean
 from vtln.models.stages import Losses
 from vtln.nn import noise
@@ -19,8 +19,8 @@ from vtln.representations.features import Features
 
 
 def heads(
-    config: Config, params: Params, past: Frames, future: Frames
-) -> tuple[Float[Array, " batch"], Noise]:
+    config: GanConfig, params: Params, past: Trajectory, future: Trajectory
+) -> tuple[Float[Array, " batch"], GanNoise]:
     """The critic's score and the regressed r, from embeddings."""
     if config.relative:
         past, future = (jnp.concatenate([x, x - past[-1]], -1) for x in (past, future))
@@ -28,7 +28,7 @@ def heads(
     return outputs[:, 0], outputs[:, 1:]
 
 
-def discriminator_loss(config: Config, params: Params, batch: Batch, progress: Array) -> Losses:
+def discriminator_loss(config: GanConfig, params: Params, batch: Batch, progress: Array) -> Losses:
     """The Wasserstein critic's loss with its penalty, and the error of regressing r."""
     noise_keys, mix_keys = noise.split(batch.keys, 2)
     past, truth, known = _first_round(config, batch)
@@ -36,28 +36,24 @@ def discriminator_loss(config: Config, params: Params, batch: Batch, progress: A
     made = generator.decode(config, params, generator.encode(params, past), r)
     past, real, fake = (embed(params, x) for x in (past, truth, jnp.where(known, made, truth)))
     scores, regressed = heads(config, params, _pair(past, past), _pair(real, fake))
-    mixed = real + jax.vmap(lambda key: jax.random.uniform(key, (), jnp.float32))(mix_keys)[
-        :, None
-    ] * (fake - real)
-    terms = {
-        "distance": jnp.subtract(*jnp.split(scores, 2)),
-        "penalty": discriminator.gradient_penalty(
-            lambda future: heads(config, params, past, future)[0], mixed
-        ),
-    }
-    loss = config.penalty_weight * terms["penalty"] - terms["distance"]
+    share = jax.vmap(lambda key: jax.random.uniform(key, (), jnp.float32))(mix_keys)
+    mixed = real + share[:, None] * (fake - real)
+    distance = jnp.subtract(*jnp.split(scores, 2))
+    penalty = discriminator.gradient_penalty(lambda x: heads(config, params, past, x)[0], mixed)
+    loss = config.penalty_weight * penalty - distance
+    terms = {"distance": distance, "penalty": penalty}
     if config.recovery_weight:
         terms["recovery"] = abs(regressed[len(r) :] - r).mean(-1)
         loss += config.recovery_weight * terms["recovery"]
     return {"loss": loss, **terms}
 
 
-def adversarial_loss(config: Config, params: Params, batch: Batch, progress: Array) -> Losses:
+def adversarial_loss(config: GanConfig, params: Params, batch: Batch, progress: Array) -> Losses:
     """The critic's score trains the encoder and the decoder. Regressing r trains the decoder."""
     past, truth, known = _first_round(config, batch)
     r, encoded = noise.normal(batch.keys, 1, config.noise_width)[0], generator.encode(params, past)
     count, z = len(r), embed(params, past)
-    if config.recovery_weight:  # A second copy of the batch, whose gradient spares the encoder.
+    if config.recovery_weight:  # A second copy of the batch, with no gradient to the encoder.
         encoded = jax.tree.map(lambda x: jnp.concatenate([x, jax.lax.stop_gradient(x)]), encoded)
         r, (z, truth, known) = jnp.tile(r, (2, 1)), (_pair(x, x) for x in (z, truth, known))
     made = jnp.where(known, generator.decode(config, params, encoded, r), truth)
@@ -69,7 +65,7 @@ def adversarial_loss(config: Config, params: Params, batch: Batch, progress: Arr
 
 
 def content_loss(
-    config: Config, features: Features, params: Params, batch: Batch, progress: Array
+    config: GanConfig, features: Features, params: Params, batch: Batch, progress: Array
 ) -> Losses:
     """The error at r', over `recursion` horizons of which each continues the last."""
     split = config.seed_frames
@@ -79,7 +75,7 @@ def content_loss(
     return {"loss": content, "content": content}
 
 
-def at_true_noise(config: Config, params: Params, frames: Poses, rounds: int) -> Poses:
+def at_true_noise(config: GanConfig, params: Params, frames: Poses, rounds: int) -> Poses:
     """The forecast from the past of `frames`, with each round's r' regressed from the truth."""
     split = config.seed_frames
     windows = round_windows(embed(params, frames), split, config.horizon, rounds)
@@ -90,7 +86,7 @@ def at_true_noise(config: Config, params: Params, frames: Poses, rounds: int) ->
 
 
 def continued(
-    config: Config,
+    config: GanConfig,
     params: Params,
     past: Poses,
     noises: Float[Array, "rounds batch noise_width"],
@@ -98,15 +94,15 @@ def continued(
 ) -> Poses:
     """One horizon for each r. With `detach`, no gradient flows from a round into the one before."""
 
-    def one_round(past: Poses, r: Noise) -> tuple[Poses, None]:
+    def one_round(past: Poses, r: GanNoise) -> tuple[Poses, None]:
         encoded = generator.encode(params, jax.lax.stop_gradient(past) if detach else past)
         return generator.decode(config, params, encoded, r), None
 
     return in_rounds(one_round, past, noises)[0]
 
 
-def _first_round(config: Config, batch: Batch) -> tuple[Poses, Poses, Array]:
-    """The past, the true future, and where that is not padding, which the critic must not see."""
+def _first_round(config: GanConfig, batch: Batch) -> tuple[Poses, Poses, Array]:
+    """The past, the true future, and a mask of its real frames. The critic must see no padding."""
     future = slice(config.seed_frames, config.seed_frames + config.horizon)
     return batch.frames[: future.start], batch.frames[future], batch.mask[future, :, None]
 

@@ -11,7 +11,7 @@ from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
 from vtln.data.windows import Batch, Poses
 from vtln.models.gan import discriminator, embedding, generator, losses
-from vtln.models.gan.config import Config
+from vtln.models.gan.config import GanConfig
 from vtln.models.interface import PLAIN_ADAM, Insight, Portraits, Presets
 from vtln.models.stages import Stage, Update, divided
 from vtln.nn import layers, noise
@@ -24,7 +24,7 @@ _INTERPOLATED = 9
 
 
 @dataclass(frozen=True)
-class Gan(Config):
+class Gan(GanConfig):
     @property
     def stochastic(self) -> bool:
         return True
@@ -39,14 +39,8 @@ class Gan(Config):
         critic = discriminator.declare(
             2 * size if self.relative else size, self.critic_width, outputs, self.bidirectional
         )
-        return layers.initialise(
-            key,
-            {
-                **embedding.declare(self, features),
-                **generator.declare(self, size),
-                "discriminator": critic,
-            },
-        )
+        modules = embedding.declare(self, features) | generator.declare(self, size)
+        return layers.initialise(key, modules | {"discriminator": critic})
 
     def forecast(
         self,
@@ -58,22 +52,17 @@ class Gan(Config):
         frames: int,
         temperature: Float[ArrayLike, ""],
     ) -> Poses:
-        noises = (
-            noise.normal(keys, math.ceil(frames / self.horizon), self.noise_width) * temperature
-        )
+        rounds = math.ceil(frames / self.horizon)
+        noises = noise.normal(keys, rounds, self.noise_width) * temperature
         return losses.continued(self, params, past, noises)[:frames]
 
     def stages(self, features: Features) -> list[Stage]:
         first, second = divided(self.steps, self.pose_share if self.embedding else 0)
+        pose_critic = partial(embedding.critic_loss, self)
+        autoencoder = partial(embedding.autoencoder_loss, self, features)
         poses = [
-            Update(
-                partial(embedding.critic_loss, self), self.make_optimizer(first), ["pose_critic"]
-            ),
-            Update(
-                partial(embedding.autoencoder_loss, self, features),
-                self.make_optimizer(first),
-                ["pose_encoder", "pose_decoder"],
-            ),
+            Update(pose_critic, self.make_optimizer(first), ["pose_critic"]),
+            Update(autoencoder, self.make_optimizer(first), ["pose_encoder", "pose_decoder"]),
         ]
         optimizer, both = partial(self.make_optimizer, second), ["encoder", "decoder"]
         critic = partial(losses.discriminator_loss, self)
@@ -107,7 +96,7 @@ class Gan(Config):
         """For each past, the correlation of r with what is regressed from its motion."""
         encoded, z = generator.encode(params, past), embedding.embed(params, past)
 
-        def regressed(r: generator.Noise) -> generator.Noise:
+        def regressed(r: generator.GanNoise) -> generator.GanNoise:
             made = generator.decode(self, params, encoded, r)
             return losses.heads(self, params, z, embedding.embed(params, made))[1]
 

@@ -64,9 +64,8 @@ def typical_poses(
     """For each label, the true pose that lies nearest to the mean of its frames."""
 
     def typical(group: np.ndarray) -> np.ndarray:
-        return group[
-            np.linalg.norm((group - group.mean(0)) * features.loss_weights, axis=-1).argmin()
-        ]
+        distances = np.linalg.norm((group - group.mean(0)) * features.loss_weights, axis=-1)
+        return group[distances.argmin()]
 
     groups = (poses[frame_labels == label] for label in range(labels))
     return jnp.array([typical(group if len(group) else poses) for group in groups])

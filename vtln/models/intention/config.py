@@ -7,7 +7,7 @@ from vtln.models.settings import setting
 
 
 @dataclass(frozen=True)
-class Config(Model):
+class IntentionConfig(Model):
     clusters: int = setting(11, "Labels to find by k-means, unless --labels gives them.", 2, 1024)
     predictor_width: int = setting(256, "Channels of the label predictor.", 1, MAX_WIDTH)
     width: int = setting(512, "Units of each recurrent layer.", 1, MAX_WIDTH)

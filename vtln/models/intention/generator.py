@@ -6,17 +6,17 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from vtln.data.windows import Poses
-from vtln.models.intention.config import Config
+from vtln.models.intention.config import IntentionConfig
 from vtln.models.intention.labelling import ByLabel
 from vtln.nn import layers
-from vtln.nn.cells import Params, State, dense, gru, run_gru
+from vtln.nn.cells import Hidden, Params, dense, run_gru, step_gru
 from vtln.nn.scan import scan
 from vtln.representations.features import Features
 
 _BIASES = (0.0, 1.0, 0.0)
 
 
-def declare(config: Config, features: Features, labels: int) -> layers.Modules:
+def declare(config: IntentionConfig, features: Features, labels: int) -> layers.Modules:
     width = config.label_width + config.width
     size = 2 * features.size if config.feed_steps else features.size
     modules = {
@@ -31,7 +31,7 @@ def declare(config: Config, features: Features, labels: int) -> layers.Modules:
 
 
 def generate(
-    config: Config, features: Features, params: Params, past: Poses, labels: ByLabel
+    config: IntentionConfig, features: Features, params: Params, past: Poses, labels: ByLabel
 ) -> tuple[Poses, Poses]:
     """Equations 8 and 9: the estimates of the warm-up's frames, and the future.
 
@@ -46,17 +46,13 @@ def generate(
     def next_pose(pose: Array, output: Array) -> Array:
         return pose + output * (unit if config.feed_steps else 1) if config.residual else output
 
-    def encoding(name: str, inputs: Array, width: int) -> State:
+    def encoding(name: str, inputs: Array, width: int) -> Hidden:
         absent = jnp.zeros((past.shape[1], width), past.dtype)
         return run_gru(params[name], inputs)[-1] if name in params else absent
 
     seen = read(past, jnp.concatenate([past[:1], past[:-1]]))
-    state = jnp.hstack(
-        [
-            encoding("label_encoder", labels, config.label_width),
-            encoding("pose_encoder", seen, config.width),
-        ]
-    )
+    of_labels = encoding("label_encoder", labels, config.label_width)
+    state = jnp.hstack([of_labels, encoding("pose_encoder", seen, config.width)])
     fed, frames = labels if config.feed_labels else labels[..., :0], len(past)
     first = max(frames - config.warm_up, 1)
     estimates = previous = past[first - 1 : -1]
@@ -65,12 +61,9 @@ def generate(
         states = run_gru(params["cell"], inputs, state)
         estimates, state = next_pose(previous, dense(params["output"], states)), states[-1]
 
-    def step(weights: Params, carry: tuple[State, Array, Array], label: Array) -> tuple[Any, Array]:
+    def step(weights: Params, carry: Any, label: Array) -> tuple[Any, Array]:
         state, pose, before = carry
-        projected = dense(
-            weights["cell"]["input_projection"], jnp.hstack([read(pose, before), label])
-        )
-        state = gru(weights["cell"]["recurrent"], state, projected)
+        state = step_gru(weights["cell"], jnp.hstack([read(pose, before), label]), state)
         made = next_pose(pose, dense(weights["output"], state))
         return (state, made, pose), made
 

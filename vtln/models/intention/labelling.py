@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from vtln.data.windows import Poses
-from vtln.models.intention.config import Config
+from vtln.models.intention.config import IntentionConfig
 from vtln.nn import layers
 from vtln.nn.cells import Params, dense, run_gru
 from vtln.representations.features import Features
@@ -16,7 +16,7 @@ ByLabel = Float[Array, "_frames batch labels"]
 _BLOCKS = 5
 
 
-def declare(config: Config, features: Features, labels: int) -> layers.Modules:
+def declare(config: IntentionConfig, features: Features, labels: int) -> layers.Modules:
     channels, width = config.predictor_width, config.width
     block = {
         "dilated": layers.Dense(3 * channels, channels),

@@ -12,7 +12,7 @@ from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
 from vtln.data.windows import Batch, FrameLabels, Poses, Windows
 from vtln.models.intention import clusters, generator, labelling
-from vtln.models.intention.config import Config
+from vtln.models.intention.config import IntentionConfig
 from vtln.models.interface import PLAIN_ADAM, Insight, Portraits, Presets
 from vtln.models.losses import masked_mean, norm_error
 from vtln.models.stages import Losses, Stage, Update, divided
@@ -30,7 +30,7 @@ _ACCURACY_FRAMES = 25
 
 
 @dataclass(frozen=True)
-class Intention(Config):
+class Intention(IntentionConfig):
     @property
     def future_frames(self) -> int:
         return self.horizon + clusters.LOOKAHEAD
@@ -96,15 +96,13 @@ class Intention(Config):
         frames, mask = batch.frames[: len(frame_labels)], batch.mask[: len(frame_labels)]
         past, labels = frames[:past_frames], _one_hot(params, frame_labels)
         observed = labelling.predict(params["predictor"], past)
-        expected = labelling.forecast(
-            params["forecaster"], past, labels[:past_frames], self.horizon
-        )
-        poses = jnp.concatenate(
-            generator.generate(self, features, params["generator"], past, labels)
-        )
+        before = labels[:past_frames]
+        expected = labelling.forecast(params["forecaster"], past, before, self.horizon)
+        warm_up, future = generator.generate(self, features, params["generator"], past, labels)
+        poses = jnp.concatenate([warm_up, future])
         entropy, made = optax.softmax_cross_entropy, slice(-len(poses), None)
         terms = {
-            "predictor": entropy(observed, labels[:past_frames]).mean(0),
+            "predictor": entropy(observed, before).mean(0),
             "forecaster": masked_mean(entropy(expected, labels[past_frames:]), mask[past_frames:]),
             "generator": masked_mean(norm_error(features, poses, frames[made]), mask[made]),
         }
@@ -112,10 +110,8 @@ class Intention(Config):
 
     def insight(self, params: Params, features: Features, clips: Batch, frames: int) -> Insight:
         past_frames = self.seed_frames
-        past, true = (
-            clips.frames[:past_frames],
-            self._true_labels(params, clips)[: past_frames + frames],
-        )
+        past = clips.frames[:past_frames]
+        true = self._true_labels(params, clips)[: past_frames + frames]
         observed = labelling.predict(params["predictor"], past).argmax(-1)
         expected = self._follow(params, features, past, jnp.full_like(true, -1))[1]
         soon = true[past_frames:][:_ACCURACY_FRAMES]
@@ -134,7 +130,7 @@ class Intention(Config):
         return {"A typical pose of each label": typical}
 
     def _true_labels(self, params: Params, batch: Batch) -> FrameLabels:
-        """The label of each frame but the last few, which finding a cluster looks ahead to."""
+        """The label of each frame but the last few, since a cluster needs the frames after it."""
         if batch.frame_labels is None:
             return clusters.assign(params["clusters"], batch.frames)
         return batch.frame_labels[: -clusters.LOOKAHEAD]
@@ -157,9 +153,8 @@ class Intention(Config):
 
         rounds = math.ceil(frames / self.horizon)
         padded = jnp.pad(given, ((0, rounds * self.horizon - frames), (0, 0)), "edge")
-        poses, frame_labels = in_rounds(
-            one_round, past, round_windows(padded, past_frames, self.horizon, rounds)
-        )
+        windows = round_windows(padded, past_frames, self.horizon, rounds)
+        poses, frame_labels = in_rounds(one_round, past, windows)
         return poses[:frames], frame_labels[:frames]
 
 

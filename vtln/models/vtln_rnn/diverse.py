@@ -13,12 +13,12 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
 from vtln.data.windows import Batch, Poses
-from vtln.models.energy import Samples, energy_terms
+from vtln.models.energy import Rollouts, energy_terms
 from vtln.models.interface import MAX_WIDTH, Model
 from vtln.models.losses import norm_error
 from vtln.models.settings import setting
 from vtln.models.stages import Losses
-from vtln.models.vtln_rnn import network, parameters, recipe
+from vtln.models.vtln_rnn import ingredients, network, parameters
 from vtln.models.vtln_rnn.network import Context, Derivatives, GuideVectors, Wiring
 from vtln.motion import root_motion
 from vtln.nn import noise
@@ -26,6 +26,7 @@ from vtln.nn.cells import Params
 from vtln.representations.features import Features
 from vtln.representations.interface import Facing
 
+# Fixed at the `derivatives`, `gate_biases`, `inertia_limit` and `guide_lead` of the `vtln` preset.
 _ORDER, _BIASES, _INERTIA_LIMIT, _GUIDE_LEAD = 2, (0.0, 1.0, 0.0), 6.0, 25
 _SAMPLES = 2
 # The shares of the run between which the noise rises from nothing to its full size. With noise
@@ -55,10 +56,10 @@ class Diverse(Model):
 
     def init(self, key: PRNGKeyArray, features: Features) -> Params:
         body = parameters.declare_body(features.size, _ORDER, self.width, 1, _BIASES)
-        body["inertia"] = recipe.declare_inertia(features, _ORDER)
+        body["inertia"] = ingredients.declare_inertia(features, _ORDER)
         inputs = len(features.actions) + self.noise_width
         guide = parameters.declare_guide(inputs, self.guide_width, self.width, _BIASES)
-        params = recipe.with_slow_gates(parameters.initialise(key, body, guide))
+        params = ingredients.with_slow_gates(parameters.initialise(key, body, guide))
         return params | {"guide_projection": {"kernel": 0.3 * params["guide_projection"]["kernel"]}}
 
     def forecast(
@@ -74,16 +75,15 @@ class Diverse(Model):
         # The guide runs over whole horizons, so that forecasts up to one horizon begin alike.
         length = math.ceil(frames / self.horizon) * self.horizon
         p = self._guide_vectors(params, features, labels, keys, length, temperature)[:frames]
-        to_own_view, back = _own_view(features, past)
-        return back(_sample(params, _wiring(features), to_own_view(past), p)[1][0])
+        normalise, restore = _normaliser(features, past)
+        return restore(_sample(params, _wiring(features), normalise(past), p)[1][0])
 
     def loss(self, features: Features, params: Params, batch: Batch, progress: Array) -> Losses:
         size_keys, *sample_keys = noise.split(batch.keys, 1 + _SAMPLES)
-        window = _own_view(features, batch.frames[: self.seed_frames])[0](batch.frames)
-        if (
-            self.amplitude and features.representation.space.facing is None
-        ):  # It would stretch bones.
-            window = recipe.resized(window, self.seed_frames, self.amplitude, size_keys)
+        window = _normaliser(features, batch.frames[: self.seed_frames])[0](batch.frames)
+        # Resizing points that turn with the body would stretch its bones.
+        if self.amplitude and features.representation.space.facing is None:
+            window = ingredients.resized(window, self.seed_frames, self.amplitude, size_keys)
         past, truth = jnp.split(window, [self.seed_frames])
 
         temperature = jnp.clip((progress - _QUIET_UNTIL) / (_FULL_FROM - _QUIET_UNTIL), 0, 1)
@@ -115,8 +115,8 @@ class Diverse(Model):
         return network.guide(params, inputs, eps)[:frames]
 
 
-def _sample(params: Params, wiring: Wiring, past: Poses, p: Array) -> tuple[Poses, Samples]:
-    """The open loop's predictions of the past, and a future for each batch that `p` holds."""
+def _sample(params: Params, wiring: Wiring, past: Poses, p: Array) -> tuple[Poses, Rollouts]:
+    """The open loop's predictions of the past, and the samples, whose `p` lie side by side."""
     body, batch = params["body"], past.shape[1]
     x = network.derivatives(past, wiring.order)
     unguided = Context(body["layer0"]["input_projection"]["bias"])
@@ -128,20 +128,22 @@ def _sample(params: Params, wiring: Wiring, past: Poses, p: Array) -> tuple[Pose
 
 def _wiring(features: Features, feedback: float = 1.0) -> Wiring:
     """Unit steps and inertia, as in our other recipe. `feedback` changes only the gradient."""
+    wiring = ingredients.with_unit_inputs(network.paper_wiring(_ORDER, residual=True), features)
+    wiring = ingredients.with_unit_steps(wiring, features)
 
     def read(x: Derivatives) -> Array:
-        x_t = recipe.at_unit_size(features, x)
+        x_t = wiring.read(x)
         return x_t + (1 - feedback) * (jax.lax.stop_gradient(x_t) - x_t)
 
     def write(body: Params, output: Array, x: Derivatives) -> Array:
-        inertia = recipe.inertia(features, body["inertia"], x, _INERTIA_LIMIT)
-        return x[0] + output * features.derivative_scales[0] + inertia
+        inertia = ingredients.inertia(features, body["inertia"], x, _INERTIA_LIMIT)
+        return wiring.write(body, output, x) + inertia
 
     return Wiring(_ORDER, read, write)
 
 
-def _own_view(features: Features, past: Poses) -> tuple[Callable, Callable]:
-    """Functions that take poses to where the network sees them, and back.
+def _normaliser(features: Features, past: Poses) -> tuple[Callable, Callable]:
+    """A function that normalises poses for the network, and its inverse.
 
     Points that turn with the body are turned to the heading of the past's last frame. Any other
     features are centred on the past's mean, which removes an actor's posture.

@@ -23,7 +23,10 @@ def multi_objective_loss(
 ) -> Losses:
     """Equation 6 for each sequence, and its two terms.
 
-    (6)  L = 1/T sum_t (y_open_t - y_t)^2  +  lambda/T' sum_t (y_closed_t - y_t)^2
+    (6)  L = 1/T sum_t error(y_open_t, y_t)  +  lambda/T' sum_t error(y_closed_t, y_t)
+
+    The paper's error is the squared one. Here that is the mean over the features, not their sum:
+    error(a, b) = mean_j (a_j - b_j)^2.
 
     `y` is the whole true sequence. The open loop predicts it from its second frame on, and the
     closed loop predicts its end. `weights` turn each loop's mean over frames into a weighted one.

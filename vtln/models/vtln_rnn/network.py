@@ -3,8 +3,8 @@
 The guide runs backward in time, from noise, and gives a vector p_t for each frame. The body runs
 forward. It reads p_t and x_t, the pose with its derivatives, and predicts y_t, the next pose.
 
-Arrays are [frames, batch, ...], so the paper's `W x` is `x @ W`. `parameters.py` declares the
-weights, and `loss.py` has equation 6.
+Arrays are [frames, batch, ...], so the paper's `W x` is `x @ W`. Equations 1-4 are `gru` in
+`nn/cells.py`, equation 6 is in `loss.py`, and `parameters.py` declares the weights.
 """
 
 from collections.abc import Callable
@@ -15,7 +15,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from vtln.data.windows import Poses
-from vtln.nn.cells import Params, State, States, dense, empty_state, gru
+from vtln.nn.cells import Hidden, HiddenStates, Params, dense, gru, run_gru, scan_gru
+from vtln.nn.noise import DropoutMasks
 from vtln.nn.scan import project, scan
 
 # A pose, or a sequence of poses, and then its derivatives in rising order.
@@ -54,21 +55,6 @@ class Context(NamedTuple):
     h_mask: Array | None = None
 
 
-def cell(U: Params, h: State, Wx_Vp: Float[Array, "batch 3*width"]) -> State:
-    """Equations 1-4. `Wx_Vp` holds `W x_t + V p_t` of equations 1, 2 and 3, side by side.
-
-    (1)  r   = sigmoid(W_r x_t + U_r h_t-1 + V_r p_t)
-    (2)  z   = sigmoid(W_z x_t + U_z h_t-1 + V_z p_t)
-    (3)  h~  = tanh(W x_t + U (r * h_t-1) + V p_t)
-    (4)  h_t = z * h_t-1 + (1 - z) * h~
-    """
-    width = h.shape[-1]
-    gates = jax.nn.sigmoid(Wx_Vp[:, : 2 * width] + h @ U["gates"])
-    r, z = gates[:, :width], gates[:, width:]
-    h_tilde = jnp.tanh(Wx_Vp[:, 2 * width :] + (r * h) @ U["candidate"])
-    return z * h + (1 - z) * h_tilde
-
-
 def derivatives(poses: Poses, order: int) -> Derivatives:
     """Equation 5, as if the first pose had been held before the sequence began.
 
@@ -95,40 +81,28 @@ def guide(
 ) -> GuideVectors:
     """An ordinary GRU that reads the action's one-hot label, from the last step to the first.
 
-    It starts from z = mu + Sigma * eps, with eps drawn from N(0, I), and mu and Sigma learned.
+    It starts from the paper's z = mu + Sigma * eps, with eps drawn from N(0, I). `mu` and `s` are
+    learned, and Sigma = sqrt(softplus(s)), so softplus(s) is the variance of z.
     """
-
-    def step(U: Params, p: Array, W_label: Array) -> tuple[Array, Array]:
-        p = gru(U, p, W_label)
-        return p, p
-
-    mu, variance = params["start"]
-    z = mu + jnp.sqrt(jax.nn.softplus(variance)) * eps
-    W_labels = dense(params["guide"]["input_projection"], labels)
-    return scan(step, params["guide"]["recurrent"], z, W_labels, reverse=True)[1]
+    mu, s = params["start"]
+    z = mu + jnp.sqrt(jax.nn.softplus(s)) * eps
+    return run_gru(params["guide"], labels, z, reverse=True)
 
 
 def open_loop(
     body: Params, wiring: Wiring, x: Derivatives, context: Context
-) -> tuple[list[States], Poses]:
+) -> tuple[list[HiddenStates], Poses]:
     """Reads true poses. Gives each layer's h_t after each of them, and y_t."""
-
-    def step(U: Params, h: State, Wx_Vp: Array) -> tuple[State, State]:
-        h = cell(U, h, Wx_Vp)
-        return h, h
-
-    h: list[States] = []
+    h: list[HiddenStates] = []
     for layer in _layers(body):
-        Wx_Vp = _layer_input(layer, wiring, x, h, context)
-        start = empty_state(Wx_Vp, Wx_Vp.shape[-1] // 3)
-        h.append(scan(step, layer["recurrent"], start, Wx_Vp)[1])
+        h.append(scan_gru(layer["recurrent"], _layer_input(layer, wiring, x, h, context)))
     return h, _output(body, wiring, x, h[-1], context)
 
 
 def closed_loop(
     body: Params,
     wiring: Wiring,
-    h: list[State],
+    h: list[Hidden],
     x: Derivatives,
     context: Context,
     teacher: tuple[Poses, Bool[Array, " frames"]] | None = None,
@@ -140,10 +114,10 @@ def closed_loop(
 
     def step(body: Params, carry: Any, frame: Any) -> tuple[Any, Array]:
         (previous, x), (context, teacher) = carry, frame
-        h: list[State] = []
+        h: list[Hidden] = []
         for layer, h_previous in zip(_layers(body), previous, strict=True):
             Wx_Vp = _layer_input(layer, wiring, x, h, context)
-            h.append(cell(layer["recurrent"], h_previous, Wx_Vp))
+            h.append(gru(layer["recurrent"], h_previous, Wx_Vp))
         y = _output(body, wiring, x, h[-1], context)
         pose = y if teacher is None else jnp.where(teacher[1], teacher[0], y)
         return (h, next_derivatives(x, pose)), y
@@ -157,7 +131,7 @@ def predict(
     poses: Float[Array, "frames batch features"],
     past_frames: int,
     p: GuideVectors,
-    masks: tuple[Array | None, Array | None] = (None, None),
+    masks: DropoutMasks = (None, None),
     teacher: Any = None,
 ) -> tuple[Float[Array, "frames-1 batch features"], Float[Array, "future batch features"]]:
     """The open loop's predictions of `poses[1:]`, and the closed loop's of what follows the past.

@@ -24,7 +24,7 @@ def declare_body(
 def declare_guide(
     inputs: int, width: int, body_width: int, biases: tuple[float, ...] = BIASES
 ) -> Modules:
-    """The mean and variance of z (`start`), the guide's GRU, and V (`guide_projection`)."""
+    """mu and s of z (`start`), the guide's GRU, and V (`guide_projection`)."""
     if not width:
         return {}
     return {
