@@ -29,13 +29,17 @@ def jit_for_brief_use(function: Callable, **arguments: Any) -> Callable:
     return jax.jit(function, compiler_options=_known(_QUICK_COMPILING), **arguments)
 
 
-@cache
 def _known(options: _Options) -> dict[str, Any] | None:
-    """The options, on a CPU whose compiler has them. XLA renames and drops its options freely."""
+    """Those of the options that this CPU's compiler has. XLA renames and drops options freely."""
     if jax.default_backend() != "cpu":
         return None
+    return {name: value for name, value in options if _is_known(name, value)}
+
+
+@cache
+def _is_known(name: str, value: Any) -> bool:
     try:
-        jax.jit(lambda: None, compiler_options=dict(options)).lower().compile()
+        jax.jit(lambda: None, compiler_options={name: value}).lower().compile()
     except jax.errors.JaxRuntimeError:
-        return None
-    return dict(options)
+        return False
+    return True
