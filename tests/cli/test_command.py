@@ -86,6 +86,7 @@ def test_a_url_is_refused(home, refusal, command):
 
 @pytest.mark.slow
 def test_a_tilde_is_the_home_folder(home, tiny_run, walk, refusal):
+    pytest.importorskip("h5py")
     for name in ("one", "two"):
         shutil.copytree(tiny_run, home / name)
     write_motion(walk[:60], home / "walk.bvh")

@@ -3,7 +3,6 @@
 import shutil
 from pathlib import Path
 
-import h5py
 import numpy as np
 import pytest
 
@@ -26,6 +25,7 @@ def run_with_made_up_forecasts(name):
 
 
 def test_it_writes_that_one_file_and_never_replaces_one(refusal):
+    h5py = pytest.importorskip("h5py")
     run = run_with_made_up_forecasts("vtln")
     main([run, "--out=samples.h5"])
     with h5py.File("samples.h5") as file:
@@ -43,4 +43,31 @@ def test_only_a_run_on_a_benchmarks_angles_has_one(refusal):
     assert "positions has other data: name a folder" in refusal(main, run, "--out=a.h5")
     assert "name a folder" in refusal(main, "--sample", "--out=a.h5")
     assert "no forecasts yet" in refusal(main, STORED / "vtln", "--out=a.h5")
+    assert not Path("a.h5").exists()
+
+
+# The commands, in a process in which importing h5py fails as if it were not installed.
+WITHOUT_H5PY = """
+import contextlib, sys
+sys.modules["h5py"] = None
+from vtln.cli.main import main
+for command in sys.argv[1:]:
+    with contextlib.suppress(SystemExit):
+        main(command.split())
+"""
+
+
+@pytest.mark.slow
+def test_without_h5py_motion_files_are_written_and_a_samples_file_gets_the_cure(start):
+    run = run_with_made_up_forecasts("vtln")
+    Path("theirs.h5").touch()
+    commands = [f"export {run} --out=out", f"export {run} --out=a.h5", "score theirs.h5"]
+    lines = start("-c", WITHOUT_H5PY, *commands).communicate()[1].splitlines()
+    assert [line.partition(": it needs h5py, so run `pip install h5py`")[0] for line in lines] == [
+        "samples.h5 is left out",
+        "error: cannot write a.h5",
+        "error: cannot read theirs.h5",
+    ]
+    assert sorted(path.name for path in Path("out").iterdir()) == ["forecast", "seed", "truth"]
+    assert len(list(Path("out").glob("*/walking/*.bvh"))) == 3 * 8
     assert not Path("a.h5").exists()

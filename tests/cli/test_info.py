@@ -59,6 +59,7 @@ def test_a_folder(info, walk, tmp_path):
 
 
 def test_files_without_a_rate_and_files_of_many_clips(info, tmp_path):
+    pytest.importorskip("h5py")
     (tmp_path / "a.csv").write_text("frame,hip,knee\n1,2,3\n2,4,5\n")
     clips = np.ones((8, 25, 99))
     np.save("a.npy", clips)

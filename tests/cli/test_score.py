@@ -97,6 +97,7 @@ def test_mismatches_are_refused(tmp_path, score, refusal, walk):
 
 @pytest.mark.slow
 def test_the_stored_errors_of_another_group_are_reproduced(real_data, score):
+    pytest.importorskip("h5py")
     path = real_data / "data/qdcrn_samples.h5"
     rows, samples = score(path)["rows"], read_samples(path)
     assert len(rows) == 15
@@ -124,6 +125,7 @@ def model_row(run):
 def test_an_export_of_a_benchmark_run_scores_as_its_run_did(
     tiny_run, tmp_path, score, refusal, capsys
 ):
+    pytest.importorskip("h5py")
     out, row = tmp_path / "out", model_row(tiny_run)
     main(["export", str(tiny_run), "--out", str(out)])
     capsys.readouterr()

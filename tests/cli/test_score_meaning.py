@@ -2,7 +2,6 @@
 
 import json
 
-import h5py
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
@@ -172,6 +171,7 @@ def test_a_short_gap_is_interpolated_and_scored(score, saved):
 
 
 def test_a_longer_truth_in_samples_is_scored_on_the_forecasts_frames(score, tmp_path):
+    h5py = pytest.importorskip("h5py")
     clip = synthetic_take(1, "walking", 1)[:150:2]
     with h5py.File(tmp_path / "samples.h5", "w") as file:
         file["expmap/gt/walking_0"], file["expmap/preds/walking_0"] = clip, clip[50:]

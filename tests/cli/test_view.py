@@ -132,6 +132,7 @@ def test_a_human36m_table_is_stood_upright(tmp_path):
 
 
 def test_samples_h5(tmp_path):
+    pytest.importorskip("h5py")
     clips = synthetic_take(5, "walking", 1)[:60:2].reshape(3, 10, 99)
     write_samples("s.h5", dict.fromkeys(["eating", "walking"], Samples(clips, clips[::-1])))
     first, second = gather([tmp_path / "s.h5"], replace(ALL, action="Walking")).clips

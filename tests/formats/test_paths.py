@@ -40,6 +40,7 @@ def home(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("kind", [str, Path])
 def test_a_tilde_is_the_home_folder(home, kind):
+    pytest.importorskip("h5py")
     write_motion(MOTION, kind("~/a.npy"))
     write_atomic(kind("~/flags"), "--steps=3")
     write_samples(kind("~/s.h5"), {"walk": Samples(CLIPS, CLIPS)})
@@ -96,6 +97,7 @@ def test_labels_take_paths_alike(walking):
 
 
 def test_the_score_command_takes_paths_alike(capsys, refusal):
+    pytest.importorskip("h5py")
     write_motion(MOTION, "~/clips/a.npy")
     write_samples("~/s.h5", {"walk": Samples(CLIPS, CLIPS)})
     for arguments in (["~/clips/a.npy"] * 2, ["~/clips"] * 2, ["~/s.h5"]):

@@ -1,9 +1,10 @@
-import h5py
 import numpy as np
 import pytest
 
 from vtln.errors import InputError
 from vtln.formats.samples import Samples, read_samples, write_samples
+
+h5py = pytest.importorskip("h5py")
 
 TRUTH = np.random.default_rng(0).normal(size=(12, 4, 99))
 

@@ -1,6 +1,7 @@
 """A run's forecasts, and the synthetic sample, as files that other programs read."""
 
 import contextlib
+import logging
 import os
 import secrets
 import shutil
@@ -15,7 +16,7 @@ from vtln.data.benchmarks import h36m
 from vtln.data.benchmarks.loading import FPS
 from vtln.errors import InputError
 from vtln.formats.motions import write_motion
-from vtln.formats.samples import Samples, write_samples
+from vtln.formats.samples import H5PY_ADVICE, HAS_H5PY, Samples, write_samples
 from vtln.metrics.errors import angle_error
 from vtln.motion.records import Motion
 from vtln.representations.expmap import ExpmapRepresentation
@@ -23,12 +24,14 @@ from vtln.representations.interface import Representation
 from vtln.runs.config import read_config
 from vtln.runs.forecasts import Forecasts, has_forecasts, read_forecasts
 
+logger = logging.getLogger(__name__)
+
 
 def export_run(run: Path, out: Path, clips: int = 8, with_seed: bool = False) -> None:
     """Writes `seed/`, `truth/` and `forecast/` for the first `clips` clips of each action.
 
-    A run on a benchmark's angles also gets a samples.h5 of all its clips. Forecasts are those of
-    the first noise trial.
+    A run on a benchmark's angles also gets a samples.h5 of all its clips, if h5py is installed.
+    Forecasts are those of the first noise trial.
     """
     representation, stored = _first_trials(run)
     with _new_folder(out) as folder:
@@ -45,7 +48,10 @@ def export_run(run: Path, out: Path, clips: int = 8, with_seed: bool = False) ->
                 write_motion(truth[future], folder / "truth" / name)
                 write_motion(forecast[future], folder / "forecast" / name)
         if representation.space.is_expmap:
-            write_samples(folder / "samples.h5", _samples(representation, stored))
+            if HAS_H5PY:
+                write_samples(folder / "samples.h5", _samples(representation, stored))
+            else:
+                logger.info("samples.h5 is left out: %s", H5PY_ADVICE)
 
 
 def export_h5(run: Path, out: Path) -> None:

@@ -12,7 +12,6 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import h5py
 import numpy as np
 from jaxtyping import Float
 
@@ -20,8 +19,15 @@ from vtln.errors import InputError
 from vtln.formats.arrays import finite
 from vtln.formats.files import PathLike, check_size, read_bytes, write_atomic
 
+try:
+    import h5py
+except ImportError:  # It has no wheel for the newest Python, where vtln installs without it.
+    h5py = None
+
 logger = logging.getLogger(__name__)
 
+HAS_H5PY = h5py is not None
+H5PY_ADVICE = "it needs h5py, so run `pip install h5py`, or use Python 3.14 or older if that fails"
 SAMPLES_SUFFIXES = (".h5", ".hdf5")
 _GROUPS = ("expmap/gt", "expmap/preds")
 
@@ -41,6 +47,7 @@ def read_samples(path: PathLike, trim: bool = False) -> dict[str, Samples]:
     last frames are kept. With `trim` its first ones are.
     """
     data = read_bytes(path)
+    _require_h5py(f"cannot read {path}")
     try:
         with h5py.File(io.BytesIO(data)) as file:
             return _read(file, str(path), trim)
@@ -54,6 +61,7 @@ def write_samples(
     path: PathLike, samples: Mapping[str, Samples], *, overwrite: bool = False
 ) -> None:
     """Writes each action's samples, whole or not at all."""
+    _require_h5py(f"cannot write {path}")
     buffer = io.BytesIO()
     with h5py.File(buffer, "w") as file:
         for action, (truth, prediction, error) in samples.items():
@@ -74,7 +82,12 @@ def write_samples(
     write_atomic(path, buffer.getvalue(), overwrite=overwrite)
 
 
-def _read(file: h5py.File, source: str, trim: bool) -> dict[str, Samples]:
+def _require_h5py(failure: str) -> None:
+    if not HAS_H5PY:
+        raise InputError(f"{failure}: {H5PY_ADVICE}")
+
+
+def _read(file: "h5py.File", source: str, trim: bool) -> dict[str, Samples]:
     groups = [_member(file, name, h5py.Group, source) for name in _GROUPS]
     numbered = defaultdict(list)
     for name in {*groups[0], *groups[1]}:
@@ -105,7 +118,7 @@ def _read(file: h5py.File, source: str, trim: bool) -> dict[str, Samples]:
     return samples
 
 
-def _check_shapes(names: list[str], clips: list[h5py.Dataset], source: str) -> None:
+def _check_shapes(names: list[str], clips: list["h5py.Dataset"], source: str) -> None:
     """The truths come first, and then as many forecasts, which may all be shorter."""
     count, truth = len(clips) // 2, clips[0]
     for index, (name, clip) in enumerate(zip(names, clips, strict=True)):
@@ -118,7 +131,7 @@ def _check_shapes(names: list[str], clips: list[h5py.Dataset], source: str) -> N
             )
 
 
-def _error(file: h5py.File, action: str, frames: int, source: str) -> np.ndarray | None:
+def _error(file: "h5py.File", action: str, frames: int, source: str) -> np.ndarray | None:
     name = f"mean_{action}_error"
     if file.get(name, getlink=True) is None:
         return None
@@ -129,7 +142,7 @@ def _error(file: h5py.File, action: str, frames: int, source: str) -> np.ndarray
     return error[()].astype(np.float64)
 
 
-def _dataset(file: h5py.File, name: str, source: str) -> h5py.Dataset:
+def _dataset(file: "h5py.File", name: str, source: str) -> "h5py.Dataset":
     dataset = _member(file, name, h5py.Dataset, source)
     if dataset.is_virtual or dataset.external or dataset.dtype.kind not in "fiu":
         raise InputError(f"{source}: {name!r} is not an array of numbers in this file; save one")
@@ -137,7 +150,7 @@ def _dataset(file: h5py.File, name: str, source: str) -> h5py.Dataset:
     return dataset
 
 
-def _member(file: h5py.File, name: str, kind: type, source: str) -> Any:
+def _member(file: "h5py.File", name: str, kind: type, source: str) -> Any:
     """Follows no links, which could lead to other files."""
     node = file
     for part in name.split("/"):
