@@ -9,13 +9,16 @@ from dataclasses import replace
 from pathlib import Path
 
 import jax
+import jax
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
 import vtln
+from vtln.api.futures import forecast_rows
 from vtln.cli.main import main
 from vtln.motion.resampling import resample
+from vtln.nn.noise import row_keys
 from vtln.runs.trained import _eased
 
 pytestmark = pytest.mark.slow
@@ -157,6 +160,15 @@ def test_samples_with_the_seed_in_front(folder, walk, tmp_path, refusal):
 def test_representatives_are_real_draws_and_are_printed_with_their_shares(
     folder, model, walk, tmp_path, capsys, refusal, monkeypatch
 ):
+    apart = jax.random.key_data(row_keys(jax.random.key(0), 5))[np.array([0, 3])]
+
+    def in_two_clusters(trained, pasts, keys, *rest):
+        """The tiny model's draws barely differ, so the first and the fourth get another pose."""
+        draws = np.array(forecast_rows(trained, pasts, keys, *rest))
+        draws[np.isin(jax.random.key_data(keys), apart).all(axis=1), :, 6:] += 0.5
+        return draws
+
+    monkeypatch.setattr("vtln.api.futures.forecast_rows", in_two_clusters)
     monkeypatch.setattr("vtln.api.futures._CANDIDATES_AT_ONCE", 2)
     past = folder / "clips/walking/synthetic_1.bvh"
     draws = np.array([each.positions() for each in model.sample(walk, 5, action="walking")])
@@ -168,6 +180,7 @@ def test_representatives_are_real_draws_and_are_printed_with_their_shares(
     shares = [share for _, share in chosen]
     assert shares == pytest.approx(np.bincount(gaps.argmin(axis=0)) / 5)
     assert shares[0] > shares[1]
+    assert gaps.argmin(axis=0).tolist() == [1, 0, 0, 1, 0]
 
     command = ["forecast", folder / "runs/mine", past, "--out", tmp_path / "f.bvh", "--samples=2"]
     assert "cannot give --samples 2" in refusal(main, *command, "--candidates=1")
