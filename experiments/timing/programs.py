@@ -14,7 +14,7 @@ from vtln.runs.config import RunSpec, describe
 from vtln.runs.trained import Trained
 from vtln.training import devices
 from vtln.training.loop import training_windows
-from vtln.training.step import State, make_step
+from vtln.training.step import TrainState, make_step
 
 Clips = Float[np.ndarray, "clips frames features"]
 
@@ -30,7 +30,7 @@ def compiled_step(trained: Trained, dataset: Dataset) -> tuple[Program, int]:
     """A whole training step as the loop runs it, and the bytes of its scratch memory."""
     config, mesh = trained.config, devices.make_mesh()
     stage = config.spec.model.stages(config.features)[0]
-    state = State(trained.params, stage.optimizer_states(trained.params))
+    state = TrainState(trained.params, stage.optimizer_states(trained.params))
     state, windows = devices.replicate((state, training_windows(config, dataset)), mesh)
     arguments = windows, np.zeros(2, np.uint32), np.int32(stage.steps - 1)
     step: Any = make_step(config.spec.model, stage, mesh)

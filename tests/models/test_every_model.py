@@ -17,7 +17,7 @@ from vtln.runs.trained import Trained, load_trained, parameter_shapes
 from vtln.training import devices
 from vtln.training.loop import train, training_windows
 from vtln.training.signals import Interrupted
-from vtln.training.step import State, make_step
+from vtln.training.step import TrainState, make_step
 
 SMALL = {"width": 16, "seed_frames": 8, "horizon": 12, "batch_size": 8, "learning_rate": 0.02}
 SMALL |= {"steps": 150, "tempo": 0.0, "pose_width": 16, "critic_width": 8, "warm_up": 0}
@@ -150,7 +150,7 @@ def test_in_x64_mode_a_model_keeps_float32_weights(name, walking):
             training_windows(config, walking[0]),
         )
         for stage in model.stages(config.features):
-            state = State(params, jax.eval_shape(stage.optimizer_states, params))
+            state = TrainState(params, jax.eval_shape(stage.optimizer_states, params))
             step = make_step(model, stage, devices.make_mesh())
             after, _ = jax.eval_shape(step, state, windows, np.zeros(2, "u4"), np.int32(0))
             assert {leaf.dtype.name for leaf in jax.tree.leaves(after.params)} == {"float32"}

@@ -15,7 +15,7 @@ from vtln.runs.config import RunSpec, describe
 from vtln.runs.trained import Trained, parameter_shapes
 from vtln.training.devices import AXIS
 from vtln.training.loop import training_windows
-from vtln.training.step import State, make_step
+from vtln.training.step import TrainState, make_step
 
 PLATFORMS = ("cuda", "tpu")
 CLIPS = np.ones((2, 50, 99), np.float32)
@@ -36,7 +36,7 @@ def test_the_training_step_and_the_forecast_lower(walking, name, monkeypatch):
     model = make_model(name, "paper", {})
     config = describe(RunSpec(name, "paper", model), walking[0])
     stage, params = model.stages(config.features)[-1], parameter_shapes(model, config.features)
-    state = State(params, jax.eval_shape(stage.optimizer_states, params))
+    state = TrainState(params, jax.eval_shape(stage.optimizer_states, params))
     step = make_step(model, stage, Mesh(jax.devices(), (AXIS,)))
     windows = training_windows(config, walking[0])
     assert lowered(step, state, windows, np.zeros(2, np.uint32), 0).nr_devices == 2

@@ -20,7 +20,7 @@ from vtln.runs.history import read_history
 from vtln.training import devices, loop
 from vtln.training.loop import train
 from vtln.training.signals import Interrupted, deferred_signals
-from vtln.training.step import State
+from vtln.training.step import TrainState
 
 
 @dataclass(frozen=True)
@@ -136,7 +136,7 @@ def test_on_a_cpu_only_a_few_steps_are_ever_under_way(walking, monkeypatch):
     monkeypatch.setattr(loop, "make_step", lambda *_: lambda state, *rest: (state, int(rest[-1])))
     monkeypatch.setattr(jax, "block_until_ready", awaited.append)
     stages = [Stage("training", 50, [])]
-    for _, result in loop.run_stages(None, stages, None, State({}, None), 0):
+    for _, result in loop.run_stages(None, stages, None, TrainState({}, None), 0):
         assert result.losses - max(awaited, default=-1) <= 4
 
 
@@ -155,7 +155,7 @@ def test_a_step_takes_over_its_state_but_never_the_callers_parameters(walking):
     config = describe(RunSpec("test", "cpu", model), walking[0])
     params = {"mean": jnp.ones(config.features.size)}
     windows = loop.training_windows(config, walking[0])
-    steps = loop.run_stages(model, model.stages(None), windows, State(params, None), 0)
+    steps = loop.run_stages(model, model.stages(None), windows, TrainState(params, None), 0)
     (first, _), (second, _) = next(steps), next(steps)
     assert first.params["mean"].is_deleted() and not second.params["mean"].is_deleted()
     np.testing.assert_array_equal(params["mean"], 1)
@@ -173,9 +173,39 @@ def test_with_64_bits_on_a_run_is_the_same_and_resumes(run, tmp_path):
 
 def test_the_break_signal_is_deferred_where_it_exists(monkeypatch):
     monkeypatch.setattr(signal, "SIGBREAK", signal.SIGWINCH, raising=False)
-    with deferred_signals() as received:
+    with pytest.raises(Interrupted), deferred_signals() as received:
         signal.raise_signal(signal.SIGBREAK)
     assert received() == signal.SIGBREAK
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_during_the_last_save_stops_the_run_after_it(run, tmp_path, monkeypatch, number):
+    save = checkpoints.save
+
+    def signalled(*arguments):
+        signal.raise_signal(number)
+        save(*arguments)
+
+    monkeypatch.setattr(checkpoints, "save", signalled)
+    with pytest.raises(Interrupted, match="Saved step 7 of 7") as stop:
+        run(tmp_path, save_every=1e9)
+    assert stop.value.signal_number == number
+    assert checkpoints.newest(tmp_path / "checkpoints").step == 7
+
+
+def test_a_signal_that_the_block_does_not_act_on_is_raised_at_its_end():
+    reached_the_end = False
+    with pytest.raises(Interrupted) as stop, deferred_signals():
+        signal.raise_signal(signal.SIGTERM)
+        reached_the_end = True
+    assert reached_the_end and stop.value.signal_number == signal.SIGTERM
+
+
+def test_a_deferred_signal_does_not_hide_an_error():
+    with pytest.raises(InputError, match="disk"), deferred_signals():
+        signal.raise_signal(signal.SIGTERM)
+        raise InputError("the disk is full")
 
 
 @pytest.mark.slow

@@ -23,7 +23,7 @@ from vtln.nn.cells import Params
 from vtln.nn.compiling import jit_for_brief_use
 from vtln.runs.trained import Trained
 from vtln.training.loop import run_stages, training_windows
-from vtln.training.step import State
+from vtln.training.step import TrainState
 
 _WIDTH, _BATCH, _RATE = 64, 16, 3e-3
 _judge = jax.jit(discriminator.judge)
@@ -91,7 +91,7 @@ def train_judges(
         jax.random.key(spec.seed)
     )
     windows = training_windows(replace(trained.config, spec=replace(spec, model=model)), dataset)
-    start = State(params | {"model": trained.params}, None)
+    start = TrainState(params | {"model": trained.params}, None)
     run = run_stages(model, [Stage("judges", steps, [update])], windows, start, spec.seed)
     ((state, _),) = deque(run, maxlen=1)
     return Judges(trained, jax.device_get(update.trained(state.params)), frames)

@@ -11,7 +11,7 @@ MAX_BYTES = 2**30
 
 
 def enable() -> None:
-    """Keep compiled programs in the user's cache folder, unless JAX's own variables say where."""
+    """Keep compiled programs in the user's cache folder, or in JAX_COMPILATION_CACHE_DIR if set."""
     if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
         with contextlib.suppress(OSError, RuntimeError):  # Without a home, compile every time.
             folder = Path(os.getenv("XDG_CACHE_HOME") or Path.home() / ".cache", "vtln")
@@ -25,7 +25,8 @@ def enable() -> None:
 def tidy(folder: Path, max_bytes: int = MAX_BYTES) -> None:
     """Remove the entries that were cut short, and the least recently used beyond `max_bytes`.
 
-    JAX never replaces a damaged entry, and its own limit fails on entries written without one.
+    JAX never replaces a damaged entry, and its own size limit fails on entries that were written
+    while no limit was set.
     """
     marker = folder / ".checked"
     checked = marker.stat().st_mtime if marker.exists() else 0

@@ -27,7 +27,10 @@ def cpu_devices_for(batch_size: int, cores: int) -> int:
 
 
 def configure(batch_size: int, cpu_devices: int = 0) -> None:
-    """Split the CPU into devices, and keep compiled programs on disk. JAX's own variables win."""
+    """Split the CPU into devices, and keep compiled programs on disk.
+
+    Settings that the user made in JAX's environment variables are kept.
+    """
     _keep_freed_memory()
     chosen = "JAX_NUM_CPU_DEVICES" in os.environ or "device_count" in os.getenv("XLA_FLAGS", "")
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
@@ -40,11 +43,17 @@ def configure(batch_size: int, cpu_devices: int = 0) -> None:
 
 
 def _keep_freed_memory() -> None:
-    """By default glibc gives a step's scratch memory back, and getting it again is slow."""
+    """By default glibc returns each step's scratch memory to the system, which is slow."""
     if platform.libc_ver()[0] == "glibc":
         trim_threshold, mmap_max, arena_max = -1, -4, -8
         for option, value in ((trim_threshold, 2**31 - 1), (mmap_max, 0), (arena_max, 1)):
             ctypes.CDLL(None).mallopt(option, value)
+
+
+def release_freed_memory() -> None:
+    """Return to the system what `_keep_freed_memory` holds back, such as a checkpoint's buffers."""
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def make_mesh() -> Mesh:

@@ -12,7 +12,7 @@ from typing import Any
 import jax
 import numpy as np
 
-# JAX's public ways to reach other hosts start the devices, whose number depends on the answer.
+# JAX's public collectives would start the devices, but hosts must first agree on how many to start.
 from jax._src.distributed import global_state
 from jax.experimental import multihost_utils
 
@@ -31,7 +31,7 @@ def join(coordinator: str, processes: int, process_id: int) -> None:
     if not 0 <= process_id < processes:
         raise InputError(f"--process_id must be from 0 to {processes - 1}, not {process_id}")
     _warn_if_loopback(host)
-    # JAX would take SIGTERM for itself, and the loop needs it to save first.
+    # JAX would install its own SIGTERM handler, but the loop needs that signal to save.
     jax.config.update("jax_enable_preemption_service", False)
     jax.distributed.initialize(
         coordinator,
@@ -54,7 +54,10 @@ def _warn_if_loopback(host: str) -> None:
 
 
 def check_joined() -> None:
-    """The hosts of a TPU pod see each other unasked, and each would then write the run folder."""
+    """Raises if JAX spans several hosts that have not called `join`, as it does on a TPU pod.
+
+    Each of them would act as the first process, and write the run folder.
+    """
     if jax.process_count() > 1 and not global_state.client:
         raise InputError(
             f"JAX spans {jax.process_count()} hosts here: give each of them --coordinator,"

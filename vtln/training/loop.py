@@ -24,7 +24,7 @@ from vtln.runs.history import HistoryRow, read_history, write_history
 from vtln.runs.trained import Trained, parameter_shapes
 from vtln.training import devices, hosts
 from vtln.training.signals import Interrupted, deferred_signals
-from vtln.training.step import MeanLosses, State, make_step
+from vtln.training.step import MeanLosses, TrainState, make_step
 
 logger = logging.getLogger(__name__)
 
@@ -33,19 +33,19 @@ LOOK_EVERY_SECONDS = 0.25
 # With dozens of steps waiting, XLA's CPU devices can deadlock as they sum their gradients.
 _CPU_STEPS_AHEAD = 4
 
-# Called for each step, some at a time, with its row of the history and the run's number of steps.
+# Called once for each step, with its row of the history and the run's total number of steps.
 Progress = Callable[[HistoryRow, int], None]
 
 
 class StepResult(NamedTuple):
-    """The losses stay on the devices, which may still be computing them."""
+    """One step's number, stage and losses. The devices may still be computing the losses."""
 
     step: int
     stage: str
     losses: MeanLosses
 
 
-# Training is in 32 bits whatever the caller has chosen, so that a seed always means the same run.
+# Training is in 32 bits whatever the caller has chosen, so that a seed always gives the same run.
 @jax.enable_x64(False)
 def train(
     config: RunConfig,
@@ -56,8 +56,8 @@ def train(
 ) -> Trained:
     """Train to the last step, from the newest checkpoint in `folder` if there is one.
 
-    Steps run ahead on the devices. A few times a second the loop waits for them, and looks at
-    their losses and for a signal.
+    Steps are queued on the devices without waiting for them. A few times a second the loop waits,
+    records their losses, and checks whether to save or to stop.
     """
     hosts.check_joined()
     stages = config.spec.model.stages(config.features)
@@ -77,15 +77,15 @@ def train(
     model, seed, windows = config.spec.model, config.spec.seed, training_windows(config, dataset)
     if not done:
         fitted = model.fit(state.params, config.features, windows, seed)
-        state = State(hosts.from_first(fitted), None)
+        state = TrainState(hosts.from_first(fitted), None)
     steps = run_stages(model, stages, windows, state, seed, done)
     unseen: list[StepResult] = []
-    ahead = 1  # The steps from one look to the next.
+    ahead = 1  # How many steps to queue before the next wait.
     with deferred_signals() as received:
         for state, result in steps:
             unseen.append(result)
             step = result.step
-            # Several hosts must look after the same steps, so there a signal waits for the next.
+            # Several hosts must all wait at the same step, so only a lone one stops at once.
             is_urgent = received() and jax.process_count() == 1
             if len(unseen) < ahead and step not in ends and not is_urgent:
                 continue
@@ -93,15 +93,18 @@ def train(
             now = time.monotonic()
             rows = _history_rows(unseen, looked_at - began, now - began)
             history += rows
-            fitting = len(rows) * min(LOOK_EVERY_SECONDS, save_every) / max(now - looked_at, 1e-6)
-            # The next stage's steps may be far slower, so it starts with a single one.
-            ahead = 1 if step in ends else int(np.clip(fitting, 1, 2 * len(rows)))
+            affordable = (
+                len(rows) * min(LOOK_EVERY_SECONDS, save_every) / max(now - looked_at, 1e-6)
+            )
+            # The next stage's steps may be far slower, so only one of them is queued at first.
+            ahead = 1 if step in ends else int(np.clip(affordable, 1, 2 * len(rows)))
             is_due = step == total or now - saved_at >= save_every
             stop, due, ahead = hosts.largest([received(), is_due, ahead])
             _check_finite(rows, state if stop or due else None, done)
             if stop or due:
                 _save(folder, history, state)
                 done, saved_at = step, time.monotonic()
+                (stop,) = hosts.largest([received()])  # A signal may have come during the save.
             for seen in rows:
                 progress(seen, total)
             if stop:
@@ -112,7 +115,7 @@ def train(
 
 
 def _history_rows(results: list[StepResult], start: float, end: float) -> list[HistoryRow]:
-    """The steps share the seconds from `start` to `end` evenly."""
+    """A row for each step, with times spaced evenly from `start` to `end` seconds."""
     all_losses = jax.device_get([result.losses for result in results])
     times = np.linspace(start, end, len(results) + 1)[1:].round(2).tolist()
     return [
@@ -123,8 +126,8 @@ def _history_rows(results: list[StepResult], start: float, end: float) -> list[H
     ]
 
 
-def _check_finite(rows: list[HistoryRow], state: State | None, saved_step: int) -> None:
-    """Stops at the first of the rows whose loss is not finite, or at the last if `state` is not."""
+def _check_finite(rows: list[HistoryRow], state: TrainState | None, saved_step: int) -> None:
+    """Raises if a row's loss or gradient, or an array of `state`, is not finite."""
     failed = [row for row in rows if not np.isfinite([row["loss"], row["gradient_norm"]]).all()]
     if failed or not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(state)):
         step = (failed[0] if failed else rows[-1])["step"]
@@ -135,12 +138,13 @@ def _check_finite(rows: list[HistoryRow], state: State | None, saved_step: int) 
         )
 
 
-def _save(folder: Path, history: list[HistoryRow], state: State) -> None:
+def _save(folder: Path, history: list[HistoryRow], state: TrainState) -> None:
     with hosts.together():
         if hosts.is_first():
-            # The history goes first: resuming cuts it back, and could not fill it in.
+            # The history is written first: resuming can drop extra rows, but not restore lost ones.
             write_history(folder, history)
             checkpoints.save(checkpoints.folder_of(folder), history[-1]["step"], state._asdict())
+            devices.release_freed_memory()
 
 
 def training_windows(config: RunConfig, dataset: Dataset) -> Windows:
@@ -157,9 +161,9 @@ def training_windows(config: RunConfig, dataset: Dataset) -> Windows:
 
 
 def run_stages(
-    model: Model, stages: list[Stage], windows: Windows, state: State, seed: int, done: int = 0
-) -> Iterator[tuple[State, StepResult]]:
-    """Starts each step that follows the first `done`. A state lasts until the next is asked for."""
+    model: Model, stages: list[Stage], windows: Windows, state: TrainState, seed: int, done: int = 0
+) -> Iterator[tuple[TrainState, StepResult]]:
+    """Queues the steps after the first `done`. A yielded state is valid until the next step."""
     mesh = devices.make_mesh()
     windows = devices.replicate(windows, mesh)
     first, under_way = 0, deque[MeanLosses](maxlen=_CPU_STEPS_AHEAD)
@@ -170,7 +174,7 @@ def run_stages(
             with jax.enable_x64(False):
                 if number == 0:
                     params = jax.device_get(state.params)
-                    state = State(params, jit_for_brief_use(stage.optimizer_states)(params))
+                    state = TrainState(params, jit_for_brief_use(stage.optimizer_states)(params))
                 if number == start:
                     state = devices.replicate(state, mesh)
                 state, losses = step(state, windows, key, np.int32(number))
@@ -181,22 +185,23 @@ def run_stages(
         first += stage.steps
 
 
-def _resume(config: RunConfig, stages: list[Stage], folder: Path) -> tuple[int, State]:
-    """The steps done and their state, in every process. Only the first needs to see the folder."""
+def _resume(config: RunConfig, stages: list[Stage], folder: Path) -> tuple[int, TrainState]:
+    """The number of steps done, and their state. The first process reads them for all."""
     model, features = config.spec.model, config.features
     with hosts.together():
         checkpoint = checkpoints.newest(checkpoints.folder_of(folder)) if hosts.is_first() else None
     done = hosts.gather(checkpoint.step if checkpoint else 0)[0]
     if not done:
         init = jit_for_brief_use(model.init, static_argnums=1)
-        return 0, State(init(jax.random.key(config.spec.seed), features), None)
+        return 0, TrainState(init(jax.random.key(config.spec.seed), features), None)
     ends = np.cumsum([stage.steps for stage in stages])
     stage = stages[min(int(np.searchsorted(ends, done)), len(stages) - 1)]
     params = parameter_shapes(model, features)
-    # A finished stage's optimiser is not read, so finished runs outlive changes in optax.
-    shapes = State(params, None if done in ends else jax.eval_shape(stage.optimizer_states, params))
+    # A finished stage's optimiser is not read, so finished runs still load if optax changes.
+    optimizers = None if done in ends else jax.eval_shape(stage.optimizer_states, params)
+    shapes = TrainState(params, optimizers)
     if checkpoint:
-        state = State(*map(checkpoint.fill, State._fields, shapes))
+        state = TrainState(*map(checkpoint.fill, TrainState._fields, shapes))
     else:
         state = jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), shapes)
     return done, hosts.from_first(state)

@@ -11,7 +11,7 @@ _NAMES = ("SIGINT", "SIGTERM", "SIGBREAK")
 
 
 class Interrupted(KeyboardInterrupt):
-    """Training stopped on a signal, after saving."""
+    """A signal stopped the work at a safe point."""
 
     def __init__(self, message: str, signal_number: int) -> None:
         super().__init__(message)
@@ -20,7 +20,10 @@ class Interrupted(KeyboardInterrupt):
 
 @contextlib.contextmanager
 def deferred_signals(on_signal: Callable[[], None] = lambda: None) -> Iterator[Callable[[], int]]:
-    """Gives a function that returns the number of the signal received so far, or 0."""
+    """Gives a function that returns the number of the signal received so far, or 0.
+
+    If the block ends without an error after a signal, this raises `Interrupted`.
+    """
     received = [0]
 
     def note(number: int, frame: Any) -> None:
@@ -35,3 +38,5 @@ def deferred_signals(on_signal: Callable[[], None] = lambda: None) -> Iterator[C
     finally:
         for number, handler in previous.items():
             signal.signal(number, handler)
+    if received[0]:
+        raise Interrupted("Stopped. The same command resumes.", received[0])

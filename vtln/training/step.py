@@ -21,22 +21,22 @@ from vtln.training.devices import AXIS
 MeanLosses = dict[str, Float[Array, ""]]
 
 
-class State(NamedTuple):
+class TrainState(NamedTuple):
     params: Params
     optimizers: Any
 
 
-Step = Callable[
-    [State, Windows, UInt32[ArrayLike, "2"], Int[ArrayLike, ""]], tuple[State, MeanLosses]
+TrainStep = Callable[
+    [TrainState, Windows, UInt32[ArrayLike, "2"], Int[ArrayLike, ""]], tuple[TrainState, MeanLosses]
 ]
 
 
-def make_step(model: Model, stage: Stage, mesh: Mesh) -> Step:
+def make_step(model: Model, stage: Stage, mesh: Mesh) -> TrainStep:
     """The jitted `step(state, windows, seed, number) -> (state, losses)` of a stage.
 
     Row i of a batch depends on the seed, the step's number and i alone, whatever the device count.
     Rows that only pad the batch to a multiple of that count have no weight.
-    The new state takes over the memory of the old, which cannot be used again.
+    The old state is donated to the new one, and cannot be used again.
     """
     rows_each = math.ceil(model.batch_size / mesh.size)
     everywhere = PartitionSpec()
@@ -59,8 +59,8 @@ def make_step(model: Model, stage: Stage, mesh: Mesh) -> Step:
 
     @partial(jit_for_long_use, donate_argnames="state")
     def step(
-        state: State, windows: Windows, seed: Array, number: Array
-    ) -> tuple[State, MeanLosses]:
+        state: TrainState, windows: Windows, seed: Array, number: Array
+    ) -> tuple[TrainState, MeanLosses]:
         root = jax.random.wrap_key_data(seed, impl="threefry2x32")
         params, optimizers = state.params, list(state.optimizers)
         losses: MeanLosses = {}
@@ -81,6 +81,6 @@ def make_step(model: Model, stage: Stage, mesh: Mesh) -> Step:
                 params = params | optax.apply_updates(own, changes)
                 losses |= own_losses
                 norms.append(optax.tree.norm(gradients))
-        return State(params, optimizers), losses | {"gradient_norm": jnp.stack(norms).max()}
+        return TrainState(params, optimizers), losses | {"gradient_norm": jnp.stack(norms).max()}
 
     return step
