@@ -1,4 +1,5 @@
 import os
+import platform
 import shutil
 import sys
 import time
@@ -74,7 +75,7 @@ def test_a_checkpoint_that_does_not_read_back_prunes_nothing(saved, monkeypatch)
     monkeypatch.setattr(
         checkpoints,
         "_write_files",
-        lambda folder, files: write(folder, {name: data[:-1] for name, data in files.items()}),
+        lambda folder, files: write(folder, ((name, data[:-1]) for name, data in files)),
     )
     with pytest.raises(InputError, match="does not read back"):
         checkpoints.save(saved, 3, ARRAYS)
@@ -121,6 +122,37 @@ def test_damage_to_any_file_never_gives_wrong_weights_or_a_stray_traceback(saved
     time.sleep(0.05)  # A stray traceback would come from another thread.
     assert 1 in steps
     assert not strays
+
+
+# Saves 100 MB with the allocator's settings of a command, and prints the memory that this adds.
+MEASURED_SAVE = """
+import re, sys
+from pathlib import Path
+import numpy as np
+from vtln.training import devices, loop
+from vtln.training.step import TrainState
+
+def megabytes(name):
+    return int(re.search(name + r":\\s+(\\d+)", Path("/proc/self/status").read_text())[1]) / 1000
+
+devices.configure(batch_size=1)
+run, random = Path(sys.argv[1]), np.random.default_rng(0)
+loop._save(run, [{"step": 1}], TrainState({"weights": np.ones(3)}, None))
+state = TrainState({str(i): random.random(6_250_000, np.float32) for i in range(4)}, None)
+before = megabytes("VmRSS")
+loop._save(run, [{"step": 2}], state)
+print(megabytes("VmHWM") - before, megabytes("VmRSS") - before)
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="measures glibc's allocator")
+def test_a_save_takes_at_most_twice_the_state_and_gives_it_back(start, tmp_path):
+    output, errors = start("-c", MEASURED_SAVE, tmp_path).communicate()
+    assert not errors
+    peak, kept = map(float, output.split())
+    assert peak < 200
+    assert kept < 30
 
 
 @pytest.mark.slow

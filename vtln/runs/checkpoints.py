@@ -10,6 +10,7 @@ import logging
 import os
 import shutil
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -24,11 +25,12 @@ logger = logging.getLogger(__name__)
 
 T = TypeVar("T")
 Arrays = dict[str, np.ndarray]
-# The contents of a checkpoint's files, by their paths inside it.
-Files = dict[str, bytes]
+# The paths of a checkpoint's files inside it, with their contents, one at a time.
+Files = Iterator[tuple[str, bytes]]
 
 _UNFINISHED = ".orbax-checkpoint-tmp"
-_METADATA_BYTES = 2**20
+# Orbax holds each file in memory until it is full, so small files keep a save's memory low.
+_FILE_BYTES = 2**22
 # Format 1 has its own names for these parameters.
 _STORED_NAMES = {
     "input_projection": "drive",
@@ -62,11 +64,10 @@ def save(folder: Path, step: int, trees: dict[str, Any]) -> None:
     draft, target = folder / f"{step}{_UNFINISHED}", folder / str(step)
     try:
         earlier = [saved for saved in _steps(folder) if saved < step]
-        files = _encode(jax.device_get(_flatten(trees)))
         for unfinished in list(folder.glob(f"*{_UNFINISHED}*")):
             shutil.rmtree(unfinished)
-        _write_files(draft, files)
-        if _decode(_read_files(draft)) is None:
+        _write_files(draft, _encode(jax.device_get(_flatten(trees))))
+        if not _open(draft):
             raise OSError("it does not read back as it was written")
         if target.exists():  # It is damaged, or training would have resumed from it.
             shutil.rmtree(target)
@@ -87,10 +88,10 @@ def newest(folder: Path) -> Checkpoint | None:
     try:
         for step in reversed(_steps(folder)):
             path = folder / str(step)
-            if arrays := _decode(_read_files(path)) or _misplaced(path):
+            if stored := _open(path):
                 for other in damaged:
                     logger.warning("%s is damaged, so it is passed over", other)
-                return Checkpoint(step, arrays)
+                return Checkpoint(step, {key: np.asarray(stored[key]) for key in stored})
             damaged.append(path)
     except OSError as error:
         raise InputError(
@@ -105,71 +106,64 @@ def newest(folder: Path) -> Checkpoint | None:
     return None
 
 
-def _misplaced(path: Path) -> Arrays | None:
-    """Under a name with a backslash, the first release wrote the arrays as if it were a slash."""
-    elsewhere = Path(f"{path.resolve()}{_UNFINISHED}".replace("\\", "/"))
-    if elsewhere.parent == path.resolve().parent or not elsewhere.is_dir():
-        return None
-    if arrays := _decode(_read_files(elsewhere)):
-        logger.warning("The weights of %s lie in %s: move its contents there", path, elsewhere)
-    return arrays
-
-
 def _encode(arrays: Arrays) -> Files:
     # Every host holds the whole state, so this process works alone and waits for no other.
     process = jax.process_index()
     alone = ocp.options.MultiprocessingOptions(primary_host=process, active_processes={process})
-    handler = ocp.StandardCheckpointHandler(multiprocessing_options=alone)
+    by_type = ocp.type_handlers.create_type_handler_registry(
+        (np.ndarray, ocp.type_handlers.NumpyHandler(deepcopy_host_arrays=False)),
+        (jax.Array, ocp.type_handlers.ArrayHandler()),  # Orbax warns if this is absent.
+    )
+    handler = ocp.PyTreeCheckpointHandler(
+        multiprocessing_options=alone, type_handler_registry=by_type
+    )
+    size = sum(array.nbytes for array in arrays.values())
     try:
         with tempfile.TemporaryDirectory(prefix="vtln-") as scratch:
             # Orbax would report a lack of room with a traceback for each write under way.
             with tempfile.TemporaryFile(dir=scratch) as room:
-                room.write(bytes(sum(array.nbytes for array in arrays.values()) + _METADATA_BYTES))
+                room.writelines(bytes(_FILE_BYTES) for _ in range(size // _FILE_BYTES + 2))
             path = Path(scratch, "checkpoint").resolve()
+            tree = arrays | {"checksum": _checksum(arrays)}
             with ocp.Checkpointer(handler, multiprocessing_options=alone) as checkpointer:
-                checkpointer.save(path, arrays | {"checksum": _checksum(arrays)})
-            return _read_files(path)
+                checkpointer.save(path, tree, ocdbt_target_data_file_size=_FILE_BYTES)
+            yield from _read_files(path)
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or "the write failed"
         raise OSError(f"{cause} in the temporary folder, which TMPDIR names") from None
 
 
-def _decode(files: Files) -> Arrays | None:
-    """The arrays, or None if they are damaged. Orbax stores them as Zarr in an OCDBT database."""
+def _open(checkpoint: Path) -> dict[str, ts.TensorStore] | None:
+    """The arrays, still compressed, or None if they are damaged."""
     context = ts.Context()
     memory = ts.KvStore.open("memory://", context=context).result()
-    for name, content in files.items():
+    for name, content in _read_files(array_folder(checkpoint)):
         memory[name] = content
-    # Under a name with brackets, the first release left only its process's own database.
-    root = "" if "manifest.ocdbt" in files else "ocdbt.process_0/"
     try:
-        spec = {"driver": "ocdbt", "base": f"memory://{root}"}
-        store = ts.KvStore.open(spec, context=context).result()
+        store = ts.KvStore.open({"driver": "ocdbt", "base": "memory://"}, context=context).result()
         keys = [key.decode() for key in store.list().result()]
         names = [key.removesuffix("/.zarray") for key in keys if key.endswith("/.zarray")]
         arrays = {
-            name: ts.open({"driver": "zarr"}, kvstore=store / f"{name}/").result().read().result()
-            for name in names
+            name: ts.open({"driver": "zarr"}, kvstore=store / f"{name}/").result() for name in names
         }
+        checksum = np.asarray(arrays.pop("checksum", ()))
+        return arrays if np.array_equal(checksum, _checksum(arrays)) else None
     except ValueError as error:
         if str(error).startswith("RESOURCE_EXHAUSTED"):
             raise MemoryError from error
         return None
-    return arrays if np.array_equal(arrays.pop("checksum", ()), _checksum(arrays)) else None
 
 
 def _read_files(folder: Path, prefix: str = "") -> Files:
-    files: Files = {}
     for path in folder.iterdir():  # Unlike a glob, this does not hide an error.
         if path.is_dir():
-            files |= _read_files(path, f"{prefix}{path.name}/")
+            yield from _read_files(path, f"{prefix}{path.name}/")
         else:
-            files[prefix + path.name] = path.read_bytes()
-    return files
+            yield prefix + path.name, path.read_bytes()
 
 
 def _write_files(folder: Path, files: Files) -> None:
-    for name, content in files.items():
+    for name, content in files:
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         with (folder / name).open("wb") as file:
             file.write(content)
@@ -190,6 +184,26 @@ def _flatten(trees: dict[str, Any]) -> dict[str, Any]:
     return {stored_key(path): leaf for path, leaf in jax.tree.leaves_with_path(trees)}
 
 
-def _checksum(arrays: Arrays) -> np.ndarray:
-    content = b"".join(key.encode() + np.asarray(arrays[key]).tobytes() for key in sorted(arrays))
-    return np.frombuffer(hashlib.sha256(content).digest(), np.uint8)
+def _checksum(arrays: dict[str, Any]) -> np.ndarray:
+    digest = hashlib.sha256()
+    for key in sorted(arrays):
+        digest.update(key.encode())
+        digest.update(np.ascontiguousarray(arrays[key]))
+    return np.frombuffer(digest.digest(), np.uint8)
+
+
+def array_folder(checkpoint: Path) -> Path:
+    """The folder that holds a checkpoint's arrays, which the first release could misplace.
+
+    Under a name with brackets, it left only its process's own database. Under a name with a
+    backslash, it wrote that database as if the backslash were a slash.
+    """
+    own = checkpoint / "ocdbt.process_0"
+    if own.exists():
+        return checkpoint if (checkpoint / "manifest.ocdbt").exists() else own
+    written = f"{checkpoint.resolve()}.orbax-checkpoint-tmp"
+    stray = Path(written.replace("\\", "/"), own.name)
+    if stray.parent == Path(written) or not stray.exists():
+        return checkpoint
+    logger.warning("The weights of %s lie in %s: move its contents there", checkpoint, stray.parent)
+    return stray
