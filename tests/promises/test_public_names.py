@@ -1,6 +1,8 @@
 """What a release offers must go on working. Add to these lists, and never take from them."""
 
 import inspect
+import runpy
+import sys
 from importlib.metadata import version
 from pathlib import Path
 
@@ -71,4 +73,15 @@ def test_the_flags_of_the_commands(command, capsys):
     flags = pinned_words(command) | (
         pinned_words("training flags") if command == "train" else set()
     )
+    assert {f"--{flag}" for flag in flags} <= set(offered)
+    assert {f"--{flag}" for flag in pinned_words("every command")} <= set(offered)
+
+
+@pytest.mark.filterwarnings("ignore:.*found in sys.modules")
+@pytest.mark.parametrize("script", ["ablation", "sweep", "benchmark", "rollout", "user_study"])
+def test_the_flags_of_the_other_scripts(script, capsys, monkeypatch):
+    monkeypatch.setattr(sys, "argv", [script, "--helpfull"])
+    runpy.run_module(f"experiments.{script}", run_name="__main__")
+    offered = capsys.readouterr().out.replace("--[no]", "--").split()
+    flags = pinned_words(f"experiments.{script}") | pinned_words("every command")
     assert {f"--{flag}" for flag in flags} <= set(offered)
