@@ -17,7 +17,7 @@ from jaxtyping import Float
 
 from vtln.errors import InputError
 from vtln.formats.arrays import finite
-from vtln.formats.files import PathLike, check_size, read_bytes, write_atomic
+from vtln.formats.files import PathLike, check_size, local_path, read_bytes, write_atomic
 
 try:
     import h5py
@@ -61,7 +61,7 @@ def write_samples(
     path: PathLike, samples: Mapping[str, Samples], *, overwrite: bool = False
 ) -> None:
     """Writes each action's samples, whole or not at all."""
-    _require_h5py(f"cannot write {path}")
+    _require_h5py(f"cannot write {local_path(path)}")
     buffer = io.BytesIO()
     with h5py.File(buffer, "w") as file:
         for action, (truth, prediction, error) in samples.items():

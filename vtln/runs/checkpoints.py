@@ -188,7 +188,7 @@ def _checksum(arrays: dict[str, Any]) -> np.ndarray:
     digest = hashlib.sha256()
     for key in sorted(arrays):
         digest.update(key.encode())
-        digest.update(np.ascontiguousarray(arrays[key]))
+        digest.update(np.ascontiguousarray(arrays[key]).view(np.uint8).data)
     return np.frombuffer(digest.digest(), np.uint8)
 
 
