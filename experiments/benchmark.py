@@ -26,7 +26,7 @@ from experiments.timing.clock import Program, Timing, interleaved
 from experiments.timing.job import check_checkout, job_seconds
 from vtln.cli.command import no_positionals, run_command
 from vtln.data.benchmarks.loading import load_benchmark
-from vtln.data.dataset import Dataset
+from vtln.data.dataset import SplitDataset
 from vtln.models.registry import make_model
 from vtln.nn.scan import plain_autodiff
 from vtln.runs.config import describe
@@ -51,7 +51,7 @@ def job(data: str | None, against: str | None, rounds: int) -> None:
         print(f"  vtln takes x{np.median(seconds[:, 0] / seconds[:, 1]):.2f} of the other's time")
 
 
-def steps(dataset: Dataset, rounds: int) -> None:
+def steps(dataset: SplitDataset, rounds: int) -> None:
     for width, guide in WIDTHS:
         model: Any = make_model("vgru-d", "paper", {"width": width, "guide_width": guide})
         trained = programs.untrained(model, dataset)
@@ -79,7 +79,7 @@ def steps(dataset: Dataset, rounds: int) -> None:
         )
 
 
-def npss(dataset: Dataset, rounds: int) -> None:
+def npss(dataset: SplitDataset, rounds: int) -> None:
     clips = np.random.default_rng(0).standard_normal((2, CLIPS, 100, 99), np.float32)
     ways: dict[str, Any] = {
         "vtln": vtln.npss,
@@ -91,14 +91,14 @@ def npss(dataset: Dataset, rounds: int) -> None:
     print(f"  compiles in {times['vtln'].first:.1f} s")
 
 
-def forecast(dataset: Dataset, rounds: int) -> None:
+def forecast(dataset: SplitDataset, rounds: int) -> None:
     trained = programs.untrained(make_model("vtln", "cpu", {}), dataset)
     times = interleaved({"vtln": programs.forecast(trained, dataset, 100)}, 5 * rounds)
     show("One 4-second forecast of the default model", times)
     print(f"  compiles in {times['vtln'].first:.1f} s")
 
 
-def growth(dataset: Dataset, rounds: int) -> None:
+def growth(dataset: SplitDataset, rounds: int) -> None:
     model = make_model("vtln", "cpu", {})
     trained = programs.untrained(model, dataset)
 

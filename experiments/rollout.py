@@ -13,7 +13,7 @@ from scipy.signal import find_peaks
 from vtln.cli.command import run_command
 from vtln.cli.experiment import data_path
 from vtln.data.benchmarks.loading import as_positions, load_benchmark, plain_action
-from vtln.data.dataset import Dataset
+from vtln.data.dataset import SplitDataset
 from vtln.errors import InputError
 from vtln.evaluation.trials import forecast_clips
 from vtln.formats.files import local_path
@@ -26,7 +26,7 @@ from vtln.runs.trained import load_trained
 SECONDS, LAST_SECONDS = 60, 10
 
 
-def run_dataset(folder: Path, config: RunConfig, path: str | None) -> Dataset:
+def run_dataset(folder: Path, config: RunConfig, path: str | None) -> SplitDataset:
     """The data at `path` as the run saw it: its actions, its split, and angles or positions."""
     stored, actions = config.data, config.features.actions
     if config.features.representation.reading:
@@ -53,7 +53,7 @@ def run_dataset(folder: Path, config: RunConfig, path: str | None) -> Dataset:
     return dataset
 
 
-def chosen_action(dataset: Dataset, typed: str | None) -> str:
+def chosen_action(dataset: SplitDataset, typed: str | None) -> str:
     """The action that was typed, or else the run's first."""
     if typed is None or plain_action(typed) == "all":
         return dataset.scored_actions[0]

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 from experiments.timing.clock import Program
-from vtln.data.dataset import Dataset
+from vtln.data.dataset import SplitDataset
 from vtln.models.interface import Model
 from vtln.models.vtln_rnn.recipe import Recipe
 from vtln.runs.config import RunSpec, describe
@@ -19,14 +19,14 @@ from vtln.training.step import TrainState, make_step
 Clips = Float[np.ndarray, "clips frames features"]
 
 
-def untrained(model: Model, dataset: Dataset) -> Trained:
+def untrained(model: Model, dataset: SplitDataset) -> Trained:
     config = describe(RunSpec("vtln", "cpu", model), dataset)
     return Trained(
         config, jax.jit(model.init, static_argnums=1)(jax.random.key(0), config.features)
     )
 
 
-def compiled_step(trained: Trained, dataset: Dataset) -> tuple[Program, int]:
+def compiled_step(trained: Trained, dataset: SplitDataset) -> tuple[Program, int]:
     """A whole training step as the loop runs it, and the bytes of its scratch memory."""
     config, mesh = trained.config, devices.make_mesh()
     stage = config.spec.model.stages(config.features)[0]
@@ -44,7 +44,7 @@ def compiled_step(trained: Trained, dataset: Dataset) -> tuple[Program, int]:
     return program, compiled.memory_analysis().temp_size_in_bytes * mesh.size
 
 
-def forecast(trained: Trained, dataset: Dataset, frames: int) -> Program:
+def forecast(trained: Trained, dataset: SplitDataset, frames: int) -> Program:
     past, label = dataset.train[0].columns[None, :50], np.zeros(1, int)
     keys = jax.random.split(jax.random.key(0), 1)
     return lambda: trained.forecast(past, label, keys, frames)

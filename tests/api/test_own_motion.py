@@ -9,7 +9,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import jax
-import jax
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation

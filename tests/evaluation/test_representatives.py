@@ -7,7 +7,7 @@ from experiments import long_term
 from tests.evaluation.trembling import trembling
 from tests.made_up import score_clips
 from vtln.api import job
-from vtln.data.dataset import Dataset
+from vtln.data.dataset import SplitDataset
 from vtln.evaluation import trials
 from vtln.evaluation.candidates import centres
 from vtln.evaluation.pipeline import Task
@@ -51,11 +51,11 @@ def test_the_saved_centres_do_not_depend_on_the_truth(walking, trained, tmp_path
         job.score(job.Job(trained.config.spec, Task(walking[0], 4, scoring), tmp_path), trained)
         return dict(np.load(tmp_path / "forecasts/walking.npz"))
 
-    def with_other_truth(*arguments, clips=Dataset.cut):
+    def with_other_truth(*arguments, clips=SplitDataset.cut):
         return clips(*arguments)._replace(truth=-clips(*arguments).truth)
 
     first = saved()
-    monkeypatch.setattr(Dataset, "cut", with_other_truth)
+    monkeypatch.setattr(SplitDataset, "cut", with_other_truth)
     second = saved()
     assert not np.array_equal(first["truth"], second["truth"])
     for name in ("centres", "shares"):

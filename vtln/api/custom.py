@@ -15,7 +15,7 @@ from vtln.api.pasts import check_motion
 from vtln.data.custom.building import custom_dataset
 from vtln.data.custom.recordings import UNLABELLED, Recording, read_recordings
 from vtln.data.custom.splitting import CLIPS
-from vtln.data.dataset import Dataset
+from vtln.data.dataset import SplitDataset
 from vtln.data.frame_labels import with_labels
 from vtln.errors import InputError, listed
 from vtln.evaluation.pipeline import Task
@@ -83,7 +83,7 @@ def load_custom(
     folder_actions: bool = True,
     heading: str = "hips",
     **options: Any,
-) -> Dataset:
+) -> SplitDataset:
     """A user's motions as a data set. `options` are the fields of a `Reading`.
 
     Files in the run folder `out` are not taken for data.
@@ -107,7 +107,11 @@ def load_custom(
 
 
 def custom_job(
-    spec: RunSpec, given: Collection[str], dataset: Dataset, out: Path, scoring: Mapping[str, Any]
+    spec: RunSpec,
+    given: Collection[str],
+    dataset: SplitDataset,
+    out: Path,
+    scoring: Mapping[str, Any],
 ) -> Job:
     """A job whose window is shortened to fit the clips, unless its lengths were `given`."""
     lengths = sorted(len(take.columns) for take in dataset.train)

@@ -11,9 +11,9 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from vtln.api import custom
-from vtln.data import dataset as core
 from vtln.data.benchmarks.loading import SPLITS, as_positions, is_benchmark, load_benchmark
 from vtln.data.benchmarks.stochastic import ALL
+from vtln.data.dataset import SplitDataset, window_starts
 from vtln.data.frame_labels import with_labels
 from vtln.errors import InputError, check_count, listed
 from vtln.formats.files import PathLike, local_path
@@ -75,7 +75,7 @@ def load_dataset(
 class Dataset:
     """What `vtln.load_dataset` returns. Its arrays are float32, in the data set's own columns."""
 
-    _dataset: core.Dataset
+    _dataset: SplitDataset
 
     @property
     def actions(self) -> tuple[str, ...]:
@@ -143,7 +143,7 @@ class Dataset:
         past = self.past_frames if past_frames is None else check_count("past_frames", past_frames)
         future = self.frames if frames is None else check_count("frames", frames)
         size, takes = check_count("size", size), self._dataset.train
-        windows = np.array(core.window_starts(past, takes, future))
+        windows = np.array(window_starts(past, takes, future))
         if not len(windows):
             raise InputError(
                 f"the longest training take has {max(len(take.columns) for take in takes)} frames,"
@@ -199,7 +199,7 @@ class Dataset:
         return fit_features(self._dataset.representation, self.actions, takes)
 
 
-def scored_frames(dataset: core.Dataset, frames: int | None) -> int:
+def scored_frames(dataset: SplitDataset, frames: int | None) -> int:
     most = dataset.protocol.future
     if frames is not None and check_count("frames", frames) > most:
         raise InputError(
@@ -217,7 +217,7 @@ def _chosen(action: str | None, actions: tuple[str, ...]) -> tuple[str, ...]:
     raise InputError(f"there are no takes of {action!r}: choose from {listed(actions)}")
 
 
-def _of_action(dataset: core.Dataset, action: str) -> core.Dataset:
+def _of_action(dataset: SplitDataset, action: str) -> SplitDataset:
     """The split stays that of all the actions together, as `vtln train` makes it."""
     if action == ALL:
         return dataset

@@ -8,7 +8,7 @@ from vtln.api.datasets import Dataset, scored_frames
 from vtln.api.forecaster import Forecaster
 from vtln.api.job import scoring_progress
 from vtln.api.result import Result
-from vtln.data import dataset as core
+from vtln.data.dataset import SplitDataset
 from vtln.errors import InputError, check_count, listed
 from vtln.evaluation.functions import Forecast, function_predictor
 from vtln.evaluation.pipeline import Predictor, Task, results_of, score_action
@@ -91,13 +91,13 @@ def _name(function: Any) -> str:
 
 
 def _task(
-    dataset: core.Dataset, frames: int | None, given: dict[str, Any], defaults: dict[str, Any]
+    dataset: SplitDataset, frames: int | None, given: dict[str, Any], defaults: dict[str, Any]
 ) -> Task:
     return Task(dataset, scored_frames(dataset, frames), scoring_for(dataset, given, defaults))
 
 
 def _trained_task(
-    trained: Trained, dataset: core.Dataset, frames: int | None, given: dict[str, Any]
+    trained: Trained, dataset: SplitDataset, frames: int | None, given: dict[str, Any]
 ) -> Task:
     """On the kind of data that it was trained on, a model is scored as its run last was."""
     _check_suits(trained, dataset)
@@ -112,7 +112,7 @@ def _trained_task(
     return task
 
 
-def _check_suits(trained: Trained, dataset: core.Dataset) -> None:
+def _check_suits(trained: Trained, dataset: SplitDataset) -> None:
     features, seen = trained.config.features, trained.config.data
     if features.representation != dataset.representation:
         ours, theirs = features.representation.space, dataset.representation.space
@@ -130,7 +130,7 @@ def _check_suits(trained: Trained, dataset: core.Dataset) -> None:
         logger.warning("The model was trained on the validation takes, so its scores flatter it")
 
 
-def _on_known_actions(trained: Trained, dataset: core.Dataset) -> core.Dataset:
+def _on_known_actions(trained: Trained, dataset: SplitDataset) -> SplitDataset:
     known = trained.config.features.actions
     unknown = [action for action in dataset.scored_actions if action not in known]
     if len(unknown) == len(dataset.scored_actions):

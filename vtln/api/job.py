@@ -53,9 +53,7 @@ class Job:
 
 def stored_run(out: Path) -> dict[str, Any] | None:
     """The config.json in `out`, if there is one. Only the first host needs to see the folder."""
-    with hosts.together():
-        stored = read_stored(out) if hosts.is_first() and has_config(out) else None
-    return hosts.gather(stored)[0]
+    return hosts.gather(hosts.on_first(lambda: read_stored(out) if has_config(out) else None))[0]
 
 
 def spec_for(out: Path, spec: RunSpec, given: Collection[str]) -> RunSpec:
@@ -74,27 +72,18 @@ def open_run(job: Job) -> Iterator[RunConfig]:
         config = describe(job.spec, job.task.dataset)
     _check_hosts_agree(job, config)
     with contextlib.ExitStack() as stack:
-        with hosts.together():
-            if hosts.is_first():
-                config = stack.enter_context(lock(job.out, config))
-        yield from_stored(hosts.gather(to_stored(config))[0])
+        stored = hosts.on_first(lambda: to_stored(stack.enter_context(lock(job.out, config))))
+        yield from_stored(hosts.gather(stored)[0])
 
 
 def score(job: Job, trained: Trained) -> Results | None:
     """Saves the forecasts and their scores. Every host but the first waits, and gets None."""
-    predictor, results = trained_predictor(trained, job.task), None
-    with hosts.together():
-        if hosts.is_first():
-            results = _results(job, trained, predictor)
-            write_results(job.out, results)
-    return results
+    predictor = trained_predictor(trained, job.task)
+    return hosts.on_first(lambda: _score_and_save(job, trained, predictor))
 
 
 def write_page(job: Job) -> None:
-    """Writes the page of a run that has been scored."""
-    with hosts.together():
-        if hosts.is_first():
-            write_report(job.out)
+    hosts.on_first(lambda: write_report(job.out))
 
 
 def _check_hosts_agree(job: Job, config: RunConfig) -> None:
@@ -144,7 +133,7 @@ def scoring_progress(clips: int, shown: bool) -> Iterator[Advance]:
         yield advance
 
 
-def _results(job: Job, trained: Trained, predictor: Predictor) -> Results:
+def _score_and_save(job: Job, trained: Trained, predictor: Predictor) -> Results:
     task, counts, scores = job.task, job.task.clip_counts(), {}
     with scoring_progress(sum(counts.values()), task.scoring.clips == ALL_CLIPS) as advance:
         for action in counts:
@@ -154,7 +143,7 @@ def _results(job: Job, trained: Trained, predictor: Predictor) -> Results:
             scores[action] = scored.scores
             del scored  # An action's forecasts may take gigabytes.
     history = read_history(job.out)
-    return replace(
+    results = replace(
         results_of(predictor, task, scores, trial_count(job.spec.model, task.scoring)),
         command=job.command,
         preset=job.spec.preset,
@@ -162,6 +151,8 @@ def _results(job: Job, trained: Trained, predictor: Predictor) -> Results:
         training_seconds=history[-1].get("seconds") if history else None,
         poses=_portraits(trained, task),
     )
+    write_results(job.out, results)
+    return results
 
 
 def _portraits(trained: Trained, task: Task) -> dict[str, dict[str, list[float]]]:

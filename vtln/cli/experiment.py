@@ -13,7 +13,7 @@ from vtln.cli.command import command_line, no_positionals, run_command
 from vtln.cli.running import join_hosts
 from vtln.data.benchmarks.loading import SPLITS, as_positions, load_benchmark
 from vtln.data.benchmarks.stochastic import ALL, SAMPLES, is_stochastic_file
-from vtln.data.dataset import Dataset
+from vtln.data.dataset import SplitDataset
 from vtln.data.frame_labels import with_labels
 from vtln.errors import InputError
 from vtln.evaluation.pipeline import Task
@@ -79,7 +79,7 @@ class Experiment:
         devices.configure(spec.model.batch_size, values.cpu_devices)
         return Job(spec, task, out, self.command(values))
 
-    def _task(self, dataset: Dataset, given: Mapping[str, Any]) -> Task:
+    def _task(self, dataset: SplitDataset, given: Mapping[str, Any]) -> Task:
         """Where the experiment and the protocol both have a default, the protocol's holds."""
         protocol = dataset.protocol
         own = {f.name: self.defaults[f.name] for f in fields(Scoring) if f.name in self.defaults}

@@ -123,7 +123,7 @@ def window_starts(past_frames: int, takes: Sequence[Take], frames: int) -> list[
 
 
 @dataclass(frozen=True)
-class Dataset:
+class SplitDataset:
     """Takes in one representation.
 
     Attributes:
@@ -167,7 +167,7 @@ class Dataset:
 
         return {take.name: digest(take) for take in self.train}
 
-    def of_actions(self, actions: Collection[str]) -> "Dataset":
+    def of_actions(self, actions: Collection[str]) -> "SplitDataset":
         train, held_out = (
             tuple(take for take in takes if take.action in actions)
             for takes in (self.train, self.held_out)

@@ -10,7 +10,7 @@ from pathlib import PurePosixPath
 import numpy as np
 from jaxtyping import Int
 
-from vtln.data.dataset import Dataset, Take
+from vtln.data.dataset import SplitDataset, Take
 from vtln.errors import InputError, listed
 from vtln.formats.files import PathLike, read_bytes
 from vtln.formats.labels import Span, parse_labels
@@ -22,7 +22,7 @@ GAP = "unlabelled"
 MAX_LABELS = 1024
 
 
-def with_labels(dataset: Dataset, path: PathLike) -> Dataset:
+def with_labels(dataset: SplitDataset, path: PathLike) -> SplitDataset:
     """The data set with the labels of a CSV file. Frames that it leaves out get the label `GAP`."""
     source, takes = str(path), dataset.train + dataset.held_out
     spans = parse_labels(read_bytes(path), source)

@@ -26,7 +26,7 @@ class Batch(NamedTuple):
     frame_labels: FrameLabels | None = None
 
 
-class Windows(NamedTuple):
+class WindowTable(NamedTuple):
     """All takes end to end, and for each valid start its take's last frame and label."""
 
     frames: Float[Array, "all_frames features"]
@@ -41,7 +41,7 @@ def index_windows(
     labels: Sequence[int],
     seed_frames: int,
     horizon: int,
-) -> Windows:
+) -> WindowTable:
     """Long takes give whole windows only. Short ones give every window with some future."""
     window = seed_frames + horizon
     rows, offset = [], 0
@@ -56,10 +56,10 @@ def index_windows(
             f"the longest training take has {max(map(len, takes))} frames, which leaves no future "
             f"after a past of {seed_frames}: lower --seed_frames"
         )
-    return Windows(np.concatenate(takes, dtype=np.float32), *table)  # type: ignore[arg-type]
+    return WindowTable(np.concatenate(takes, dtype=np.float32), *table)  # type: ignore[arg-type]
 
 
-def cut(windows: Windows, keys: Key[Array, " batch"], length: int) -> Batch:
+def cut(windows: WindowTable, keys: Key[Array, " batch"], length: int) -> Batch:
     """One random window for each key."""
     choosing, rest = jax.vmap(jax.random.split, out_axes=1)(keys)
     chosen = jax.vmap(lambda key: jax.random.randint(key, (), 0, len(windows.starts), jnp.int32))(

@@ -3,7 +3,7 @@
 import numpy as np
 from jaxtyping import Float
 
-from vtln.data.dataset import Clips, Dataset, Places
+from vtln.data.dataset import Clips, Places, SplitDataset
 from vtln.evaluation.scoring import Futures, Ratio, Ratios, Spans, Trials, pooled
 from vtln.metrics import ade, apd, energy_score, ensembles, fde, mpjpe
 from vtln.metrics.displacement import best_displacements, cumulative_motion_distance, similar_poses
@@ -77,7 +77,7 @@ def cmd_terms(
 
 
 def cmd_of_sets(
-    dataset: Dataset, places: Places, terms: Ratio, counts: Float[np.ndarray, "sets clips"]
+    dataset: SplitDataset, places: Places, terms: Ratio, counts: Float[np.ndarray, "sets clips"]
 ) -> Float[np.ndarray, " sets"]:
     """CMD on the stochastic protocol. It is no ratio of sums, so it is taken on each set anew."""
     activities = [dataset.held_out[take].activity for take in places.takes]

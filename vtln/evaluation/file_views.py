@@ -35,7 +35,7 @@ def motion_views(truths: Sequence[Motion], forecasts: Sequence[Motion]) -> Views
     """Of matched clips. Points and features come in any number, and a skeleton's clip alone."""
     truth, names = truths[0], part_names(truths[0])
     if truth.kind != "angles":
-        kind, width = ("joint positions", 3) if truth.features is None else ("features", 1)
+        kind, width = ("joint positions", 3) if truth.kind != "features" else ("features", 1)
         parts = [name for name in names for _ in range(min(width, source_of(truth).dimensions))]
         return Views(kind, _array_view(truths), _array_view(forecasts), parts)
     (forecast,), views = forecasts, []
@@ -73,7 +73,7 @@ def channel_joints(representation: Representation) -> list[str]:
 
 
 def _array_view(motions: Sequence[Motion]) -> View:
-    if motions[0].features is not None:
+    if motions[0].kind == "features":
         features = np.array([motion.features for motion in motions])
         return View(features, features)
     points = np.array([motion.translations for motion in motions])

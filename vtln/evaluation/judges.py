@@ -13,7 +13,7 @@ import numpy as np
 import optax
 from jaxtyping import Array
 
-from vtln.data.dataset import Clips, Dataset
+from vtln.data.dataset import Clips, SplitDataset
 from vtln.data.windows import Batch
 from vtln.evaluation.scoring import Measures, Trials
 from vtln.models.gan import discriminator
@@ -57,7 +57,7 @@ class Judges:
 
 
 def train_judges(
-    trained: Trained, dataset: Dataset, frames: int, steps: int, temperature: float
+    trained: Trained, dataset: SplitDataset, frames: int, steps: int, temperature: float
 ) -> Judges:
     spec, features = trained.config.spec, trained.config.features
     model = replace(spec.model, batch_size=_BATCH, mirror=False, tempo=0.0)

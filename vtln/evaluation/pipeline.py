@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vtln.data.dataset import Clips, Dataset, Places
+from vtln.data.dataset import Clips, Places, SplitDataset
 from vtln.evaluation.published import rows_beside
 from vtln.evaluation.realism import counted_clips
 from vtln.evaluation.rows import (
@@ -62,7 +62,7 @@ class Scored(NamedTuple):
 class Task:
     """What is scored: `frames` frames of each test clip that `scoring` asks of a data set."""
 
-    dataset: Dataset
+    dataset: SplitDataset
     frames: int
     scoring: Scoring
 

@@ -14,7 +14,7 @@ from importlib.resources import files
 
 from vtln.data.benchmarks import h36m
 from vtln.data.benchmarks.stochastic import SAMPLES
-from vtln.data.dataset import Dataset
+from vtln.data.dataset import SplitDataset
 from vtln.runs.results import ResultRow
 from vtln.runs.scoring import Scoring
 
@@ -40,7 +40,7 @@ Record = dict[str, str]
 def rows_beside(
     model: str | None,
     action: str | Sequence[str],
-    dataset: Dataset,
+    dataset: SplitDataset,
     scoring: Scoring,
     frames: int,
     past_frames: int,

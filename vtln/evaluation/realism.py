@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
-from vtln.data.dataset import Dataset, evenly, leaks
+from vtln.data.dataset import SplitDataset, evenly, leaks
 from vtln.evaluation.scoring import Futures, Measures, Ratio, Ratios
 from vtln.formats.reading import METRES
 from vtln.metrics import bone_stretch, foot_skate, ndms
@@ -98,7 +98,7 @@ class Realism:
         return measures
 
 
-def fit_realism(dataset: Dataset, action: str) -> Realism:
+def fit_realism(dataset: SplitDataset, action: str) -> Realism:
     """Finds the hips, the feet and the reference windows in the action's training takes."""
     representation, skeleton = dataset.representation, dataset.representation.skeleton
     pieces = _pieces(dataset, action)
@@ -125,7 +125,7 @@ def counted_clips(count: int) -> Bool[np.ndarray, " clips"]:
     return np.isin(np.arange(count), [*firsts, *np.add(firsts, 1)])
 
 
-def _pieces(dataset: Dataset, action: str) -> list[Float[np.ndarray, "_frames columns"]]:
+def _pieces(dataset: SplitDataset, action: str) -> list[Float[np.ndarray, "_frames columns"]]:
     """An even spread of the action's training frames, without any take that is also scored."""
     copies = leaks(dataset.train, dataset.held_out)
     pieces = [

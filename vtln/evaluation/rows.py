@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from vtln.data.dataset import Clips, Dataset, Places
+from vtln.data.dataset import Clips, Places, SplitDataset
 from vtln.evaluation.baselines import ZERO_VELOCITY, baseline_forecasts
 from vtln.evaluation.ensembles import (
     Shares,
@@ -48,7 +48,7 @@ Scores = dict[RowKey, RowScores]
 
 
 def clip_terms(
-    dataset: Dataset,
+    dataset: SplitDataset,
     clips: Clips,
     name: str,
     predictions: Predictions,
@@ -82,7 +82,7 @@ def clip_terms(
 
 
 def realism_terms(
-    dataset: Dataset, action: str, clips: Clips, name: str, futures: Futures
+    dataset: SplitDataset, action: str, clips: Clips, name: str, futures: Futures
 ) -> dict[RowKey, Ratios]:
     """Realism of one future of each clip, and of two baselines. The model's row has the truth's."""
     baselines = baseline_forecasts(
@@ -97,7 +97,7 @@ def realism_terms(
     return terms
 
 
-def resampled(dataset: Dataset, places: Places, terms: Mapping[RowKey, Ratios]) -> Scores:
+def resampled(dataset: SplitDataset, places: Places, terms: Mapping[RowKey, Ratios]) -> Scores:
     """The scores on the clips and on their resamples, which are the same for every model."""
     counts = block_counts(
         places.takes, places.starts, dataset.protocol.past + dataset.protocol.future
@@ -161,7 +161,7 @@ def _on_resamples(scores: RowScores) -> dict[str, Float[np.ndarray, " resamples"
 
 
 def _of_all_samples(
-    dataset: Dataset,
+    dataset: SplitDataset,
     clips: Clips,
     samples: Trials,
     shares: Shares | None,

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import optax
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
-from vtln.data.windows import Batch, FrameLabels, Poses, Windows
+from vtln.data.windows import Batch, FrameLabels, Poses, WindowTable
 from vtln.models.losses import masked_mean, squared_error
 from vtln.models.settings import check_settings, setting
 from vtln.models.stages import Losses, Stage, Update
@@ -89,7 +89,7 @@ class Model(ABC):
     def init(self, key: PRNGKeyArray, features: Features) -> Params:
         """Fresh parameters."""
 
-    def fit(self, params: Params, features: Features, windows: Windows, seed: int) -> Params:
+    def fit(self, params: Params, features: Features, windows: WindowTable, seed: int) -> Params:
         """Fresh parameters, with those filled in that come from the data and not from steps."""
         return params
 

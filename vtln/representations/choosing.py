@@ -19,7 +19,7 @@ from vtln.representations.rooted import RootedRepresentation
 
 def fit_representation(motions: Sequence[Motion], heading: str = "hips") -> Representation:
     """The representation to train on, for motions that share a skeleton and a frame rate."""
-    if motions[0].features is not None:
+    if motions[0].kind == "features":
         return fit_feature_representation(motions)
     if motions[0].kind == "points":
         return fit_point_representation(motions, heading)

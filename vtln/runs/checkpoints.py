@@ -20,6 +20,7 @@ import orbax.checkpoint as ocp
 import tensorstore as ts
 
 from vtln.errors import InputError
+from vtln.runs import legacy
 
 logger = logging.getLogger(__name__)
 
@@ -137,7 +138,7 @@ def _open(checkpoint: Path) -> dict[str, ts.TensorStore] | None:
     """The arrays, still compressed, or None if they are damaged."""
     context = ts.Context()
     memory = ts.KvStore.open("memory://", context=context).result()
-    for name, content in _read_files(array_folder(checkpoint)):
+    for name, content in _read_files(legacy.array_folder(checkpoint)):
         memory[name] = content
     try:
         store = ts.KvStore.open({"driver": "ocdbt", "base": "memory://"}, context=context).result()
@@ -190,20 +191,3 @@ def _checksum(arrays: dict[str, Any]) -> np.ndarray:
         digest.update(key.encode())
         digest.update(np.ascontiguousarray(arrays[key]).view(np.uint8).data)
     return np.frombuffer(digest.digest(), np.uint8)
-
-
-def array_folder(checkpoint: Path) -> Path:
-    """The folder that holds a checkpoint's arrays, which the first release could misplace.
-
-    Under a name with brackets, it left only its process's own database. Under a name with a
-    backslash, it wrote that database as if the backslash were a slash.
-    """
-    own = checkpoint / "ocdbt.process_0"
-    if own.exists():
-        return checkpoint if (checkpoint / "manifest.ocdbt").exists() else own
-    written = f"{checkpoint.resolve()}.orbax-checkpoint-tmp"
-    stray = Path(written.replace("\\", "/"), own.name)
-    if stray.parent == Path(written) or not stray.exists():
-        return checkpoint
-    logger.warning("The weights of %s lie in %s: move its contents there", checkpoint, stray.parent)
-    return stray

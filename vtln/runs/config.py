@@ -10,7 +10,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from vtln.data.dataset import Dataset
+from vtln.data.dataset import SplitDataset
 from vtln.errors import InputError, check_count
 from vtln.formats.files import read_bytes, write_atomic
 from vtln.models.interface import Model
@@ -53,7 +53,7 @@ class RunConfig:
     data: dict[str, Any]
 
 
-def describe(spec: RunSpec, dataset: Dataset) -> RunConfig:
+def describe(spec: RunSpec, dataset: SplitDataset) -> RunConfig:
     takes = [take.columns for take in dataset.train]
     data = {
         "name": dataset.name,

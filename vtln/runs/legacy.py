@@ -16,7 +16,7 @@ import numpy as np
 
 from vtln.data.custom.building import CUSTOM, split_dataset
 from vtln.data.custom.recordings import Recording
-from vtln.data.dataset import Dataset
+from vtln.data.dataset import SplitDataset
 from vtln.errors import InputError
 from vtln.formats.forms import as_plain
 from vtln.formats.motions import read_motion
@@ -83,7 +83,7 @@ def dataset_by_position(
     read: Callable[[Reading], Sequence[Recording]],
     fps: float | None,
     title: str,
-) -> Dataset:
+) -> SplitDataset:
     """The data of a run that `reads_by_position`: plain numbers, in the run's representation."""
     logger.info("Reading the files as when the run began: by position, and as they are")
     clips = [clip._replace(motion=as_plain(clip.motion)) for clip in read(_by_position(fps))]
@@ -137,3 +137,20 @@ def earlier_folder(
             if folder.name in map(name, [likeliest, *itertools.islice(subsets, _MAX_SUBSETS)]):
                 return folder
     return None
+
+
+def array_folder(checkpoint: Path) -> Path:
+    """The folder that holds a checkpoint's arrays, which the first release could misplace.
+
+    Under a name with brackets, it left only its process's own database. Under a name with a
+    backslash, it wrote that database as if the backslash were a slash.
+    """
+    own = checkpoint / "ocdbt.process_0"
+    if own.exists():
+        return checkpoint if (checkpoint / "manifest.ocdbt").exists() else own
+    written = f"{checkpoint.resolve()}.orbax-checkpoint-tmp"
+    stray = Path(written.replace("\\", "/"), own.name)
+    if stray.parent == Path(written) or not stray.exists():
+        return checkpoint
+    logger.warning("The weights of %s lie in %s: move its contents there", checkpoint, stray.parent)
+    return stray

@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 
-from vtln.data.dataset import Dataset
+from vtln.data.dataset import SplitDataset
 from vtln.models.registry import make_model
 from vtln.runs import legacy
 from vtln.runs.config import RunSpec
@@ -24,7 +24,7 @@ def sweep_run_name(experiment: str, flags: Mapping[str, str]) -> str:
 
 
 def default_folder(
-    experiment: str, dataset: Dataset, spec: RunSpec, given: Collection[str]
+    experiment: str, dataset: SplitDataset, spec: RunSpec, given: Collection[str]
 ) -> Path:
     """An experiment's folder under runs/, named after the settings that its command has `given`."""
     action = dataset.actions[0] if len(dataset.actions) == 1 else "all"

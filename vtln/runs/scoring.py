@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from vtln.data.dataset import ALL_CLIPS, Dataset
+from vtln.data.dataset import ALL_CLIPS, SplitDataset
 from vtln.errors import InputError
 from vtln.models.settings import check_settings, setting
 
@@ -51,7 +51,9 @@ class Scoring:
             )
 
 
-def scoring_for(dataset: Dataset, given: Mapping[str, Any], defaults: Mapping[str, Any]) -> Scoring:
+def scoring_for(
+    dataset: SplitDataset, given: Mapping[str, Any], defaults: Mapping[str, Any]
+) -> Scoring:
     """The `given` settings, or else the caller's `defaults`, or else those of the protocol."""
     protocol = dataset.protocol
     settings = {**protocol.defaults, **defaults}

@@ -6,8 +6,8 @@ import itertools
 import json
 import logging
 import socket
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
@@ -19,6 +19,8 @@ from jax.experimental import multihost_utils
 from vtln.errors import InputError
 
 logger = logging.getLogger(__name__)
+
+T = TypeVar("T")
 
 _exchanges = itertools.count()
 
@@ -102,6 +104,12 @@ def together() -> Iterator[None]:
         if failure:
             jax.distributed.shutdown()
             raise InputError(f"process {process} stopped: {failure}")
+
+
+def on_first(work: Callable[[], T]) -> T | None:
+    """Only the first process does the work, and gets its result. A failure there stops all."""
+    with together():
+        return work() if is_first() else None
 
 
 def from_first(tree: Any) -> Any:

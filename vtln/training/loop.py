@@ -5,6 +5,7 @@ import logging
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,8 +13,8 @@ import jax
 import numpy as np
 
 from vtln.data.augmentation import augmented
-from vtln.data.dataset import Dataset
-from vtln.data.windows import Windows, index_windows
+from vtln.data.dataset import SplitDataset
+from vtln.data.windows import WindowTable, index_windows
 from vtln.errors import InputError
 from vtln.models.interface import Model
 from vtln.models.stages import Stage
@@ -49,7 +50,7 @@ class StepResult(NamedTuple):
 @jax.enable_x64(False)
 def train(
     config: RunConfig,
-    dataset: Dataset,
+    dataset: SplitDataset,
     folder: Path,
     progress: Progress = lambda row, steps: None,
     save_every: float = SAVE_EVERY_SECONDS,
@@ -69,8 +70,7 @@ def train(
         return Trained(config, jax.device_put(state.params))
     if done:
         logger.info("Resuming %s from step %d of %d", folder, done, total)
-    with hosts.together():
-        history = read_history(folder) if hosts.is_first() else []
+    history = hosts.on_first(lambda: read_history(folder)) or []
     history = [row for row in history if row["step"] <= done]
     saved_at = looked_at = time.monotonic()
     began = saved_at - (history[-1].get("seconds", 0) if history else 0)
@@ -102,7 +102,7 @@ def train(
             stop, due, ahead = hosts.largest([received(), is_due, ahead])
             _check_finite(rows, state if stop or due else None, done)
             if stop or due:
-                _save(folder, history, state)
+                hosts.on_first(partial(_save, folder, history, state))
                 done, saved_at = step, time.monotonic()
                 (stop,) = hosts.largest([received()])  # A signal may have come during the save.
             for seen in rows:
@@ -139,15 +139,13 @@ def _check_finite(rows: list[HistoryRow], state: TrainState | None, saved_step: 
 
 
 def _save(folder: Path, history: list[HistoryRow], state: TrainState) -> None:
-    with hosts.together():
-        if hosts.is_first():
-            # The history is written first: resuming can drop extra rows, but not restore lost ones.
-            write_history(folder, history)
-            checkpoints.save(checkpoints.folder_of(folder), history[-1]["step"], state._asdict())
-            devices.release_freed_memory()
+    # The history is written first: resuming can drop extra rows, but not restore lost ones.
+    write_history(folder, history)
+    checkpoints.save(checkpoints.folder_of(folder), history[-1]["step"], state._asdict())
+    devices.release_freed_memory()
 
 
-def training_windows(config: RunConfig, dataset: Dataset) -> Windows:
+def training_windows(config: RunConfig, dataset: SplitDataset) -> WindowTable:
     model, features = config.spec.model, config.features
     takes = augmented(dataset.train, dataset.representation, model.mirror, model.tempo)
     windows = index_windows(
@@ -161,7 +159,12 @@ def training_windows(config: RunConfig, dataset: Dataset) -> Windows:
 
 
 def run_stages(
-    model: Model, stages: list[Stage], windows: Windows, state: TrainState, seed: int, done: int = 0
+    model: Model,
+    stages: list[Stage],
+    windows: WindowTable,
+    state: TrainState,
+    seed: int,
+    done: int = 0,
 ) -> Iterator[tuple[TrainState, StepResult]]:
     """Queues the steps after the first `done`. A yielded state is valid until the next step."""
     mesh = devices.make_mesh()
@@ -188,8 +191,7 @@ def run_stages(
 def _resume(config: RunConfig, stages: list[Stage], folder: Path) -> tuple[int, TrainState]:
     """The number of steps done, and their state. The first process reads them for all."""
     model, features = config.spec.model, config.features
-    with hosts.together():
-        checkpoint = checkpoints.newest(checkpoints.folder_of(folder)) if hosts.is_first() else None
+    checkpoint = hosts.on_first(lambda: checkpoints.newest(checkpoints.folder_of(folder)))
     done = hosts.gather(checkpoint.step if checkpoint else 0)[0]
     if not done:
         init = jit_for_brief_use(model.init, static_argnums=1)

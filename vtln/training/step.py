@@ -11,7 +11,7 @@ import optax
 from jax.sharding import Mesh, PartitionSpec
 from jaxtyping import Array, ArrayLike, Float, Int, UInt32
 
-from vtln.data.windows import Windows, cut
+from vtln.data.windows import WindowTable, cut
 from vtln.models.interface import Model
 from vtln.models.stages import Stage, Update
 from vtln.nn.cells import Params
@@ -27,7 +27,8 @@ class TrainState(NamedTuple):
 
 
 TrainStep = Callable[
-    [TrainState, Windows, UInt32[ArrayLike, "2"], Int[ArrayLike, ""]], tuple[TrainState, MeanLosses]
+    [TrainState, WindowTable, UInt32[ArrayLike, "2"], Int[ArrayLike, ""]],
+    tuple[TrainState, MeanLosses],
 ]
 
 
@@ -43,7 +44,7 @@ def make_step(model: Model, stage: Stage, mesh: Mesh) -> TrainStep:
     batches_each_step = sum(update.repeats for update in stage.updates)
 
     def gradient(
-        update: Update, params: Params, windows: Windows, key: Array, progress: Array
+        update: Update, params: Params, windows: WindowTable, key: Array, progress: Array
     ) -> Any:
         rows = jax.lax.axis_index(AXIS) * rows_each + jnp.arange(rows_each)
         keys = jax.vmap(jax.random.fold_in, (None, 0))(key, rows)
@@ -59,7 +60,7 @@ def make_step(model: Model, stage: Stage, mesh: Mesh) -> TrainStep:
 
     @partial(jit_for_long_use, donate_argnames="state")
     def step(
-        state: TrainState, windows: Windows, seed: Array, number: Array
+        state: TrainState, windows: WindowTable, seed: Array, number: Array
     ) -> tuple[TrainState, MeanLosses]:
         root = jax.random.wrap_key_data(seed, impl="threefry2x32")
         params, optimizers = state.params, list(state.optimizers)

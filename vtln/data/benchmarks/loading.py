@@ -13,7 +13,7 @@ from vtln.data import sample
 from vtln.data.benchmarks import cmu, h36m
 from vtln.data.benchmarks.benchmark import Benchmark
 from vtln.data.benchmarks.stochastic import ALL, has_positions, is_stochastic_file, load_stochastic
-from vtln.data.dataset import Dataset, Origin, Take, leaks
+from vtln.data.dataset import Origin, SplitDataset, Take, leaks
 from vtln.errors import InputError
 from vtln.formats.archive import Entry, is_collection, list_files
 from vtln.formats.files import local_path
@@ -31,7 +31,7 @@ _SAMPLE = replace(
 Readers = dict[str, Callable[[], np.ndarray]]
 
 
-def load_benchmark(path: str | None, action: str, split: str = "test") -> Dataset:
+def load_benchmark(path: str | None, action: str, split: str = "test") -> SplitDataset:
     """One action, or "all", from the data set at `path`; without a path, the synthetic sample.
 
     Only the takes of that action are parsed. A .npz file is on the stochastic protocol, which has
@@ -76,7 +76,7 @@ def load_benchmark(path: str | None, action: str, split: str = "test") -> Datase
         )
 
     protocol = benchmark.protocol
-    dataset = Dataset(
+    dataset = SplitDataset(
         name=benchmark.name,
         title=benchmark.title,
         representation=ExpmapRepresentation(benchmark.skeleton, FPS),
@@ -110,7 +110,7 @@ def is_benchmark(path: str) -> bool:
     return any(each.recognise(name) for each in (h36m.BENCHMARK, cmu.BENCHMARK) for name in names)
 
 
-def as_positions(dataset: Dataset) -> Dataset:
+def as_positions(dataset: SplitDataset) -> SplitDataset:
     """The same takes as joint positions."""
     angles = dataset.representation
     if not angles.space.has_angles:
@@ -130,7 +130,7 @@ def as_positions(dataset: Dataset) -> Dataset:
     return replace(dataset, representation=representation, train=train, held_out=held_out)
 
 
-def _without_copies(dataset: Dataset, unscored: Sequence[Take], path: str) -> Dataset:
+def _without_copies(dataset: SplitDataset, unscored: Sequence[Take], path: str) -> SplitDataset:
     """Without the takes that repeat a held-out take, or a test take that is `unscored` here."""
     in_training = leaks(dataset.train, [*dataset.held_out, *unscored])
     in_held_out = leaks(dataset.held_out, unscored)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vtln.data.dataset import Dataset, Origin, Protocol, Take, evenly
+from vtln.data.dataset import Origin, Protocol, SplitDataset, Take, evenly
 from vtln.errors import InputError
 from vtln.formats.arrays import finite
 from vtln.formats.files import local_path, read_bytes
@@ -118,7 +118,7 @@ def has_positions(path: str) -> bool:
     return parse_nested_arrays(read_bytes(path), path, "positions_3d") is not None
 
 
-def load_stochastic(path: str, split: str) -> Dataset:
+def load_stochastic(path: str, split: str) -> SplitDataset:
     """The data set in data_3d_humaneva15.npz or data_3d_h36m.npz, under any name."""
     subjects = parse_nested_arrays(read_bytes(path), path, "positions_3d") or {}
     benchmark = _recognise(subjects, path)
@@ -139,7 +139,7 @@ def load_stochastic(path: str, split: str) -> Dataset:
             f"{path} has no {split if train else 'training'} take that is long enough:"
             f" use a complete copy of {benchmark.title}"
         )
-    return Dataset(
+    return SplitDataset(
         name=benchmark.name,
         title=benchmark.title,
         representation=RootedRepresentation(benchmark.skeleton, benchmark.fps),

@@ -10,7 +10,7 @@ from vtln.data.custom.cleaning import cleaned
 from vtln.data.custom.matching import matched
 from vtln.data.custom.recordings import Recording, names
 from vtln.data.custom.splitting import custom_protocol, split
-from vtln.data.dataset import Dataset, Origin, Take, leaks
+from vtln.data.dataset import Origin, SplitDataset, Take, leaks
 from vtln.formats.reading import Reading
 from vtln.motion.anatomy import up_name
 from vtln.motion.records import source_of
@@ -28,7 +28,7 @@ def custom_dataset(
     title: str,
     reading: Reading | None = None,
     heading: str = "hips",
-) -> Dataset:
+) -> SplitDataset:
     """`reading` is how the recordings were read, and `heading` the rule for where points face."""
 
     def fit(train: Sequence[Recording]) -> Representation:
@@ -45,7 +45,7 @@ def split_dataset(
     recordings: Sequence[Recording],
     title: str,
     fit: Callable[[Sequence[Recording]], Representation],
-) -> Dataset:
+) -> SplitDataset:
     """For recordings that match each other. `fit` gives the training clips' representation."""
     clips = cleaned([clip._replace(origin=Origin(clip.name)) for clip in recordings])
     fps = clips[0].motion.fps
@@ -62,7 +62,7 @@ def split_dataset(
         *(len(train), seconds, fps, names(held_out)),
     )
     scored = tuple(map(take, held_out))
-    dataset = Dataset(
+    dataset = SplitDataset(
         name=CUSTOM,
         title=title,
         representation=representation,

@@ -96,7 +96,7 @@ def _without_t_poses(recordings: Sequence[Recording]) -> list[Recording]:
 
 def _training_rate(motion: Motion) -> float:
     """Bodies move slowly enough for 25 fps. Features may not, so they keep their rate."""
-    return FPS if motion.features is None and motion.fps >= 20 else motion.fps
+    return FPS if motion.kind != "features" and motion.fps >= 20 else motion.fps
 
 
 def _at_one_rate(recordings: Sequence[Recording]) -> list[Recording]:

@@ -24,7 +24,7 @@ def matched(recordings: Sequence[Recording]) -> list[Recording]:
         logger.warning("left out for not being in every clip: %s", listed(others))
     first = recordings[0]._replace(motion=with_parts(recordings[0].motion, shared))
     up = None
-    if first.motion.features is None and source_of(first.motion).dimensions == 3:
+    if first.motion.kind != "features" and source_of(first.motion).dimensions == 3:
         up = up_axis([clip.motion for clip in recordings])
         if not any(source_of(clip.motion).up for clip in recordings):
             logger.info("Taking %s for the up axis (--up names another)", up_name(up))

@@ -10,7 +10,7 @@ import numpy as np
 import optax
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
-from vtln.data.windows import Batch, FrameLabels, Poses, Windows
+from vtln.data.windows import Batch, FrameLabels, Poses, WindowTable
 from vtln.models.intention import clusters, generator, labelling
 from vtln.models.intention.config import IntentionConfig
 from vtln.models.interface import PLAIN_ADAM, Insight, Portraits, Presets
@@ -48,7 +48,7 @@ class Intention(IntentionConfig):
         typical = jnp.zeros((count, features.size), jnp.float32)
         return layers.initialise(key, modules) | found | {"typical": typical}
 
-    def fit(self, params: Params, features: Features, windows: Windows, seed: int) -> Params:
+    def fit(self, params: Params, features: Features, windows: WindowTable, seed: int) -> Params:
         random = np.random.default_rng(seed)
         chosen = random.integers(len(windows.starts), size=(_SAMPLED, 1))
         within = random.integers(self.seed_frames + self.future_frames, size=(_SAMPLED, 1))
