@@ -5,7 +5,9 @@ it is slow in inner loops. This one looks at shapes alone, and at each set of th
 """
 
 import functools
+import importlib.util
 import inspect
+import sys
 import types
 import typing
 
@@ -17,7 +19,19 @@ from jaxtyping import AbstractArray, Shaped, jaxtyped
 def install(package):
     # The hook puts `jaxtyping.jaxtyped(...)` on every function and class of the package.
     jaxtyping.jaxtyped = lambda typechecker: checked
+    if sys.version_info >= (3, 15):
+        adapt_hook_to_new_importlib()
     jaxtyping.install_import_hook(package, None)
+
+
+def adapt_hook_to_new_importlib():
+    """Python 3.15 changed the arguments of two functions that jaxtyping 0.3.11 replaces."""
+    hook = jaxtyping._import_hook
+    to_code = hook._JaxtypingLoader.source_to_code
+    hook._JaxtypingLoader.source_to_code = lambda self, data, path, *_: to_code(self, data, path)
+    hook.cache_from_source = lambda path, *_, optimization: importlib.util.cache_from_source(
+        path, optimization=optimization
+    )
 
 
 def checked(function):

@@ -38,7 +38,8 @@ sys.addaudithook(kill)
 {SAVING_OFTEN}"""
 # The real command, on a disk that takes no file over a few kilobytes.
 FULL_DISK = """
-import resource, runpy
+import resource, runpy, sys
+sys.dont_write_bytecode = True  # The limit would leave cut-off bytecode for later processes.
 resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096))
 import jax
 jax.config.update("jax_persistent_cache_min_compile_time_secs", 1e9)

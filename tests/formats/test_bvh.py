@@ -2,7 +2,6 @@ import csv
 import itertools
 from dataclasses import replace
 
-import bvhio
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -58,6 +57,7 @@ def one_joint(channels):
 
 
 def assert_bvhio_agrees(motion, frame, folder):
+    bvhio = pytest.importorskip("bvhio")
     (folder / "a.bvh").write_text(bvh_text(motion), encoding="utf-8")
     root = bvhio.readAsHierarchy(str(folder / "a.bvh")).loadPose(frame)
     found = {joint.Name: list(joint.PositionWorld) for joint, _, _ in root.layout()}

@@ -86,7 +86,7 @@ def cmd_of_sets(
     return cumulative_motion_distance(true_speeds.T, terms.parts.T, actions, counts)
 
 
-def _spread_scores(spans: Spans, true: ensembles.Truth, predicted: ensembles.Samples) -> Ratios:
+def _spread_scores(spans: Spans, true: ensembles.Truth, predicted: ensembles.Ensemble) -> Ratios:
     # A coordinate that the skeleton fixes, such as the root's, is neither covered nor missed.
     is_free = np.abs(predicted - true).max(axis=0) > _ROUNDING * np.abs(true).max()
     covered = (ensembles.coverage(true, predicted) * is_free).sum(axis=(1, 2))

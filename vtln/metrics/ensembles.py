@@ -8,7 +8,6 @@ from jaxtyping import Float
 from scipy.special import stdtrit
 
 Ensemble = Float[np.ndarray, "samples frames joints 3"]
-Samples = Ensemble  # As `evaluation/ensembles.py` names it.
 Truth = Float[np.ndarray, "frames joints 3"]
 
 # What lies beyond each end of the central 90%.

@@ -13,7 +13,7 @@ from subprocess import DEVNULL, PIPE
 from vtln.errors import InputError
 from vtln.runs.results import REPORT, Results, read_results
 from vtln.studies.sweep.grid import GridPoint
-from vtln.training.signals import Interrupted, deferred_signals
+from vtln.training.signals import deferred_signals
 
 logger = logging.getLogger(__name__)
 
@@ -53,7 +53,7 @@ def run_process(module: str, arguments: Sequence[str]) -> str | None:
         subprocess.Popen(
             command, stdout=DEVNULL, stderr=PIPE, errors="replace", creationflags=group
         ) as process,
-        deferred_signals(lambda: process.send_signal(stop)) as received,
+        deferred_signals(lambda: process.send_signal(stop)),
         ThreadPoolExecutor(1) as reader,
     ):
         relayed = reader.submit(_relay, process.stderr or ())
@@ -61,8 +61,6 @@ def run_process(module: str, arguments: Sequence[str]) -> str | None:
         while not relayed.done():
             time.sleep(0.1)
         last_line, status = relayed.result(), process.wait()
-    if received():
-        raise Interrupted("The sweep stopped. The same command resumes it.", received())
     if status < 0:
         return f"killed by signal {-status}"
     return last_line.removeprefix("error: ") if status else None
