@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from vtln import metrics as metrics
-    from vtln.api.custom import train
     from vtln.api.datasets import Dataset, load_dataset
     from vtln.api.evaluating import evaluate
     from vtln.api.forecaster import Forecaster, load
     from vtln.api.result import Result
+    from vtln.api.training import train
     from vtln.errors import InputError
     from vtln.formats.motions import read_motion, write_motion
     from vtln.metrics.npss import npss, npss_per_clip
@@ -54,7 +54,7 @@ _MODULES = {
     "npss": "metrics.npss",
     "npss_per_clip": "metrics.npss",
     "read_motion": "formats.motions",
-    "train": "api.custom",
+    "train": "api.training",
     "write_motion": "formats.motions",
 }
 

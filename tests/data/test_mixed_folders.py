@@ -8,7 +8,7 @@ import pytest
 import vtln
 from tests import walkers
 from tests.walkers import NAMES, Y_TO_Z, markers, resized, turned, walker, with_gap
-from vtln.api.custom import load_custom
+from vtln.api.loading import load_custom
 from vtln.data.custom.cleaning import skipped
 
 WALKS = [walker(phase) for phase in range(6)]

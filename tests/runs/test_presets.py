@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from experiments import long_term, short_term
-from vtln.api.custom import custom_job
+from vtln.api.training import custom_job
 from vtln.cli.command import parse
 from vtln.errors import InputError
 from vtln.models.registry import MODELS, make_model

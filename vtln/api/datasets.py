@@ -1,8 +1,7 @@
 """A data set as NumPy arrays, for training and scoring a model in any framework."""
 
 import itertools
-import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -10,13 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from vtln.api import custom
-from vtln.data.benchmarks.loading import SPLITS, as_positions, is_benchmark, load_benchmark
+from vtln.api.loading import Motions, load_custom, load_standard, names_benchmark, title_of
+from vtln.data.benchmarks.loading import Actions, as_positions
 from vtln.data.benchmarks.stochastic import ALL
 from vtln.data.dataset import SplitDataset, window_starts
-from vtln.data.frame_labels import with_labels
 from vtln.errors import InputError, check_count, listed
-from vtln.formats.files import PathLike, local_path
+from vtln.formats.files import PathLike
 from vtln.metrics.arrays import real_array
 from vtln.motion.records import Motion, Skeleton
 from vtln.representations.features import Features, fit_features
@@ -32,43 +30,35 @@ class Windows(NamedTuple):
 
 
 def load_dataset(
-    path: custom.Motions | Mapping[str, custom.Motions] | None = None,
-    action: str = ALL,
+    path: Motions | None = None,
+    action: Actions = ALL,
     *,
     split: str | None = None,
     positions: bool = False,
     labels: PathLike | None = None,
+    validation: Motions | None = None,
+    test: Motions | None = None,
     **reading: Any,
 ) -> "Dataset":
     """Human3.6M, CMU, HumanEva-I, motion of your own, or without a path the synthetic sample.
 
     Args:
         path: a benchmark's folder, zip or .npz file, or whatever `vtln.train` takes.
-        action: one action's name, or "all".
-        split: "test", or "validation" to score held-out training data. Motion of your own has
-            only the latter.
+        action: one action's name, a list of them, or "all".
+        split: "test", or "validation" to choose settings on. Motion of your own has a test split
+            only if `test` is given.
         positions: give joint positions without the root's motion, in place of angles.
         labels: a CSV of labels of frames, to score a model that was trained with it.
+        validation: held-out clips of your own, as for `vtln.train`, and so is `test`.
         reading: how to read files of your own, such as `fps`, as for `vtln.train`.
     """
-    if split not in (None, *SPLITS):
-        raise InputError(f"split must be 'test' or 'validation', not {split!r}")
-    if not isinstance(action, str):
-        raise InputError(f"action must be one name, or 'all', not {action!r}")
-    name = os.fsdecode(path) if isinstance(path, str | os.PathLike) else None
-    if name == "":
-        raise InputError("the path is empty: name a folder or zip, or leave it out for the sample")
-    if path is None or (name and is_benchmark(name)):
-        if reading:
-            raise InputError(f"a benchmark is read in one way: leave {listed(list(reading))} out")
-        dataset = load_benchmark(name, action, split or "test")
-        dataset = dataset if labels is None else with_labels(dataset, labels)
-    else:
-        if split == "test":
-            raise InputError("motion of your own has only a validation split: leave split out")
-        title = local_path(name).absolute().name if name else "your motion"
-        dataset = _of_action(custom.load_custom(path, title, labels=labels, **reading), action)
-    return Dataset(as_positions(dataset) if positions else dataset)
+    options = {"validation": validation, "test": test, **reading}
+    if path is None or names_benchmark(path):
+        return Dataset(load_standard(path, action, split, positions, labels, options))
+    dataset = load_custom(
+        path, title_of(path), split=split, action=action, labels=labels, **options
+    )
+    return Dataset(as_positions(dataset) if positions else dataset, labels)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,6 +66,7 @@ class Dataset:
     """What `vtln.load_dataset` returns. Its arrays are float32, in the data set's own columns."""
 
     _dataset: SplitDataset
+    _labels: PathLike | None = None
 
     @property
     def actions(self) -> tuple[str, ...]:
@@ -215,13 +206,6 @@ def _chosen(action: str | None, actions: tuple[str, ...]) -> tuple[str, ...]:
     if action in (None, ALL):
         return actions
     raise InputError(f"there are no takes of {action!r}: choose from {listed(actions)}")
-
-
-def _of_action(dataset: SplitDataset, action: str) -> SplitDataset:
-    """The split stays that of all the actions together, as `vtln train` makes it."""
-    if action == ALL:
-        return dataset
-    return replace(dataset.of_actions(_chosen(action, dataset.scored_actions)), left_out=())
 
 
 def _last_axis(values: Any, size: int, name: str) -> Any:

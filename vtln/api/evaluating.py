@@ -1,31 +1,31 @@
 """Scoring any model on a data set's protocol, through the pipeline that scores our own runs."""
 
-import logging
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
 from vtln.api.datasets import Dataset, scored_frames
 from vtln.api.forecaster import Forecaster
 from vtln.api.job import scoring_progress
+from vtln.api.loading import Motions
+from vtln.api.new_data import as_model_reads, load_for
 from vtln.api.result import Result
+from vtln.data.custom.building import CUSTOM
 from vtln.data.dataset import SplitDataset
-from vtln.errors import InputError, check_count, listed
+from vtln.errors import InputError, check_count
 from vtln.evaluation.functions import Forecast, function_predictor
-from vtln.evaluation.pipeline import Predictor, Task, results_of, score_action
+from vtln.evaluation.pipeline import Predictor, Task, make_task, results_of, score_action
 from vtln.evaluation.trained import check_candidates, trained_predictor
 from vtln.evaluation.trials import CHUNK, varies
 from vtln.report.run_page import PAGE_CLIPS, PAGE_SAMPLES
-from vtln.runs.scoring import scoring_for
 from vtln.runs.trained import Trained
-
-logger = logging.getLogger(__name__)
 
 _SAMPLING = ("trials", "temperature", "best_of", "judge_steps", "candidates")
 
 
 def evaluate(
     model: Forecast | Forecaster,
-    data: Dataset,
+    data: Dataset | Motions,
     *,
     clips: int | str | None = None,
     frames: int | None = None,
@@ -34,6 +34,7 @@ def evaluate(
     name: str | None = None,
     batch_size: int = CHUNK,
     progress: bool = True,
+    horizons: Sequence[int] | None = None,
     **sampling: Any,
 ) -> Result:
     """Scores a model on the test clips of `data`, beside the baselines.
@@ -44,6 +45,8 @@ def evaluate(
         model: a `Forecaster`, or a function `(past, frames, action)`. `past` is NumPy's
             `[clips, past frames, columns]` and `action` a name. It returns NumPy's, JAX's or
             PyTorch's `[clips, frames, columns]`, or `[samples, clips, frames, columns]`.
+        data: what `vtln.load_dataset` returns. For a `Forecaster` also a benchmark's path, or new
+            clips as `vtln.train` takes them, which are all scored.
         clips: how many of each action, such as 8 or 256, or "all" for every window.
         frames: the length of the scored future.
         moving_joints: take MPJPE over the 22 moving joints of Human3.6M, or the 25 of CMU.
@@ -51,20 +54,29 @@ def evaluate(
         name: the name of the model's row.
         batch_size: the most clips that a function is given at once.
         progress: report on standard error, if there is more than one batch of clips.
+        horizons: those that the tables show, in milliseconds.
         sampling: for a `Forecaster`, any of `trials`, `temperature`, `best_of`, `judge_steps`
             and `candidates`, which mean what those flags do.
     """
+    if isinstance(model, Forecaster) and not isinstance(data, Dataset) and data is not None:
+        data = Dataset(load_for(model._trained.config, data, scale=model._scale))
     if not isinstance(data, Dataset):
         raise InputError(f"data is {type(data).__name__}: give what vtln.load_dataset returns")
     if unknown := [key for key in sampling if key not in _SAMPLING]:
         raise InputError(f"evaluate has no argument {unknown[0]}: see help(vtln.evaluate)")
     batch_size = check_count("batch_size", batch_size)
-    variant = {"clips": clips, "moving_joints": moving_joints, "up_to_horizon": up_to_horizon}
+    variant: dict[str, Any] = {
+        "clips": clips,
+        "moving_joints": moving_joints,
+        "up_to_horizon": up_to_horizon,
+    }
+    variant["horizons"] = horizons
     given = {key: value for key, value in (variant | sampling).items() if value is not None}
     if isinstance(model, Forecaster):
         trained = model._trained
         trained = replace(trained, corrections=model._corrections or trained.corrections)
-        task = _trained_task(trained, data._dataset, frames, given)
+        dataset = as_model_reads(trained.config, data._dataset, data._labels, model._scale)
+        task = _trained_task(trained, dataset, frames, given)
         predictor = trained_predictor(trained, task)
         predictor = predictor._replace(name=str(name or predictor.name))
     elif callable(model):
@@ -73,7 +85,7 @@ def evaluate(
                 f"{next(iter(sampling))} is for a Forecaster: let a function draw its own samples,"
                 " and return them as [samples, clips, frames, columns]"
             )
-        task = _task(data._dataset, frames, given, {})
+        task = make_task(data._dataset, scored_frames(data._dataset, frames), given, {})
         predictor = function_predictor(
             model, str(name or _name(model)), task, data._features, batch_size
         )
@@ -90,68 +102,39 @@ def _name(function: Any) -> str:
     return name if name.isidentifier() else "model"
 
 
-def _task(
-    dataset: SplitDataset, frames: int | None, given: dict[str, Any], defaults: dict[str, Any]
-) -> Task:
-    return Task(dataset, scored_frames(dataset, frames), scoring_for(dataset, given, defaults))
-
-
 def _trained_task(
     trained: Trained, dataset: SplitDataset, frames: int | None, given: dict[str, Any]
 ) -> Task:
     """On the kind of data that it was trained on, a model is scored as its run last was."""
-    _check_suits(trained, dataset)
-    spec, defaults = trained.config.spec, {}
-    if trained.config.data["name"] == dataset.name and (last := trained.last_results):
+    spec, seen, defaults = trained.config.spec, trained.config.data, {}
+    if seen["name"] == dataset.name and (last := trained.last_results):
         defaults = asdict(last.scoring)
         if not varies(spec.model, last.scoring):
             del defaults["trials"]  # It then had one trial, however many were asked for.
-        frames = min(last.frames, dataset.protocol.future) if frames is None else frames
-    task = _task(_on_known_actions(trained, dataset), frames, given, defaults)
+        is_its_own = dataset.train and dataset.digests().items() <= seen["files"].items()
+        if dataset.name != CUSTOM or (is_its_own and last.data.split == dataset.split):
+            frames = min(last.frames, dataset.protocol.future) if frames is None else frames
+        else:  # Its own clips may have had room for fewer windows, and it needs them for judges.
+            del defaults["clips"], defaults["judge_steps"]
+    task = make_task(dataset, scored_frames(dataset, frames), given, defaults)
+    if task.scoring.judge_steps and not dataset.train:
+        raise InputError(
+            "the judges learn from training clips, and there are none: leave judge_steps out"
+        )
     check_candidates(spec, task.scoring)
     return task
 
 
-def _check_suits(trained: Trained, dataset: SplitDataset) -> None:
-    features, seen = trained.config.features, trained.config.data
-    if features.representation != dataset.representation:
-        ours, theirs = features.representation.space, dataset.representation.space
-        raise InputError(
-            f"the data's columns ({theirs.scored_on} of {dataset.title}) are not"
-            f" the model's ({ours.scored_on} of {seen['title']}): load the data"
-            " that it was trained on, with the same `positions` and reading arguments"
-        )
-    if features.frame_labels != dataset.frame_labels:
-        raise InputError(
-            "the model and the data have different labels of frames: give load_dataset the"
-            " `labels` that the model was trained with, if any"
-        )
-    if seen["name"] == dataset.name and seen["split"] != dataset.split == "validation":
-        logger.warning("The model was trained on the validation takes, so its scores flatter it")
-
-
-def _on_known_actions(trained: Trained, dataset: SplitDataset) -> SplitDataset:
-    known = trained.config.features.actions
-    unknown = [action for action in dataset.scored_actions if action not in known]
-    if len(unknown) == len(dataset.scored_actions):
-        raise InputError(
-            f"the model knows {listed(known)}, and the data has {listed(unknown)}:"
-            " load an action that it knows"
-        )
-    if unknown:
-        logger.warning("Not scored, since the model was not trained on them: %s", listed(unknown))
-    return dataset.of_actions(known)
-
-
 def _result(predictor: Predictor, task: Task, progress: bool) -> Result:
-    counts, scores, forecasts = task.clip_counts(), {}, {}
+    counts, scored = task.clip_counts(), {}
     total = sum(counts.values())
     with scoring_progress(total, progress and total > predictor.chunk) as advance:
         for action in counts:
-            scores[action], kept, _ = score_action(predictor, task, action, PAGE_CLIPS, advance)
-            trials = len(kept.prediction)
-            forecasts[action] = kept._replace(prediction=kept.prediction[:PAGE_SAMPLES].copy())
-    if trials > 1:  # A function chooses how many.
-        task = replace(task, scoring=replace(task.scoring, trials=trials))
-    results = results_of(predictor, task, scores, trials)
-    return Result(task, results, scores, forecasts)
+            own = score_action(predictor, task, action, PAGE_CLIPS, advance, curves=True)
+            samples = own.forecasts.prediction
+            shown = own.forecasts._replace(prediction=samples[:PAGE_SAMPLES].copy())
+            scored[action] = own._replace(forecasts=shown, centres=None)
+    if len(samples) > 1:  # A function chooses how many.
+        task = replace(task, scoring=replace(task.scoring, trials=len(samples)))
+    scores = {action: own.scores for action, own in scored.items()}
+    return Result(task, results_of(predictor, task, scores, len(samples)), scored)

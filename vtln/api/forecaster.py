@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
@@ -13,6 +14,7 @@ from vtln.errors import InputError, check_count
 from vtln.formats.files import PathLike, local_path
 from vtln.metrics.arrays import real_array
 from vtln.motion.records import Motion
+from vtln.nn.cells import Params
 from vtln.nn.noise import row_keys
 from vtln.representations.matching import check_scale
 from vtln.runs.trained import Corrections, Trained, load_trained
@@ -49,6 +51,11 @@ class Forecaster:
     def seed_frames(self) -> int:
         """How many of its own frames the model reads."""
         return self._trained.config.spec.model.seed_frames
+
+    @property
+    def params(self) -> Params:
+        """The weights, as nested dictionaries of JAX arrays. Changing them changes no forecast."""
+        return jax.tree.map(lambda leaf: leaf, self._trained.params)
 
     def __repr__(self) -> str:
         name = self._trained.config.spec.name

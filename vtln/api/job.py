@@ -3,17 +3,22 @@
 import contextlib
 import logging
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from vtln.api.fine_tuning import Start, continuing, find_start, first_weights
+from vtln.data.custom.splitting import FUTURE_FRAMES
 from vtln.data.dataset import ALL_CLIPS
 from vtln.errors import InputError
 from vtln.evaluation.pipeline import Advance, Predictor, Task, results_of, score_action
 from vtln.evaluation.trained import check_candidates, trained_predictor
 from vtln.evaluation.trials import CHUNK, trial_count
+from vtln.evaluation.validating import check_validation, validator
+from vtln.formats.files import PathLike
 from vtln.report.progress import progress_display
 from vtln.report.run_page import write_report
 from vtln.runs.config import (
@@ -30,10 +35,11 @@ from vtln.runs.config import (
 )
 from vtln.runs.folder import lock
 from vtln.runs.forecasts import write_forecasts
-from vtln.runs.history import read_history
+from vtln.runs.history import HistoryRow, read_history
 from vtln.runs.results import Results, write_results
 from vtln.runs.trained import Trained, parameter_count
-from vtln.training import hosts
+from vtln.training import hosts, loop, tensorboard
+from vtln.training.loop import Progress
 
 logger = logging.getLogger(__name__)
 
@@ -43,17 +49,32 @@ _MAX_FORECAST_BYTES = 5 * 2**30
 
 @dataclass(frozen=True)
 class Job:
-    """What to train, what to score it on, and where. `command` repeats the job."""
+    """What to train, what to score it on, and where.
+
+    Attributes:
+        command: repeats the job.
+        most_frames: the longest future that validation scores. It must not follow from test clips.
+    """
 
     spec: RunSpec
     task: Task
     out: Path
     command: str = ""
+    most_frames: int = FUTURE_FRAMES
+    start: Start | None = None
+    tensorboard: bool = False
 
 
 def stored_run(out: Path) -> dict[str, Any] | None:
     """The config.json in `out`, if there is one. Only the first host needs to see the folder."""
     return hosts.gather(hosts.on_first(lambda: read_stored(out) if has_config(out) else None))[0]
+
+
+def start_of(init_from: Trained | PathLike | None, out: Path | None) -> Start | None:
+    """What the run in `out` takes from another run, if anything. Every host reads that run."""
+    stored = stored_run(out) if out else None
+    with hosts.together():
+        return find_start(init_from, out, from_stored(stored) if stored else None)
 
 
 def spec_for(out: Path, spec: RunSpec, given: Collection[str]) -> RunSpec:
@@ -68,12 +89,37 @@ def open_run(job: Job) -> Iterator[RunConfig]:
     with hosts.together():
         # A fault in the scoring should show before training.
         check_candidates(job.spec, job.task.scoring)
+        check_validation(job.spec.validation, job.task.dataset)
         _check_room(job)
+        if job.tensorboard:
+            tensorboard.check_installed()
         config = describe(job.spec, job.task.dataset)
+        config = continuing(config, job.start) if job.start else config
     _check_hosts_agree(job, config)
     with contextlib.ExitStack() as stack:
         stored = hosts.on_first(lambda: to_stored(stack.enter_context(lock(job.out, config))))
-        yield from_stored(hosts.gather(stored)[0])
+        config = from_stored(hosts.gather(stored)[0])
+        # How often a run is only watched may differ from one command to the next.
+        yield replace(config, spec=replace(config.spec, validation=job.spec.validation))
+
+
+def train_job(job: Job, config: RunConfig, progress: Progress = lambda row, steps: None) -> Trained:
+    dataset, options = job.task.dataset, dict[str, Any]()
+    with hosts.together():
+        if job.spec.validation.validate_every:
+            options["validate"] = validator(config, dataset, job.most_frames)
+    if job.start:
+        options["start_from"] = partial(first_weights, job.start)
+    with contextlib.ExitStack() as stack:
+        writes = job.tensorboard and hosts.is_first()
+        write = stack.enter_context(tensorboard.curve_writer(job.out)) if writes else None
+
+        def watch(row: HistoryRow, steps: int) -> None:
+            progress(row, steps)
+            if write:
+                write(row)
+
+        return loop.train(config, dataset, job.out, watch, **options)
 
 
 def score(job: Job, trained: Trained) -> Results | None:
@@ -90,7 +136,8 @@ def _check_hosts_agree(job: Job, config: RunConfig) -> None:
     """Hosts with different data or settings would train nonsense, or wait for ever."""
     scoring = job.task.scoring
     judging = {"judge_steps": scoring.judge_steps, "temperature": scoring.temperature}
-    own = to_stored(config), judging | {"the number of scored frames": job.task.frames}
+    judging |= asdict(job.spec.validation) | {"the number of scored frames": job.task.frames}
+    own = to_stored(config), judging
     (first, first_judging), *others = hosts.gather(own)
     with hosts.together():
         for process, (other, other_judging) in enumerate(others, 1):

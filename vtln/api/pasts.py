@@ -1,6 +1,5 @@
 """A user's past as a model reads it, and the model's future as the past was written."""
 
-import contextlib
 import logging
 import math
 from collections.abc import Mapping
@@ -11,18 +10,18 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
+from vtln.data.custom.new_clips import match_to_model
 from vtln.errors import InputError, listed
 from vtln.formats.arrays import finite
-from vtln.formats.forms import as_plain, continuing
+from vtln.formats.forms import continuing
 from vtln.formats.motions import read_motion
-from vtln.formats.reading import UPS, Reading
+from vtln.formats.reading import Reading
 from vtln.motion.parts import carried_through_gaps, missing_parts, part_names
 from vtln.motion.records import Motion
 from vtln.motion.resampling import sample_at
 from vtln.motion.t_pose import t_pose_frames
-from vtln.representations.features import Features
 from vtln.representations.interface import Representation
-from vtln.representations.matching import Match, MismatchError, match
+from vtln.representations.matching import Match, MismatchError
 from vtln.runs import legacy
 from vtln.runs.config import RunConfig
 
@@ -48,12 +47,11 @@ class Past:
     end: Motion
     columns: Float[np.ndarray, "frames columns"]
     window: Float[np.ndarray, "past_frames columns"]
-    notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
     def explain(self) -> None:
         """Says what was guessed or filled in."""
-        for note in self.notes:
+        for note in self.matching.notes:
             logger.info("For the model, the past %s", note)
         for warning in self.warnings:
             logger.warning(warning)
@@ -81,11 +79,17 @@ def read_like_training(config: RunConfig, path: Path, given: Mapping[str, Any]) 
     training, reading = config.features.representation.reading or Reading(), Reading(**given)
     if (motion := legacy.past_by_name(path, reading, training)) is not None:
         return motion
+    return read_motion(path, **with_training_options(config, given))
+
+
+def with_training_options(config: RunConfig, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The `given` reading options, and for the rest those with which training read its files."""
+    training = config.features.representation.reading or Reading()
     reused = {name: getattr(training, name) for name in _REUSED_OPTIONS if name not in given}
     for name, value in reused.items():
-        if value != getattr(reading, name):
-            logger.info("Reading the past with --%s %s, as in training", name, value)
-    return read_motion(path, **reused, **given)
+        if value != getattr(Reading, name):
+            logger.info("Reading with --%s %s, as in training", name, value)
+    return {**reused, **given}
 
 
 def prepare_past(config: RunConfig, motion: Motion, scale: float | None) -> Past:
@@ -98,7 +102,13 @@ def prepare_past(config: RunConfig, motion: Motion, scale: float | None) -> Past
             " forecast_columns in Python"
         )
     fps = representation.true_fps
-    given, matching, notes = _matched(config.features, check_motion(motion, "the past"), scale)
+    try:
+        given, matching = match_to_model(config.features, check_motion(motion, "the past"), scale)
+    except MismatchError as error:
+        raise InputError(
+            f"the model and the past have different skeletons: {error}."
+            " Use a motion like the training files"
+        ) from None
     needed = math.ceil((seed_frames - 1) * given.fps / fps - 0.01) + 1
     if len(given) < needed:
         raise InputError(
@@ -115,28 +125,7 @@ def prepare_past(config: RunConfig, motion: Motion, scale: float | None) -> Past
     padding = (max(seed_frames - count, 0), 0), (0, 0)
     columns = np.pad(representation.from_motion(end), padding, "edge")
     window = columns[-seed_frames:].astype(np.float32)
-    return Past(representation, given, matching, end, columns, window, notes, warnings)
-
-
-def _matched(
-    features: Features, motion: Motion, scale: float | None
-) -> tuple[Motion, Match, tuple[str, ...]]:
-    representation, known = features.representation, features.usual_pose()
-    reading = representation.reading or Reading()
-    up = UPS[reading.up] if reading.up else (representation.space.up, 1)
-    try:
-        matching = match(known, motion, up, scale)
-        return motion, matching, matching.notes
-    except MismatchError as error:
-        if reading.columns == "plain":
-            with contextlib.suppress(MismatchError):
-                matching = match(known, plain := as_plain(motion), up, scale)
-                note = "is taken as plain numbers, as the training tables were"
-                return plain, matching, (note, *matching.notes)
-        raise InputError(
-            f"the model and the past have different skeletons: {error}."
-            " Use a motion like the training files"
-        ) from None
+    return Past(representation, given, matching, end, columns, window, warnings)
 
 
 def _gaps(given: Motion, matching: Match, needed: int) -> tuple[str, ...]:

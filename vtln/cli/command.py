@@ -8,7 +8,7 @@ import re
 import shlex
 import sys
 from collections import Counter
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, NoReturn
 
 from absl import flags
@@ -77,6 +77,11 @@ def no_positionals(arguments: list[str]) -> None:
 def given(values: flags.FlagValues) -> list[flags.Flag]:
     """The flags that the user set, each once, under its own name and not an alias."""
     return [values[name] for name in values if values[name].present and values[name].name == name]
+
+
+def given_values(values: flags.FlagValues, names: Iterable[str]) -> dict[str, Any]:
+    """The values of those of the named flags that the user set."""
+    return {name: values[name].value for name in names if values[name].present}
 
 
 def command_line(program: str, values: flags.FlagValues, skip: Collection[str] = ()) -> str:

@@ -10,7 +10,7 @@ from absl import flags
 
 from vtln.api.futures import MAX_DRAWS, Request, draw_futures
 from vtln.api.pasts import prepare_past, read_like_training
-from vtln.cli.command import run_command
+from vtln.cli.command import given_values, run_command
 from vtln.cli.reading_flags import READING_FLAGS, define_reading_flags
 from vtln.errors import InputError
 from vtln.formats.files import local_path
@@ -68,7 +68,7 @@ def _run(values: Any, arguments: list[str]) -> None:
     check_scale(values.scale)
     devices.configure(values.samples, cpu_devices=1)
     trained = replace(load_trained(run), corrections=Corrections())
-    reading = {name: values[name].value for name in READING_FLAGS if values[name].present}
+    reading = given_values(values, READING_FLAGS)
     motion = read_like_training(trained.config, source, reading)
     try:
         past = prepare_past(trained.config, motion, values.scale)

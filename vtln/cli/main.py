@@ -8,6 +8,7 @@ from importlib.metadata import version
 COMMANDS = {
     "train": "Train on a folder or zip of motion files.",
     "forecast": "Continue a motion file with a trained run.",
+    "evaluate": "Score a trained run on new clips, or on a benchmark.",
     "score": "Compare forecasts with the truth: files, folders or a samples.h5.",
     "view": "Watch motion files or runs: as a web page, a GIF or a strip of poses.",
     "info": "Say what was understood of motion files, and what training would skip.",

@@ -2,16 +2,16 @@
 
 from typing import Any
 
-from vtln.api.job import Job, write_page
+from vtln.api.job import Job, train_job, write_page
 from vtln.errors import InputError
 from vtln.report.progress import progress_display
-from vtln.report.tables import remarks, row_groups, tables_of
+from vtln.report.tables import printed_tables, remarks
 from vtln.report.terminal import print_tables
 from vtln.runs.config import RunConfig
 from vtln.runs.history import HistoryRow
 from vtln.runs.results import REPORT, Results
 from vtln.runs.trained import Trained
-from vtln.training import hosts, loop
+from vtln.training import hosts
 
 
 def join_hosts(values: Any) -> None:
@@ -23,12 +23,17 @@ def join_hosts(values: Any) -> None:
 
 
 def train(job: Job, config: RunConfig) -> Trained:
+    latest = ""
+
     def progress(row: HistoryRow, steps: int) -> None:
+        nonlocal latest
+        if errors := [name for name in row if name.startswith("validation_error")]:
+            latest = f", {errors[0].replace('_', ' ')} {row[errors[0]]:.4g}"
         step = row["step"]
-        show(step, steps, f"{row['stage']}: step {step}/{steps}, loss {row['loss']:.4f}")
+        show(step, steps, f"{row['stage']}: step {step}/{steps}, loss {row['loss']:.4f}{latest}")
 
     with progress_display() as show:
-        return loop.train(config, job.task.dataset, job.out, progress)
+        return train_job(job, config, progress)
 
 
 def report(job: Job, results: Results | None, details: bool) -> None:
@@ -36,8 +41,7 @@ def report(job: Job, results: Results | None, details: bool) -> None:
     write_page(job)
     if results is None:
         return
-    for name in row_groups(results):
-        print_tables(tables_of(results, name, details))
+    print_tables(printed_tables(results, details))
     for remark in remarks(results, details):
         print(f"\n{remark}")
     print(f"\n{job.out / REPORT}")

@@ -18,10 +18,12 @@ from vtln.studies.sweep import grid
 from vtln.studies.sweep.grid import GridPoint
 from vtln.studies.sweep.page import sweep_page
 from vtln.studies.sweep.processes import run_points
-from vtln.studies.sweep.summary import summarise, summary_csv, summary_table
+from vtln.studies.sweep.summary import summarise, summary_csv, summary_latex, summary_table
 
 _OWN_FLAGS = ("experiment", "out", "slice", "rank_by", "variant")
-_PATHS = ("data", "labels")
+_PATHS = ("data", "labels", "validation", "test", "init_from")
+# Their commas separate the parts of one value.
+_LISTS = ("horizons", "axes", "ignore")
 _ONE_HOST = ("coordinator", "processes", "process_id")
 
 
@@ -88,9 +90,11 @@ def _sweep(name: str, studies: Mapping[str, Study], values: Any, positionals: li
             runs = {point.label: point.folder for point, _ in finished}
             command = command_line(f"python -m experiments.{name}", values)
             page = sweep_page(f"Sweep of {values.experiment}", command, summary, runs, failed, out)
-            write_atomic(out / "sweep.csv", summary_csv(summary), overwrite=True)
-            write_atomic(out / "sweep.html", page, overwrite=True)
-            print(f"\n{out / 'sweep.csv'}\n{out / 'sweep.html'}")
+            files = {"tex": summary_latex(summary), "csv": summary_csv(summary), "html": page}
+            print()
+            for suffix, content in files.items():
+                write_atomic(out / f"sweep.{suffix}", content, overwrite=True)
+                print(out / f"sweep.{suffix}")
     if failed:
         sys.exit(1)
 
@@ -102,7 +106,11 @@ def _points(study: Study, values: Any, out: Path) -> list[GridPoint]:
     for flag in given(values):
         text = str(flag.value)
         is_one_path = flag.name in _PATHS and os.path.exists(local_path(text))
-        parts = [text] if is_one_path else [part.strip() for part in text.split(",")]
+        parts = (
+            [text]
+            if is_one_path or flag.name in _LISTS
+            else [part.strip() for part in text.split(",")]
+        )
         axes[flag.name] = list(dict.fromkeys(parts))
     for name in _PATHS:
         for path in axes.get(name, ()):

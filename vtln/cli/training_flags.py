@@ -1,15 +1,23 @@
 """The flags of every command that trains. Each setting of each model is one of them."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import Field, fields
 from typing import Any
 
 from absl import flags
 
+from vtln.api.fine_tuning import Start
+from vtln.api.loading import CUSTOM_OPTIONS
+from vtln.cli.command import given_values
+from vtln.cli.reading_flags import define_reading_flags
+from vtln.errors import InputError
 from vtln.models.registry import MODELS, make_model, model_name
 from vtln.models.settings import flag_fields
+from vtln.representations.points import HEADINGS
 from vtln.runs.config import RunSpec
 from vtln.runs.scoring import Scoring
+from vtln.runs.validation import Validation
 
 # The names that the scripts of Martinez et al., and their many forks, use.
 _ALIASES = {
@@ -26,10 +34,10 @@ HOST_FLAGS = ("cpu_devices", "coordinator", "processes", "process_id")
 
 
 class _Numbers(flags.ArgumentParser):
-    """Colons join the numbers, since commas separate a sweep's values."""
+    """Colons join the numbers. So do commas, except in a sweep, where they separate its values."""
 
     def parse(self, argument: str) -> tuple[float, ...]:
-        return tuple(float(part) for part in argument.split(":") if part)
+        return tuple(float(part) for part in re.split("[:,]", argument) if part)
 
 
 class _NumberOrWord(flags.IntegerParser):
@@ -47,6 +55,35 @@ class _Joined(flags.ArgumentSerializer):
         return ":".join(map(str, value))
 
 
+def define_custom_flags(values: flags.FlagValues) -> None:
+    """The flags that split and read a user's own captures."""
+    flags.DEFINE_string(
+        "validation", None, "A file, folder or zip of clips to validate on.", values
+    )
+    flags.DEFINE_string("test", None, "A file, folder or zip of clips to score at the end.", values)
+    define_reading_flags(values)
+    flags.DEFINE_bool("folder_actions", True, "Take each clip's subfolder for its action.", values)
+    heading = (
+        "Where bare points face: as their hips do, as they all fit one frame of the first clip,"
+        " or nowhere."
+    )
+    flags.DEFINE_enum("heading", "hips", HEADINGS, heading, values)
+
+
+def given_custom(values: flags.FlagValues) -> dict[str, Any]:
+    for name in ("validation", "test", "init_from"):
+        if values[name].value == "":  # As from a shell variable that is not set.
+            raise InputError(f"--{name} is empty: name a path, or leave it out")
+    return given_values(values, ("validation", "test", *CUSTOM_OPTIONS))
+
+
+def define_scoring_flags(values: flags.FlagValues) -> None:
+    flags.DEFINE_bool(
+        "details", False, "Also print NPSS by window, MPJPE, realism and more.", values
+    )
+    _define_settings(fields(Scoring), values, with_defaults=True)
+
+
 def define_training_flags(values: flags.FlagValues) -> None:
     flags.DEFINE_string("model", "vtln", f"One of {', '.join(MODELS)}.", values)
     flags.DEFINE_string("preset", "cpu", "cpu is sized for a CPU, and paper as published.", values)
@@ -55,10 +92,12 @@ def define_training_flags(values: flags.FlagValues) -> None:
     )
     flags.DEFINE_string("out", None, "The run folder.", values)
     flags.DEFINE_string("labels", None, "A CSV of frame labels, for --model intention.", values)
-    flags.DEFINE_bool(
-        "details", False, "Also print NPSS by window, MPJPE, realism and more.", values
+    flags.DEFINE_string(
+        "init_from", None, "A run to start from, with its weights and settings.", values
     )
-    _define_settings(fields(Scoring), values, with_defaults=True)
+    _define_settings(fields(Validation), values, with_defaults=True)
+    flags.DEFINE_bool("tensorboard", False, "Also write the curves for TensorBoard.", values)
+    define_scoring_flags(values)
     _define_settings(model_fields().values(), values, with_defaults=False)
     flags.DEFINE_integer(
         "cpu_devices", 0, "Split the CPU into this many devices; 0 is automatic.", 0, 256, values
@@ -76,15 +115,19 @@ def given_settings(values: flags.FlagValues) -> dict[str, Any]:
     return {name: values[name].value for name in model_fields() if values[name].value is not None}
 
 
-def spec_from(values: flags.FlagValues) -> RunSpec:
+def spec_from(values: flags.FlagValues, start: Start | None = None) -> RunSpec:
     """The preset, with the settings that flags override."""
+    if start:
+        values.set_default("model", start.spec.name)
+        values.set_default("preset", start.spec.preset)
+    validation = Validation(**given_values(values, [field.name for field in fields(Validation)]))
     name, preset = model_name(values.model), values.preset.lower()
     model = make_model(name, preset, given_settings(values))
-    return RunSpec(name, preset, model, values.seed)
+    return RunSpec(name, preset, model, values.seed, validation)
 
 
 def given_scoring(values: flags.FlagValues) -> dict[str, Any]:
-    return {f.name: values[f.name].value for f in fields(Scoring) if values[f.name].present}
+    return given_values(values, [field.name for field in fields(Scoring)])
 
 
 def model_fields() -> dict[str, Field]:

@@ -5,14 +5,14 @@ from itertools import product
 
 from absl import flags
 
+from vtln.api.loading import CUSTOM_OPTIONS
 from vtln.cli.help import flag_line, help_line
-from vtln.cli.reading_flags import READING_FLAGS
 from vtln.cli.training_flags import HOST_FLAGS, model_fields, setting_help
 from vtln.models.registry import MODELS, make_model, model_name
 from vtln.models.settings import flag_fields
 
 _RARE = {
-    "Reading files": tuple(name for name in READING_FLAGS if name != "fps"),
+    "Reading files": tuple(name for name in CUSTOM_OPTIONS if name != "fps"),
     "Variants of the protocol": ("moving_joints", "up_to_horizon"),
     "More scoring": ("candidates", "temperature", "best_of", "judge_steps"),
     "Devices and hosts": HOST_FLAGS,

@@ -1,7 +1,7 @@
 """A data set as training and scoring see it: takes, their split, and their protocol."""
 
 import hashlib
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeVar
 
@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from vtln.errors import InputError
+from vtln.motion.records import Motion
 from vtln.representations.interface import Representation
 
 Item = TypeVar("Item")
@@ -35,6 +36,7 @@ class Take(NamedTuple):
     Attributes:
         frame_labels: the user's labels of its single frames.
         activity: what it shows, where the protocol keeps that from the models.
+        motion: the user's clip that it was made from, for a model that reads other columns.
     """
 
     name: str
@@ -43,6 +45,12 @@ class Take(NamedTuple):
     origin: Origin = Origin()
     frame_labels: Int[np.ndarray, " frames"] | None = None
     activity: str = ""
+    motion: Motion | None = None
+
+    def digest(self) -> str:
+        """A digest of its numbers: the same from a zip as from a folder."""
+        frame_labels = b"" if self.frame_labels is None else self.frame_labels.tobytes()
+        return hashlib.sha256(self.columns.tobytes() + frame_labels).hexdigest()[:16]
 
 
 def leaks(train: Sequence[Take], held_out: Sequence[Take]) -> dict[str, str]:
@@ -130,6 +138,7 @@ class SplitDataset:
         name: the kind of data, as config.json and results.json give it.
         title: how tables and pages name it.
         split: "test" or "validation": what the `held_out` takes are.
+        validation: further held-out takes, to validate on where the `held_out` are test takes.
         missing: training takes that the data set should have, and that are not trained on.
         copies: those of the `missing` whose files are there, but repeat a held-out take.
         left_out: actions that were asked for as a group, and cannot be scored on this copy.
@@ -143,6 +152,7 @@ class SplitDataset:
     train: tuple[Take, ...]
     held_out: tuple[Take, ...]
     protocol: Protocol
+    validation: tuple[Take, ...] = ()
     synthetic: bool = False
     missing: tuple[str, ...] = ()
     copies: tuple[str, ...] = ()
@@ -158,21 +168,22 @@ class SplitDataset:
     def scored_actions(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(take.action for take in self.held_out))
 
+    @property
+    def validation_takes(self) -> tuple[Take, ...]:
+        """Never a test take or a training take. A test split may have none."""
+        return self.held_out if self.split == "validation" else self.validation
+
     def digests(self) -> dict[str, str]:
-        """A digest of each training take's numbers: the same from a zip as from a folder."""
+        return {take.name: take.digest() for take in self.train}
 
-        def digest(take: Take) -> str:
-            frame_labels = b"" if take.frame_labels is None else take.frame_labels.tobytes()
-            return hashlib.sha256(take.columns.tobytes() + frame_labels).hexdigest()[:16]
-
-        return {take.name: digest(take) for take in self.train}
+    def with_takes(self, change: Callable[[tuple[Take, ...]], Iterable[Take]]) -> "SplitDataset":
+        """With the same change made to the training, the held-out and the validation takes."""
+        train, held_out = tuple(change(self.train)), tuple(change(self.held_out))
+        validation = tuple(change(self.validation))
+        return replace(self, train=train, held_out=held_out, validation=validation)
 
     def of_actions(self, actions: Collection[str]) -> "SplitDataset":
-        train, held_out = (
-            tuple(take for take in takes if take.action in actions)
-            for takes in (self.train, self.held_out)
-        )
-        return replace(self, train=train, held_out=held_out)
+        return self.with_takes(lambda takes: (take for take in takes if take.action in actions))
 
     def clips(self, action: str, count: int | str, past_frames: int, frames: int) -> Clips:
         return self.cut(action, self.places(action, count, frames), past_frames, frames)

@@ -22,8 +22,11 @@ GAP = "unlabelled"
 MAX_LABELS = 1024
 
 
-def with_labels(dataset: SplitDataset, path: PathLike) -> SplitDataset:
-    """The data set with the labels of a CSV file. Frames that it leaves out get the label `GAP`."""
+def with_labels(dataset: SplitDataset, path: PathLike, known: Sequence[str] = ()) -> SplitDataset:
+    """The data set with the labels of a CSV file. Frames that it leaves out get the label `GAP`.
+
+    `known` are a trained model's labels, which these takes need not all have.
+    """
     source, takes = str(path), dataset.train + dataset.held_out
     spans = parse_labels(read_bytes(path), source)
     by_file = _by_file(spans, {take.origin.file for take in takes}, source)
@@ -31,8 +34,9 @@ def with_labels(dataset: SplitDataset, path: PathLike) -> SplitDataset:
         _check(its_spans, [take for take in takes if take.origin.file == file], source)
     # Labels that differ only in letter case are one label, spelled as it first was.
     spelled = {plain(span.label): span.label for span in reversed(spans)}
+    spelled |= {plain(label): label for label in known}
     found = [_labels(take, by_file.get(take.origin.file, [])) for take in takes]
-    used = sorted(set().union(*found))
+    used = sorted(set(map(plain, known)).union(*found))
     if not 2 <= len(used) <= MAX_LABELS:
         raise InputError(f"{source} gives {len(used)} different labels: use 2 to {MAX_LABELS}")
     if gaps := [take.name for take, each in zip(takes, found, strict=True) if GAP in each]:

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Float
 
 from vtln.data.dataset import Clips
-from vtln.errors import InputError
+from vtln.errors import InputError, listed
 from vtln.evaluation.pipeline import Predictor, Task
 from vtln.evaluation.rows import Predictions
 from vtln.evaluation.scoring import Trials
@@ -27,13 +27,12 @@ MAX_SAMPLES = 1000
 def function_predictor(
     forecast: Forecast, name: str, task: Task, features: Features, chunk: int
 ) -> Predictor:
-    """`features` are those of the training takes, which set the scale of the warning of jumps."""
+    """`features` are those of the training takes, which set the scale of the warnings."""
     _check_arguments(forecast, name)
     counts: set[int] = set()
-    has_warned = False
+    warned: set[Callable] = set()
 
     def predict(action: str, clips: Clips) -> Predictions:
-        nonlocal has_warned
         # A copy, since the function may write to it, and a view would lead to the future.
         returned = forecast(clips.past.copy(), task.frames, action)
         samples = _as_samples(returned, name, clips.truth.shape, features)
@@ -44,14 +43,10 @@ def function_predictor(
                 f"{name} returned {min(counts)} futures of some clips and {max(counts)} of others:"
                 " return the same number in every call"
             )
-        if not has_warned and (jump := _jump(clips.past, samples, features)) > 1:
-            has_warned = True
-            logger.warning(
-                "The first frame that %s forecast for %s is far from the past's last: %.2g times"
-                " as far as two unrelated poses are. Return poses in the data set's own columns:"
-                " undo any standardisation, and add the last pose to offsets",
-                *(name, action, jump),
-            )
+        for doubt in (_jump, _uncopied_joints):
+            if doubt not in warned and (text := doubt(clips.past, samples, features)):
+                warned.add(doubt)
+                logger.warning("In what %s forecast for %s, %s", name, action, text)
         return Predictions(samples)
 
     return Predictor(name, predict, chunk=chunk)
@@ -115,12 +110,34 @@ def _check_finite(samples: Trials, name: str, action: str, first: int) -> None:
         )
 
 
-def _jump(past: Pasts, samples: Trials, features: Features) -> float:
-    """The median first step of the pose, over the RMS distance between two training poses."""
+def _jump(past: Pasts, samples: Trials, features: Features) -> str | None:
+    """A warning if the median first step exceeds the RMS distance between two training poses."""
     pose = features.representation.pose_columns()
-    deviation: Float[np.ndarray, " columns"] = np.where(
-        features.source < 0, 0, features.deviation[features.source]
-    )
+    deviation = np.where(features.source < 0, 0, features.deviation[features.source])
     steps = np.linalg.norm((samples[:, :, 0] - past[:, -1])[..., pose].astype(float), axis=-1)
     apart = np.sqrt(2) * np.linalg.norm(deviation[pose])
-    return float(np.median(steps) / apart) if apart else 0.0
+    if not 0 < apart < np.median(steps):
+        return None
+    return (
+        f"the first frame is far from the past's last: {np.median(steps) / apart:.2g} times as far"
+        " as two unrelated poses are. Return poses in the data set's own columns: undo any"
+        " standardisation, and add the last pose to offsets"
+    )
+
+
+def _uncopied_joints(past: Pasts, samples: Trials, features: Features) -> str | None:
+    """A warning if joints that always lie on another are not forecast to go with it."""
+    originals = np.where(features.source < 0, -1, features.kept[features.source])
+    copies = np.flatnonzero((originals >= 0) & (originals != np.arange(len(originals))))
+    if not copies.size or features.representation.space.kind != "points":
+        return None
+    last = samples[:, :, -1].astype(float)
+    apart = np.abs(last[..., copies] - last[..., originals[copies]]).mean()
+    moved = np.abs(last[..., originals[copies]] - past[:, -1, originals[copies]]).mean()
+    if apart <= moved / 2 + 1e-3 * features.deviation.mean():
+        return None
+    names = listed(features.representation.parts_of(copies))
+    return (
+        f"the joints {names} do not follow the joints that they always lie on, which adds to"
+        " MPJPE. Papers copy them: return data.decode(data.encode(forecast))"
+    )

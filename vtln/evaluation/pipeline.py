@@ -1,13 +1,16 @@
 """From any model to its scores, a chunk of test clips at a time. Runs and functions both use it."""
 
 import copy
+import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
 from vtln.data.dataset import Clips, Places, SplitDataset
+from vtln.errors import InputError
 from vtln.evaluation.published import rows_beside
 from vtln.evaluation.realism import counted_clips
 from vtln.evaluation.rows import (
@@ -19,11 +22,13 @@ from vtln.evaluation.rows import (
     resampled,
     result_rows,
 )
-from vtln.evaluation.scoring import Spans, pooled
+from vtln.evaluation.scoring import Ratios, Spans, horizons, pooled
 from vtln.evaluation.trials import CHUNK
 from vtln.runs.forecasts import Centres, Forecasts
 from vtln.runs.results import ResultRow, Results, ScoredData
-from vtln.runs.scoring import Scoring
+from vtln.runs.scoring import Scoring, scoring_for
+
+logger = logging.getLogger(__name__)
 
 # Is told how many more clips have been scored.
 Advance = Callable[[int], None]
@@ -51,11 +56,18 @@ class Predictor(NamedTuple):
 
 
 class Scored(NamedTuple):
-    """An action's scores, and the forecasts of its first clips."""
+    """An action's scores, and the forecasts of its first clips.
+
+    Attributes:
+        per_clip: the model's scores of each clip, by key.
+        curves: its errors at every frame, by metric, if they were asked for.
+    """
 
     scores: Scores
     forecasts: Forecasts
     centres: Centres | None
+    per_clip: dict[str, Float[np.ndarray, " clips"]]
+    curves: dict[str, Float[np.ndarray, " frames"]]
 
 
 @dataclass(frozen=True)
@@ -70,7 +82,9 @@ class Task:
     def spans(self) -> Spans:
         joints = self.dataset.protocol.moving_joints if self.scoring.moving_joints else None
         fps = self.dataset.representation.fps
-        return Spans.standard(self.frames, fps, self.scoring.up_to_horizon, joints)
+        return Spans.standard(
+            self.frames, fps, self.scoring.up_to_horizon, joints, self.scoring.horizons
+        )
 
     def places(self, action: str) -> Places:
         return self.dataset.places(action, self.scoring.clips, self.frames)
@@ -79,8 +93,26 @@ class Task:
         return {action: len(self.places(action).starts) for action in self.dataset.scored_actions}
 
 
+def make_task(
+    dataset: SplitDataset, frames: int, given: Mapping[str, Any], defaults: Mapping[str, Any]
+) -> Task:
+    """With the `given` settings of scoring, or else the `defaults`, or else the protocol's."""
+    scoring, fps = scoring_for(dataset, given, defaults), dataset.representation.fps
+    reached = horizons(frames, fps, scoring.horizons)
+    for ms in scoring.horizons if "horizons" in given else ():
+        if ms not in reached:
+            raise InputError(
+                f"the horizon of {ms} ms is outside the scored future: choose horizons from"
+                f" {1000 / fps:.0f} to {1000 * frames / fps:.0f} ms"
+            )
+        if abs((actual := 1000 * (reached[ms] + 1) / fps) - ms) >= 1:
+            logger.warning("%d ms is between two frames: taking the frame at %.0f ms", ms, actual)
+    usable = tuple(ms for ms in scoring.horizons if ms in reached)
+    return Task(dataset, frames, replace(scoring, horizons=usable))
+
+
 def score_action(
-    predictor: Predictor, task: Task, action: str, kept: int, advance: Advance
+    predictor: Predictor, task: Task, action: str, kept: int, advance: Advance, curves: bool = False
 ) -> Scored:
     """Only the forecasts of the first `kept` clips outlive their chunk, which bounds the memory."""
     dataset, frames, places = task.dataset, task.frames, task.places(action)
@@ -93,7 +125,9 @@ def score_action(
         longer = dataset.cut(action, places, past_frames, frames + predictor.beyond, rows)
         clips = longer._replace(truth=longer.truth[:, :frames])
         predictions = predictor.predict(action, longer)
-        terms.append(clip_terms(dataset, clips, predictor.name, predictions, task.spans, among))
+        terms.append(
+            clip_terms(dataset, clips, predictor.name, predictions, task.spans, among, curves)
+        )
         futures.append(predictions.samples[0, in_realism[rows]])
         if (room := kept - rows.start) > 0:
             whole = Forecasts(
@@ -104,15 +138,32 @@ def score_action(
                 centres.append(predictions.centres.first(room))
         advance(len(clips.truth))
 
-    for first in range(0, len(places.starts), predictor.chunk):
-        score_chunk(slice(first, first + predictor.chunk))
-    scores = resampled(dataset, places, {row: pooled([t[row] for t in terms]) for row in terms[0]})
+    for start in range(0, len(places.starts), predictor.chunk):
+        score_chunk(slice(start, start + predictor.chunk))
+    ratios = {row: pooled([chunk[row] for chunk in terms]) for row in terms[0]}
+    model = next(iter(ratios.values()))
+    by_frame = _popped_curves(model, frames)
+    # CMD compares whole sets of clips, so a single clip has none.
+    per_clip = {key: ratio.per_clip() for key, ratio in model.items() if key != "cmd"}
+    scores = resampled(dataset, places, ratios)
     few = Places(places.takes[in_realism], places.starts[in_realism])
     clips = dataset.cut(action, few, dataset.protocol.past, frames)
     realism = realism_terms(dataset, action, clips, predictor.name, np.concatenate(futures))
     for row, own in resampled(dataset, few, realism).items():
         scores[row] |= own
-    return Scored(scores, Forecasts.joined(forecasts), Centres.joined(centres) if centres else None)
+    first = Forecasts.joined(forecasts), Centres.joined(centres) if centres else None
+    return Scored(scores, *first, per_clip, by_frame)
+
+
+def _popped_curves(ratios: Ratios, frames: int) -> dict[str, Float[np.ndarray, " frames"]]:
+    """Takes the errors of `Spans.with_every_frame` out of the ratios, as curves by metric."""
+    metrics = [key.removesuffix("@0") for key in ratios if key.endswith("@0")]
+    curves = {
+        metric: np.array([ratios.pop(f"{metric}@{i}").parts.mean() for i in range(frames)])
+        for metric in metrics
+    }
+    curves.pop("energy_score", None)  # That of one sample at a time only repeats MPJPE.
+    return curves
 
 
 def results_of(

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
-from vtln.data.dataset import SplitDataset, evenly, leaks
+from vtln.data.dataset import SplitDataset, Take, evenly, leaks
 from vtln.evaluation.scoring import Futures, Measures, Ratio, Ratios
 from vtln.formats.reading import METRES
 from vtln.metrics import bone_stretch, foot_skate, ndms
@@ -101,8 +101,11 @@ class Realism:
 def fit_realism(dataset: SplitDataset, action: str) -> Realism:
     """Finds the hips, the feet and the reference windows in the action's training takes."""
     representation, skeleton = dataset.representation, dataset.representation.skeleton
-    pieces = _pieces(dataset, action)
-    if not pieces or representation.pose_positions(pieces[0][:1]) is None:
+    copies = leaks(dataset.train, dataset.held_out)
+    references = _pieces([take for take in dataset.train if take.name not in copies], action)
+    # New clips come without training takes. They then show the body, and there is no NDMS.
+    pieces = references or _pieces(dataset.held_out, action)
+    if representation.pose_positions(pieces[0][:1]) is None:
         return Realism(representation)
     real = [_positions(representation, piece) for piece in pieces]
     poses = np.concatenate(real)
@@ -111,7 +114,7 @@ def fit_realism(dataset: SplitDataset, action: str) -> Realism:
     hips = _hips(skeleton, poses) if space.dimensions == 3 else None
     return Realism(
         representation,
-        [piece for piece in real if len(piece) >= WORD_FRAMES],
+        [piece for piece in real if references and len(piece) >= WORD_FRAMES],
         hips,
         _feet(representation, poses, hips, space.up) if hips and space.has_root_path else None,
         has_free_bones=space.kind == "points" and max(skeleton.parents) >= 0,
@@ -125,13 +128,12 @@ def counted_clips(count: int) -> Bool[np.ndarray, " clips"]:
     return np.isin(np.arange(count), [*firsts, *np.add(firsts, 1)])
 
 
-def _pieces(dataset: SplitDataset, action: str) -> list[Float[np.ndarray, "_frames columns"]]:
-    """An even spread of the action's training frames, without any take that is also scored."""
-    copies = leaks(dataset.train, dataset.held_out)
+def _pieces(takes: Sequence[Take], action: str) -> list[Float[np.ndarray, "_frames columns"]]:
+    """An even spread of the action's frames."""
     pieces = [
         take.columns[first : first + _PIECE_FRAMES]
-        for take in dataset.train
-        if take.action == action and take.name not in copies
+        for take in takes
+        if take.action == action
         for first in range(0, len(take.columns), _PIECE_FRAMES)
     ]
     return evenly(pieces, min(len(pieces), _MOST_PIECES))

@@ -54,10 +54,12 @@ def clip_terms(
     predictions: Predictions,
     spans: Spans,
     among: Clips | None,
+    curves: bool = False,
 ) -> dict[RowKey, Ratios]:
     """Each clip's terms of every score: the model's under `name`, and then the other rows'.
 
-    `among` are all the action's clips, if the protocol has MMADE and MMFDE.
+    `among` are all the action's clips, if the protocol has MMADE and MMFDE. With `curves`,
+    the model's row also has its errors at every frame.
     """
     representation, model = dataset.representation, RowKey(name, "model")
     baselines = baseline_forecasts(
@@ -70,12 +72,14 @@ def clip_terms(
     for key, futures in predictions.oracles.items():
         forecasts[RowKey(f"{name} {key} (oracle)", "oracle")] = futures[None]
     forecasts |= {RowKey(key, "baseline"): futures[None] for key, futures in baselines.items()}
-    scored = score(representation, clips.truth, list(forecasts.values()), spans)
-    terms = dict(zip(forecasts, scored, strict=True))
+    every = spans.with_every_frame(clips.truth.shape[1]) if curves else spans
+    own, *others = score(representation, clips.truth, list(forecasts.values()), every)
+    others = [{key: ratio for key, ratio in each.items() if "@" not in key} for each in others]
+    terms = dict(zip(forecasts, [own, *others], strict=True))
     terms[model] |= {key: Ratio.mean(values) for key, values in predictions.measures.items()}
-    for row, own in shares.items():
+    for row, share in shares.items():
         # Centres are not trials of one experiment: they count by share, and have no deviation.
-        terms[row] = {key: ratio.weighted(own) for key, ratio in terms[row].items()}
+        terms[row] = {key: ratio.weighted(share) for key, ratio in terms[row].items()}
     for row, samples in forecasts.items():
         terms[row] |= _of_all_samples(dataset, clips, samples, shares.get(row), spans, among)
     return terms

@@ -47,6 +47,10 @@ class Ratio(NamedTuple):
         """One trial in place of all: for each clip, their mean by their `shares`."""
         return self._replace(parts=(self.parts * shares).sum(axis=0, keepdims=True))
 
+    def per_clip(self) -> Float[np.ndarray, " clips"]:
+        """Each clip's own score, as the mean over its trials."""
+        return ((self.parts / np.where(self.wholes == 0, 1, self.wholes)) ** self.exponent).mean(0)
+
     def over(self, counts: Float[np.ndarray, "sets clips"]) -> Float[np.ndarray, "trials sets"]:
         """The score of each set, which takes each clip `counts` times."""
         wholes = counts @ self.wholes
@@ -73,16 +77,24 @@ class Spans(NamedTuple):
         fps: float,
         up_to_horizon: bool = False,
         joints: tuple[int, ...] | None = None,
+        chosen: Sequence[int] = (),
     ) -> "Spans":
-        """NPSS over the whole future and the paper's three windows; errors by horizon."""
+        """NPSS over the whole future and the paper's three windows; errors by horizon.
+
+        `chosen` are horizons besides the usual ones, in milliseconds.
+        """
         parts = {f"/{a}-{b}s": slice(round(a * fps), round(b * fps)) for a, b in _WINDOWS_S}
         windows = {f"/0-{frames / fps:.3g}s": slice(0, frames)}
         windows |= {name: part for name, part in parts.items() if part.stop <= frames}
         errors = {
             f"/{ms}": list(range(last + 1)) if up_to_horizon else [last]
-            for ms, last in horizons(frames, fps).items()
+            for ms, last in horizons(frames, fps, chosen).items()
         }
         return cls(windows, errors, joints)
+
+    def with_every_frame(self, frames: int) -> "Spans":
+        """With an error at each single frame too, under a name such as `mpjpe@0`."""
+        return self._replace(errors=self.errors | {f"@{i}": [i] for i in range(frames)})
 
     @property
     def error_frames(self) -> list[int]:
@@ -151,9 +163,9 @@ def second_half(clips: np.ndarray) -> np.ndarray:
     return clips[:, clips.shape[1] // 2 :]
 
 
-def horizons(frames: int, fps: float) -> dict[int, int]:
+def horizons(frames: int, fps: float, chosen: Sequence[int] = ()) -> dict[int, int]:
     """The index of the future's frame at each horizon that `frames` frames reach."""
-    indices = {ms: round(ms * fps / 1000) - 1 for ms in HORIZONS_MS}
+    indices = {ms: round(ms * fps / 1000) - 1 for ms in sorted({*HORIZONS_MS, *chosen})}
     return {ms: index for ms, index in indices.items() if 0 <= index < frames}
 
 

@@ -32,11 +32,15 @@ class Update(NamedTuple):
 
 
 class Stage(NamedTuple):
-    """A step makes the updates in order. The history's `loss` is that of the last."""
+    """A step makes the updates in order. The history's `loss` is that of the last.
+
+    A stage that does not yet train the forecast, and only prepares for it, is not validated.
+    """
 
     name: str
     steps: int
     updates: Sequence[Update]
+    trains_forecast: bool = True
 
     def optimizer_states(self, params: Params) -> list[optax.OptState]:
         return [update.optimizer.init(update.trained(params)) for update in self.updates]

@@ -98,18 +98,19 @@ def mean_spectrum(clips: Float[np.ndarray, "clips frames"]) -> Float[np.ndarray,
 
 
 def loss_charts(history: Sequence[HistoryRow]) -> list[Chart]:
-    """For each stage, the loss with its terms, and the gradient norm."""
+    """The validation scores, and for each stage the loss with its terms and the gradient norm."""
     charts = []
     stages = _stages(history)
     for stage, rows in stages.items():
-        terms = ["loss", *(name for name in rows[0] if name not in _NOT_TERMS)]
+        others = {*_NOT_TERMS, *_validated(rows)}
+        terms = ["loss", *(name for name in rows[0] if name not in others)]
         for title, names in {"Loss": terms, "Gradient norm": ["gradient_norm"]}.items():
             series = [
                 Series(name.replace("_", " "), *_curve(rows, name), *look(i))
                 for i, name in enumerate(names)
             ]
             charts.append(chart(title, series, "step", stage if len(stages) > 1 else "", log=True))
-    return charts
+    return _validation_charts({"": history}) + charts
 
 
 def compared_loss_charts(histories: Mapping[str, Sequence[HistoryRow]]) -> list[Chart]:
@@ -118,10 +119,26 @@ def compared_loss_charts(histories: Mapping[str, Sequence[HistoryRow]]) -> list[
     for i, (label, history) in enumerate(histories.items()):
         for stage, rows in _stages(history).items():
             series.setdefault(stage, []).append(Series(label, *_curve(rows, "loss"), *look(i)))
-    return [
+    return _validation_charts(histories) + [
         chart("Loss", lines, "step", stage if len(series) > 1 else "", log=True)
         for stage, lines in series.items()
     ]
+
+
+def _validation_charts(histories: Mapping[str, Sequence[HistoryRow]]) -> list[Chart]:
+    """A chart for each validation score, with a line for each run that has it."""
+    series: dict[str, list[Series]] = {}
+    for i, (label, history) in enumerate(histories.items()):
+        for name in _validated(history):
+            rows, title = [row for row in history if name in row], name.replace("_", " ")
+            line = Series(label or title, *_curve(rows, name), *look(i), marked=len(rows) < 30)
+            series.setdefault(title.capitalize().replace("npss", "NPSS"), []).append(line)
+    return [chart(title, lines, "step", "lower is better") for title, lines in series.items()]
+
+
+def _validated(history: Sequence[HistoryRow]) -> list[str]:
+    names = (name for row in history for name in row if name.startswith("validation"))
+    return list(dict.fromkeys(names))
 
 
 def _by_horizon(scores: ScoresByKey, metric: str) -> tuple[list[int], list[float]] | None:

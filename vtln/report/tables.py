@@ -1,5 +1,6 @@
 """Score tables, laid out once for the terminal and for pages."""
 
+import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
@@ -50,7 +51,7 @@ MEANINGS = {
     " its true or its generated future.",
     "Label accuracy": "On the past's frames; on the next 25 as forecast; and on those 25 if the"
     " past's last label is repeated.",
-    "Cost": "The model's number of parameters, and its training time with compiling.",
+    "Cost": "The model's number of parameters, and its training time without compiling.",
 }
 BY_HORIZON = {
     "angle_error": "Angle error",
@@ -66,6 +67,20 @@ _OF_SPREAD = {
     "coverage": "Coverage",
 }
 _RELATIVE = {"mpjpe_ratio": "MPJPE over zero velocity's"}
+# The best value of each metric. Any other is an error or a cost, and the lowest is best.
+_BEST = {
+    "apd": math.inf,
+    "sample_spread": math.inf,
+    "rms_spread": math.inf,
+    "ndms": math.inf,
+    "r_correlation": math.inf,
+    "classifier_accuracy": math.inf,
+    "label_accuracy": math.inf,
+    "critic_accuracy": 0.5,
+    "speed_ratio": 1.0,
+    "liveliness": 1.0,
+    "coverage": 0.9,
+}
 ANY_SAMPLES = "the samples"
 _STANDARD_MS = (80, 160, 320, 400, 560, 1000)
 _WIDE_MS = (80, 400, 1000, 2000, 4000)
@@ -122,25 +137,29 @@ class Table(NamedTuple):
 
 
 def score_tables(
-    title: str, rows: Sequence[ResultRow], details: bool = False, best_of: str = ""
+    title: str,
+    rows: Sequence[ResultRow],
+    details: bool = False,
+    best_of: str = "",
+    times: Sequence[int] = (),
 ) -> list[Table]:
     """The main table of some rows of results.json and, with `details`, those of other scores.
 
-    `best_of` is the run's `protocol_samples`.
+    `best_of` is the run's `protocol_samples`, and `times` are horizons in place of the usual ones.
     """
     keys = list(rows[0].scores)
-    groups = [main_columns(keys, best_of)]
+    groups = [main_columns(keys, best_of, times)]
     if "world_mpjpe/80" in keys:
-        groups.append(_horizon_columns("world_mpjpe", keys))
+        groups.append(horizon_columns("world_mpjpe", keys, times))
     measures = [column for column in _MEASURE_COLUMNS if column.key in keys]
     samples = [column for column in _SAMPLE_COLUMNS if column.key in keys and not best_of]
     if measures:
         groups.append(samples + measures)
     frozen = scores_of(rows, "baseline").get(ZERO_VELOCITY, {}) if details else {}
     if details:
-        groups += [samples, _usual_columns(keys)]
+        groups += [samples, _usual_columns(keys, times)]
         groups.append([_npss_column(key) for key in keys if key.startswith("npss")])
-        groups += [_horizon_columns(metric, keys) for metric in BY_HORIZON | _OF_SPREAD]
+        groups += [horizon_columns(metric, keys, times) for metric in BY_HORIZON | _OF_SPREAD]
         groups.append([column for column in _REALISM_COLUMNS if column.key in keys])
         if relative := [key for row in rows for key in row.scores if "mpjpe_ratio/" in key]:
             rows = [
@@ -149,7 +168,7 @@ def score_tables(
                 else replace(row, scores=row.scores | mpjpe_ratios(row.scores, frozen))
                 for row in rows
             ]
-            groups.append(_horizon_columns("mpjpe_ratio", relative))
+            groups.append(horizon_columns("mpjpe_ratio", relative, times))
         rows = [*rows, _truth(rows[0])]
     tables: list[Table] = []
     for columns in groups:
@@ -167,15 +186,23 @@ def protocol_samples(results: Results) -> str:
     return str(results.scoring.trials) if results.scoring.trials > 1 else ANY_SAMPLES
 
 
-def main_columns(keys: Sequence[str], best_of: str = "") -> list[Column]:
+def main_columns(keys: Sequence[str], best_of: str = "", times: Sequence[int] = ()) -> list[Column]:
     """The columns that the data set's papers show, then the energy score and liveliness."""
-    energy = _horizon_columns("energy_score", keys, _MAIN_ENERGY_MS)
+    energy = horizon_columns("energy_score", keys, times or _MAIN_ENERGY_MS)
     columns = [
-        *(_stochastic_columns(best_of) if best_of else _usual_columns(keys)),
-        *(energy or _horizon_columns("energy_score", keys, _STANDARD_MS)[-1:]),
+        *(_stochastic_columns(best_of) if best_of else _usual_columns(keys, times)),
+        *(energy or horizon_columns("energy_score", keys, _STANDARD_MS)[-1:]),
         Column("Liveliness", "", "ratio", "liveliness"),
     ]
     return [column for column in columns if column.key in keys]
+
+
+def badness(key: str, value: float) -> float:
+    """Sorts the best value of a score first, and NaN last."""
+    if math.isnan(value):
+        return math.inf
+    best = _BEST.get(key.partition("/")[0], 0.0)
+    return -value if best == math.inf else abs(value - best)
 
 
 def figure(value: float | None) -> str:
@@ -216,10 +243,29 @@ def protocol_text(results: Results, action: str = "") -> str:
 
 def tables_of(results: Results, name: str, details: bool = False) -> list[Table]:
     """The tables of one of the `row_groups`."""
-    tables = score_tables(
-        heading(results, name), row_groups(results)[name], details, protocol_samples(results)
-    )
-    return [with_horizons(table, [results.scoring.up_to_horizon]) for table in tables]
+    return _tables(results, heading(results, name), row_groups(results)[name], details)
+
+
+def printed_tables(results: Results, details: bool) -> list[Table]:
+    """With several actions, one row for each above their mean. `details` gives each its tables."""
+    if details or len(results.actions) == 1:
+        return [
+            table for name in row_groups(results) for table in tables_of(results, name, details)
+        ]
+    mean = results.mean[0].scores
+    actions = [
+        ResultRow(action, "baseline", {key: rows[0].scores[key] for key in mean})
+        for action, rows in results.actions.items()
+    ]
+    means = [replace(row, name=f"mean: {row.name}") for row in results.mean]
+    title = heading(results, f"{results.model}, {len(actions)} actions")
+    return _tables(results, title, actions + means, False)
+
+
+def _tables(results: Results, title: str, rows: Sequence[ResultRow], details: bool) -> list[Table]:
+    scoring = results.scoring
+    tables = score_tables(title, rows, details, protocol_samples(results), scoring.horizons)
+    return [with_horizons(table, [scoring.up_to_horizon]) for table in tables]
 
 
 def with_horizons(table: Table, up_to_horizon: Collection[bool]) -> Table:
@@ -239,14 +285,13 @@ def row_groups(results: Results) -> dict[str, list[ResultRow]]:
 
 def remarks(results: Results, details: bool) -> list[str]:
     """What a reader must know after the last table."""
-    notes = [
-        note
-        for name, rows in row_groups(results).items()
-        for note in row_notes(rows, tables_of(results, name, details))
-    ]
+    groups = (
+        row_groups(results).values() if details or len(results.actions) == 1 else [results.mean]
+    )
+    notes = row_notes([row for rows in groups for row in rows], printed_tables(results, details))
     if left_out := results.data.actions_left_out:
         notes.append(f"Left out, for lack of takes: {', '.join(left_out)}")
-    return list(dict.fromkeys(notes))
+    return notes
 
 
 def row_notes(rows: Sequence[ResultRow], tables: Sequence[Table]) -> list[str]:
@@ -267,12 +312,12 @@ def meanings(tables: Sequence[Table]) -> dict[str, str]:
     return {group: meaning for group, meaning in MEANINGS.items() if group in groups}
 
 
-def _usual_columns(keys: Sequence[str]) -> list[Column]:
+def _usual_columns(keys: Sequence[str], times: Sequence[int]) -> list[Column]:
     """Both spectra over the whole future, the error by horizon, and the speed ratio."""
     # A row's first NPSS is that of the whole future.
     window = next((key.partition("/")[2] for key in keys if key.startswith("npss_")), "")
     spectra = [Column("NPSS", window, s, f"npss_{s}/{window}") for s in ("power", "real")]
-    errors = _horizon_columns("angle_error", keys) or _horizon_columns("mpjpe", keys)
+    errors = horizon_columns("angle_error", keys, times) or horizon_columns("mpjpe", keys, times)
     speed = [Column("Speed", "", "ratio", "speed_ratio")] if "speed_ratio" in keys else []
     return spectra + errors + speed
 
@@ -291,7 +336,7 @@ def _npss_column(key: str) -> Column:
     return Column("NPSS", spectrum, window, key)
 
 
-def _horizon_columns(metric: str, keys: Sequence[str], times: Sequence[int] = ()) -> list[Column]:
+def horizon_columns(metric: str, keys: Sequence[str], times: Sequence[int] = ()) -> list[Column]:
     times = times or (_WIDE_MS if metric in (*_OF_SPREAD, "energy_score") else _STANDARD_MS)
     group = (BY_HORIZON | _OF_SPREAD | _RELATIVE)[metric]
     columns = [Column(group, "at ms", str(ms), f"{metric}/{ms}") for ms in times]

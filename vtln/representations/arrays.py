@@ -47,6 +47,9 @@ class FeatureRepresentation(Representation):
     def importance(self) -> Float[np.ndarray, " columns"]:
         return _USUAL_SWING / np.maximum(self.spreads, 1e-12)
 
+    def parts_of(self, columns: Int[np.ndarray, " some"]) -> list[str]:
+        return [self.scored_names()[column] for column in columns]
+
     def scored_names(self) -> list[str]:
         return list(self.names) or [f"feature {i}" for i in range(len(self.spreads))]
 

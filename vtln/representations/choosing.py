@@ -10,7 +10,11 @@ from vtln.formats import expmap
 from vtln.motion import rigs, skeletons
 from vtln.motion.records import Motion
 from vtln.representations.arrays import fit_feature_representation
-from vtln.representations.expmap import ExpmapRepresentation, PositionRepresentation
+from vtln.representations.expmap import (
+    ExpmapRepresentation,
+    PositionRepresentation,
+    without_root_motion,
+)
 from vtln.representations.heading import fit_heading_representation
 from vtln.representations.interface import Representation
 from vtln.representations.points import fit_point_representation
@@ -41,19 +45,16 @@ def comparable_columns(
     """
     for points in (skeletons.HUMANEVA, skeletons.H36M_POINTS):
         if set(points.names) == set(truth.skeleton.names) and not truth.rotations.any():
-            # A BVH file lists the joints depth first, which is not their order in the columns.
-            positions = motion.positions()[:, list(map(motion.skeleton.names.index, points.names))]
-            from_root = (positions[:, 1:] - positions[:, :1]).reshape(len(motion), -1)
-            return RootedRepresentation(points, motion.fps), from_root
+            rooted = RootedRepresentation(points, motion.fps)
+            return rooted, rooted.from_motion(motion)
     if all(truth.skeleton.names != known.names for known in expmap.SKELETONS.values()):
         fitted = replace(fit_heading_representation([truth], [forecast]), skeleton=motion.skeleton)
         return fitted, fitted.from_motion(motion)
     skeleton = replace(motion.skeleton, offsets=tuple(map(tuple, rigs.bones(motion.skeleton))))
-    rotations, translations = motion.rotations.copy(), motion.translations.copy()
-    rotations[:, 0] = translations[:, 0] = 0
+    still = without_root_motion(motion)
     # A model of positions moves the joints without turning them.
     if rigs.sliding_joints([truth, forecast]) - {0}:
-        positions = replace(motion, rotations=rotations, translations=translations).positions()
-        return PositionRepresentation(skeleton, motion.fps), positions.reshape(len(motion), -1)
-    columns = np.hstack([translations[:, 0], -rotations.reshape(len(motion), -1)])
+        positions = still.positions().reshape(len(motion), -1)
+        return PositionRepresentation(skeleton, motion.fps), positions
+    columns = np.hstack([still.translations[:, 0], -still.rotations.reshape(len(motion), -1)])
     return ExpmapRepresentation(skeleton, motion.fps), columns

@@ -1,6 +1,6 @@
 """The columns of the Human3.6M and CMU benchmarks, as angles or as joint positions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -31,6 +31,12 @@ _FLIP_POSITION, _FLIP_ROTATION = (-1, 1, 1), (1, -1, -1)
 
 def _triples(columns: Columns) -> Float[np.ndarray, "... frames triples 3"]:
     return columns.reshape(*columns.shape[:-1], -1, 3)
+
+
+def without_root_motion(motion: Motion) -> Motion:
+    rotations, translations = motion.rotations.copy(), motion.translations.copy()
+    rotations[:, 0] = translations[:, 0] = 0
+    return replace(motion, rotations=rotations, translations=translations)
 
 
 def _leg_length(skeleton: Skeleton) -> float:
@@ -134,6 +140,10 @@ class PositionRepresentation(_BenchmarkRepresentation):
             self.skeleton.names, self.skeleton.parents, self.skeleton.offsets, channels
         )
         return Motion(skeleton, self.fps, np.zeros_like(positions), translations)
+
+    def from_motion(self, motion: Motion) -> Float[np.ndarray, "frames columns"]:
+        scale = body_size(self.skeleton) / body_size(motion.skeleton)
+        return scale * without_root_motion(motion).positions().reshape(len(motion), -1)
 
     def column_joints(self) -> Int[np.ndarray, " columns"]:
         return np.repeat(np.arange(len(self.skeleton.names)), 3)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -60,6 +61,7 @@ class Features:
         joints = self.representation.column_joints()[self.kept]
         return (joints[:, None] == np.unique(joints)).astype(np.float32)
 
+    @cached_property
     def usual_pose(self) -> Motion:
         """One frame like the training data's, with its names and its unit, to match others to."""
         representation = self.representation

@@ -131,12 +131,9 @@ class Representation(ABC):
         """The real frame rate. It differs from `fps` where a protocol counts time otherwise."""
         return self.fps
 
+    @abstractmethod
     def from_motion(self, motion: Motion) -> Float[np.ndarray, "frames columns"]:
-        """The columns of a motion that has this skeleton and frame rate.
-
-        Points without the root's path come only from a benchmark's files, and so lack this.
-        """
-        raise NotImplementedError
+        """The columns of a motion that has this skeleton and frame rate."""
 
     def continued(self, past: Motion, columns: Float[np.ndarray, "frames columns"]) -> Motion:
         """The past's last frame and its future, with the past's skeleton and place in the world.
@@ -166,6 +163,14 @@ class Representation(ABC):
     def pose_columns(self) -> Int[np.ndarray, " pose"]:
         """The columns of the speed ratio: all but the root's."""
         return np.flatnonzero(self.column_joints() != 0)
+
+    def part_names(self) -> Sequence[str]:
+        """The joints, points or features that a motion must have."""
+        return self.skeleton.names or self.scored_names()
+
+    def parts_of(self, columns: Int[np.ndarray, " some"]) -> list[str]:
+        """The names of the joints, points or features that these columns belong to."""
+        return [self.skeleton.names[joint] for joint in np.unique(self.column_joints()[columns])]
 
     def scored_names(self) -> list[str]:
         """A name for each channel of `scored`."""

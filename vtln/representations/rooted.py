@@ -50,6 +50,12 @@ class RootedRepresentation(Representation):
         translations[:, 0, _UP] = -positions[..., _UP].min(axis=1)
         return Motion(self.skeleton, self.fps, np.zeros_like(positions), translations)
 
+    def from_motion(self, motion: Motion) -> Float[np.ndarray, "frames columns"]:
+        # A BVH file lists the joints depth first, which is not their order in the columns.
+        order = list(map(motion.skeleton.names.index, self.skeleton.names))
+        positions = motion.positions()[:, order]
+        return (positions[:, 1:] - positions[:, :1]).reshape(len(motion), -1)
+
     def column_joints(self) -> Int[np.ndarray, " columns"]:
         return np.repeat(np.arange(1, len(self.skeleton.names)), 3)
 

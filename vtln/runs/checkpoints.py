@@ -44,6 +44,11 @@ class Checkpoint(NamedTuple):
     step: int
     arrays: Arrays
 
+    @property
+    def since_best(self) -> int:
+        """How many validations have followed the best, in a run that keeps count."""
+        return int(self.arrays.get("best.since", 0))
+
     def fill(self, name: str, template: T) -> T:
         """The saved tree called `name`, in the structure of `template`."""
         wanted = _flatten({name: template})

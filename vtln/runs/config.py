@@ -5,10 +5,10 @@ import json
 import logging
 import os
 from collections.abc import Collection
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from vtln.data.dataset import SplitDataset
 from vtln.errors import InputError, check_count
@@ -25,6 +25,7 @@ from vtln.representations.storage import (
 )
 from vtln.runs import legacy
 from vtln.runs.results import FORMAT
+from vtln.runs.validation import Validation
 
 logger = logging.getLogger(__name__)
 
@@ -41,9 +42,26 @@ class RunSpec:
     preset: str
     model: Model
     seed: int = 0
+    validation: Validation = field(default_factory=Validation)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "seed", check_count("seed", self.seed, 0, MAX_SEED))
+
+
+class FirstRun(NamedTuple):
+    """The run whose weights another starts from.
+
+    Attributes:
+        folder: as it was given.
+        weights: a digest of those weights.
+        steps: how many steps it and the runs before it were to take.
+        same_columns: whether the new run took its features, or fitted its own.
+    """
+
+    folder: str
+    weights: str
+    steps: int
+    same_columns: bool = False
 
 
 @dataclass(frozen=True)
@@ -51,6 +69,11 @@ class RunConfig:
     spec: RunSpec
     features: Features
     data: dict[str, Any]
+    init_from: FirstRun | None = None
+
+    @property
+    def earlier_steps(self) -> int:
+        return self.init_from.steps if self.init_from else 0
 
 
 def describe(spec: RunSpec, dataset: SplitDataset) -> RunConfig:
@@ -65,6 +88,8 @@ def describe(spec: RunSpec, dataset: SplitDataset) -> RunConfig:
         "files": dataset.digests(),
         "copies": list(dataset.copies),
     }
+    if spec.validation.decides:
+        data["validation"] = {take.name: take.digest() for take in dataset.validation_takes}
     plants_feet = spec.name in MODELS and MODELS[spec.name].plants_feet
     features = replace(
         fit_features(dataset.representation, dataset.actions, takes),
@@ -84,6 +109,8 @@ def to_stored(config: RunConfig) -> dict[str, Any]:
         "preset": config.spec.preset,
         "seed": config.spec.seed,
         "settings": asdict(config.spec.model),
+        "validation": asdict(config.spec.validation),
+        "init_from": config.init_from and config.init_from._asdict(),
         "packages": package_versions(),
         "data": config.data,
         "features": features_to_json(config.features),
@@ -100,8 +127,9 @@ def from_stored(stored: dict[str, Any]) -> RunConfig:
     # A setting newer than the run takes its field's default: the behaviour before it.
     defaults = type(make_model(name, preset, {}))()
     model = make_model(name, preset, asdict(defaults) | stored["settings"])
-    spec = RunSpec(name, preset, model, stored["seed"])
-    return RunConfig(spec, features_from_json(stored["features"]), dict(stored["data"]))
+    spec = RunSpec(name, preset, model, stored["seed"], Validation(**stored["validation"]))
+    first = stored["init_from"] and FirstRun(**stored["init_from"])
+    return RunConfig(spec, features_from_json(stored["features"]), dict(stored["data"]), first)
 
 
 def has_config(folder: Path) -> bool:
@@ -143,9 +171,11 @@ def with_stored_settings(spec: RunSpec, given: Collection[str], stored: RunSpec)
     """
     if spec.name != stored.name:
         return spec
+    if spec.validation == Validation():
+        spec = replace(spec, validation=stored.validation)
     today = asdict(spec.model)
     meant = replace(spec, model=replace(stored.model, **{name: today[name] for name in given}))
-    flags = {field.name for field in flag_fields(stored.model)}
+    flags = {each.name for each in flag_fields(stored.model)}
     kept = [
         f"{name}={value} (not {today[name]})"
         for name, value in asdict(stored.model).items()
@@ -158,32 +188,44 @@ def with_stored_settings(spec: RunSpec, given: Collection[str], stored: RunSpec)
 
 def difference(before: RunConfig, now: RunConfig) -> str | None:
     """The first thing that makes them different runs, in words."""
+    take = changed_take(before.data["files"], now.data["files"])
+    old_clips, new_clips = (c.data.get("validation", {}) for c in (before, now))
+    old_start, new_start = (c.init_from and c.init_from.weights for c in (before, now))
     return (
         changes({"model": before.spec.name}, {"model": now.spec.name})
         or changes(_settings(before), _settings(now))
-        or changed_take(before.data["files"], now.data["files"])
+        # Other held-out clips make another run only if they change what is trained on.
+        or (take and (changes(_split(before), _split(now)) or take))
+        or changed_take(old_clips, new_clips, "validation")
+        or ("it started from other weights (--init_from)" if old_start != new_start else None)
     )
 
 
-def changed_take(before: dict[str, str], now: dict[str, str]) -> str | None:
-    """The first difference between the digests of two sets of training takes, in words."""
+def changed_take(before: dict[str, str], now: dict[str, str], part: str = "training") -> str | None:
+    """The first difference between the digests of two sets of takes, in words."""
     for take in sorted(before.keys() | now.keys()):
         if take not in before:
-            return f"the training take {take} is new"
+            return f"the {part} take {take} is new"
         if take not in now:
-            return f"the training take {take} is gone"
+            return f"the {part} take {take} is gone"
         if before[take] != now[take]:
-            return f"the training take {take} has changed"
+            return f"the {part} take {take} has changed"
     return None
 
 
+def _split(config: RunConfig) -> dict[str, Any]:
+    return {"the data's split": config.data["split"]}
+
+
 def _settings(config: RunConfig) -> dict[str, Any]:
+    validation = config.spec.validation
     return {
         "preset": config.spec.preset,
         "seed": config.spec.seed,
-        **{f"the data's {key}": config.data[key] for key in ("name", "split", "layout", "actions")},
+        **{f"the data's {key}": config.data[key] for key in ("name", "layout", "actions")},
         "the list of labels": list(config.features.frame_labels),
         **asdict(config.spec.model),
+        **asdict(validation if validation.decides else Validation()),
     }
 
 

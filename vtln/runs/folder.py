@@ -41,7 +41,8 @@ def lock(folder: Path, wanted: RunConfig) -> Iterator[RunConfig]:
         stored = read_config(folder)
         stored.data["files"] = legacy.without_copies(stored.data["files"], wanted.data["copies"])
         if change := difference(stored, wanted):
-            raise InputError(
-                f"{folder} holds another run: {change}. Repeat its settings, or change --out"
-            )
+            cure = "Repeat its settings, or change --out"
+            if stored.spec.model.steps != wanted.spec.model.steps:
+                cure += f". To train it further, give --init_from {folder} and a new --out"
+            raise InputError(f"{folder} holds another run: {change}. {cure}")
         yield stored

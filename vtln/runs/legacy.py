@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from vtln.data.custom.building import CUSTOM, split_dataset
+from vtln.data.custom.cleaning import cleaned
 from vtln.data.custom.recordings import Recording
 from vtln.data.dataset import SplitDataset
 from vtln.errors import InputError
@@ -44,7 +45,11 @@ def upgraded_config(stored: Stored) -> Stored:
     upgraded = {"symbols": [], "feet": [], "mirror": None} | features | {"layout": layout}
     if stored["model"] == "mixer" and "mirror" not in features:
         upgraded["mirror"] = _probed_mirror(features_from_json(upgraded))
-    return stored | {"settings": settings, "features": upgraded}
+    return (
+        {"validation": {}, "init_from": None}
+        | stored
+        | {"settings": settings, "features": upgraded}
+    )
 
 
 def upgraded_results(stored: Stored) -> Stored:
@@ -89,13 +94,13 @@ def dataset_by_position(
     clips = [clip._replace(motion=as_plain(clip.motion)) for clip in read(_by_position(fps))]
     for clip in clips:
         try:
-            match(features.usual_pose(), clip.motion, None)
+            match(features.usual_pose, clip.motion, None)
         except MismatchError as error:
             raise InputError(
                 f"the run in --out and {clip.source} have different skeletons: {error}."
                 " Give the run's own files, or change --out"
             ) from None
-    return split_dataset(clips, title, lambda train: features.representation)
+    return split_dataset(cleaned(clips), title, lambda train: features.representation)
 
 
 def past_by_name(path: Path, given: Reading, training: Reading) -> Motion | None:

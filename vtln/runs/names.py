@@ -24,9 +24,16 @@ def sweep_run_name(experiment: str, flags: Mapping[str, str]) -> str:
 
 
 def default_folder(
-    experiment: str, dataset: SplitDataset, spec: RunSpec, given: Collection[str]
+    experiment: str,
+    dataset: SplitDataset,
+    spec: RunSpec,
+    given: Collection[str],
+    more: Sequence[str] = (),
 ) -> Path:
-    """An experiment's folder under runs/, named after the settings that its command has `given`."""
+    """An experiment's folder under runs/, named after the settings that its command has `given`.
+
+    `more` is whatever else tells it from other runs, such as a list of actions.
+    """
     action = dataset.actions[0] if len(dataset.actions) == 1 else "all"
     words = [experiment, dataset.name, action, spec.name, spec.preset]
     if dataset.split != "test":
@@ -35,6 +42,8 @@ def default_folder(
         words.append("positions")
     if dataset.frame_labels:
         words.append("labels")
+    if more:
+        words.append(_digest(list(more)))
     stem, settings = "-".join(words), {key: getattr(spec.model, key) for key in given}
 
     def name(keys: Sequence[str]) -> str:

@@ -41,9 +41,13 @@ class Scoring:
     up_to_horizon: bool = setting(
         False, "Average each error over all frames up to its horizon, and not at that frame."
     )
+    horizons: tuple[int, ...] = setting(
+        (), "The horizons that tables show, in milliseconds, such as 80:400:720.", 1, 10**6
+    )
 
     def __post_init__(self) -> None:
         check_settings(self)
+        object.__setattr__(self, "horizons", tuple(sorted({round(ms) for ms in self.horizons})))
         if 0 < self.candidates <= self.trials:
             raise InputError(
                 f"{self.candidates} candidates leave nothing to choose for {self.trials} trials:"

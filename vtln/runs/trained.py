@@ -142,7 +142,7 @@ def load_trained(folder: Path) -> Trained:
         raise InputError(f"{folder} has no whole checkpoint: run its training command again")
     model, features = config.spec.model, config.features
     steps = sum(stage.steps for stage in model.stages(features))
-    if checkpoint.step < steps:
+    if checkpoint.step < steps and not config.spec.validation.stops(checkpoint.since_best):
         logger.warning("%s is unfinished: step %d of %d", folder, checkpoint.step, steps)
     params = checkpoint.fill("params", parameter_shapes(model, features))
     results = None

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -18,12 +18,14 @@ from vtln.data.windows import WindowTable, index_windows
 from vtln.errors import InputError
 from vtln.models.interface import Model
 from vtln.models.stages import Stage
+from vtln.nn.cells import Params
 from vtln.nn.compiling import jit_for_brief_use
 from vtln.runs import checkpoints
 from vtln.runs.config import RunConfig
 from vtln.runs.history import HistoryRow, read_history, write_history
 from vtln.runs.trained import Trained, parameter_shapes
 from vtln.training import devices, hosts
+from vtln.training.best import Best
 from vtln.training.signals import Interrupted, deferred_signals
 from vtln.training.step import MeanLosses, TrainState, make_step
 
@@ -36,14 +38,20 @@ _CPU_STEPS_AHEAD = 4
 
 # Called once for each step, with its row of the history and the run's total number of steps.
 Progress = Callable[[HistoryRow, int], None]
+# From weights to their validation scores. The first of those decides which weights are best.
+Validate = Callable[[Params], dict[str, float]]
 
 
 class StepResult(NamedTuple):
-    """One step's number, stage and losses. The devices may still be computing the losses."""
+    """One step's number, stage and losses, and whether it had to be compiled first.
+
+    The devices may still be computing the losses.
+    """
 
     step: int
-    stage: str
+    stage: Stage
     losses: MeanLosses
+    compiled: bool
 
 
 # Training is in 32 bits whatever the caller has chosen, so that a seed always gives the same run.
@@ -54,55 +62,74 @@ def train(
     folder: Path,
     progress: Progress = lambda row, steps: None,
     save_every: float = SAVE_EVERY_SECONDS,
+    *,
+    validate: Validate | None = None,
+    start_from: Callable[[Params], Params] = lambda fresh: fresh,
 ) -> Trained:
     """Train to the last step, from the newest checkpoint in `folder` if there is one.
 
     Steps are queued on the devices without waiting for them. A few times a second the loop waits,
-    records their losses, and checks whether to save or to stop.
+    records their losses, and checks whether to validate, to save or to stop.
+
+    Args:
+        validate: is needed if the config has `validate_every`.
+        start_from: gives a new run's first weights, from fresh ones.
     """
     hosts.check_joined()
-    stages = config.spec.model.stages(config.features)
+    model, seed, validation = config.spec.model, config.spec.seed, config.spec.validation
+    stages = model.stages(config.features)
     ends = list(itertools.accumulate(stage.steps for stage in stages))
     total = ends[-1]
-    done, state = _resume(config, stages, folder)
-    if done == total:
+    done, state, best = _resume(config, stages, folder)
+    if done == total or validation.stops(int(best.since)):
         logger.info("%s is already trained", folder)
         return Trained(config, jax.device_put(state.params))
     if done:
         logger.info("Resuming %s from step %d of %d", folder, done, total)
     history = hosts.on_first(lambda: read_history(folder)) or []
     history = [row for row in history if row["step"] <= done]
-    saved_at = looked_at = time.monotonic()
-    began = saved_at - (history[-1].get("seconds", 0) if history else 0)
-    model, seed, windows = config.spec.model, config.spec.seed, training_windows(config, dataset)
+    windows = training_windows(config, dataset)
     if not done:
-        fitted = model.fit(state.params, config.features, windows, seed)
+        fitted = start_from(model.fit(state.params, config.features, windows, seed))
         state = TrainState(hosts.from_first(fitted), None)
-    steps = run_stages(model, stages, windows, state, seed, done)
+    steps = run_stages(model, stages, windows, state, seed, done, config.earlier_steps)
     unseen: list[StepResult] = []
     ahead = 1  # How many steps to queue before the next wait.
+    saved_at = looked_at = time.monotonic()
     with deferred_signals() as received:
         for state, result in steps:
             unseen.append(result)
-            step = result.step
+            step, every = result.step, validation.validate_every
+            validates = (
+                every and result.stage.trains_forecast and (step % every == 0 or step == total)
+            )
             # Several hosts must all wait at the same step, so only a lone one stops at once.
-            is_urgent = received() and jax.process_count() == 1
-            if len(unseen) < ahead and step not in ends and not is_urgent:
+            is_urgent = validates or step in ends or (received() and jax.process_count() == 1)
+            if len(unseen) < ahead and not is_urgent:
                 continue
             jax.block_until_ready(result.losses)
             now = time.monotonic()
-            rows = _history_rows(unseen, looked_at - began, now - began)
+            # Compiling takes as long as the cache allows, so the clock does not count it.
+            rows = _history_rows(unseen, history, 0 if result.compiled else now - looked_at)
             history += rows
             affordable = (
                 len(rows) * min(LOOK_EVERY_SECONDS, save_every) / max(now - looked_at, 1e-6)
             )
             # The next stage's steps may be far slower, so only one of them is queued at first.
-            ahead = 1 if step in ends else int(np.clip(affordable, 1, 2 * len(rows)))
-            is_due = step == total or now - saved_at >= save_every
+            ahead = 1 if step in ends else int(np.clip(affordable, 1, 2 * max(ahead, len(rows))))
+            if validates and validate:
+                params = jax.device_get(state.params)
+                rows[-1] |= (scores := hosts.gather(validate(params))[0])
+                best = best.after(step, next(iter(scores.values())), params, validation)
+            is_over = step == total or validation.stops(int(best.since))
+            is_due = is_over or now - saved_at >= save_every
             stop, due, ahead = hosts.largest([received(), is_due, ahead])
             _check_finite(rows, state if stop or due else None, done)
+            if is_over and best.params and best.step:
+                state = state._replace(params=best.params)
             if stop or due:
-                hosts.on_first(partial(_save, folder, history, state))
+                saved = state._asdict() | ({"best": best} if validation.decides else {})
+                hosts.on_first(partial(_save, folder, history, saved))
                 done, saved_at = step, time.monotonic()
                 (stop,) = hosts.largest([received()])  # A signal may have come during the save.
             for seen in rows:
@@ -110,19 +137,28 @@ def train(
             if stop:
                 message = f"Saved step {step} of {total} in {folder}. The same command resumes."
                 raise Interrupted(message, stop)
+            if is_over:
+                break
             unseen, looked_at = [], time.monotonic()
+    if done < total:
+        logger.info("Stopped at step %d, since %d validations found no new best", done, best.since)
+    if best.params and best.step:
+        logger.info("Keeping the weights of step %d: validation error %.4g", best.step, best.error)
     return Trained(config, jax.device_put(jax.device_get(state.params)))
 
 
-def _history_rows(results: list[StepResult], start: float, end: float) -> list[HistoryRow]:
-    """A row for each step, with times spaced evenly from `start` to `end` seconds."""
+def _history_rows(
+    results: list[StepResult], before: list[HistoryRow], seconds: float
+) -> list[HistoryRow]:
+    """A row for each step. The steps follow those `before`, and share their `seconds` evenly."""
     all_losses = jax.device_get([result.losses for result in results])
-    times = np.linspace(start, end, len(results) + 1)[1:].round(2).tolist()
+    start = before[-1].get("seconds", 0) if before else 0
+    times = np.linspace(start, start + seconds, len(results) + 1)[1:].round(3).tolist()
     return [
-        {"step": result.step, "stage": result.stage}
+        {"step": result.step, "stage": result.stage.name}
         | {name: float(f"{value:.6g}") for name, value in losses.items()}
-        | {"seconds": seconds}
-        for result, losses, seconds in zip(results, all_losses, times, strict=True)
+        | {"seconds": elapsed}
+        for result, losses, elapsed in zip(results, all_losses, times, strict=True)
     ]
 
 
@@ -138,10 +174,10 @@ def _check_finite(rows: list[HistoryRow], state: TrainState | None, saved_step: 
         )
 
 
-def _save(folder: Path, history: list[HistoryRow], state: TrainState) -> None:
+def _save(folder: Path, history: list[HistoryRow], trees: dict[str, Any]) -> None:
     # The history is written first: resuming can drop extra rows, but not restore lost ones.
     write_history(folder, history)
-    checkpoints.save(checkpoints.folder_of(folder), history[-1]["step"], state._asdict())
+    checkpoints.save(checkpoints.folder_of(folder), history[-1]["step"], trees)
     devices.release_freed_memory()
 
 
@@ -165,13 +201,17 @@ def run_stages(
     state: TrainState,
     seed: int,
     done: int = 0,
+    earlier: int = 0,
 ) -> Iterator[tuple[TrainState, StepResult]]:
-    """Queues the steps after the first `done`. A yielded state is valid until the next step."""
+    """Queues the steps after the first `done`. A yielded state is valid until the next step.
+
+    A run that follows `earlier` steps of other runs draws other batches than they did.
+    """
     mesh = devices.make_mesh()
     windows = devices.replicate(windows, mesh)
     first, under_way = 0, deque[MeanLosses](maxlen=_CPU_STEPS_AHEAD)
     for index, stage in enumerate(stages, 1):
-        step, key = make_step(model, stage, mesh), np.array([index, seed], np.uint32)
+        step, key = make_step(model, stage, mesh), np.array([earlier + index, seed], np.uint32)
         start = max(done - first, 0)
         for number in range(start, stage.steps):
             with jax.enable_x64(False):
@@ -184,26 +224,35 @@ def run_stages(
             under_way.append(losses)
             if len(under_way) == _CPU_STEPS_AHEAD and jax.default_backend() == "cpu":
                 jax.block_until_ready(under_way[0])
-            yield state, StepResult(first + number + 1, stage.name, losses)
+            yield state, StepResult(first + number + 1, stage, losses, number == start)
         first += stage.steps
 
 
-def _resume(config: RunConfig, stages: list[Stage], folder: Path) -> tuple[int, TrainState]:
-    """The number of steps done, and their state. The first process reads them for all."""
+def _resume(config: RunConfig, stages: list[Stage], folder: Path) -> tuple[int, TrainState, Best]:
+    """The steps done, their state and the best so far. The first process reads them for all."""
     model, features = config.spec.model, config.features
     checkpoint = hosts.on_first(lambda: checkpoints.newest(checkpoints.folder_of(folder)))
     done = hosts.gather(checkpoint.step if checkpoint else 0)[0]
+    validation = config.spec.validation
     if not done:
-        init = jit_for_brief_use(model.init, static_argnums=1)
-        return 0, TrainState(init(jax.random.key(config.spec.seed), features), None)
+        params = jit_for_brief_use(model.init, static_argnums=1)(
+            jax.random.key(config.spec.seed), features
+        )
+        return 0, TrainState(params, None), Best.at(0, np.inf, params, validation)
+    params = parameter_shapes(model, features)
+    best = Best.at(0, np.inf, _zeros(params), validation)
     ends = np.cumsum([stage.steps for stage in stages])
     stage = stages[min(int(np.searchsorted(ends, done)), len(stages) - 1)]
-    params = parameter_shapes(model, features)
     # A finished stage's optimiser is not read, so finished runs still load if optax changes.
     optimizers = None if done in ends else jax.eval_shape(stage.optimizer_states, params)
     shapes = TrainState(params, optimizers)
     if checkpoint:
         state = TrainState(*map(checkpoint.fill, TrainState._fields, shapes))
+        best = checkpoint.fill("best", best) if validation.decides else best
     else:
-        state = jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), shapes)
-    return done, hosts.from_first(state)
+        state = _zeros(shapes)
+    return done, *hosts.from_first((state, best))
+
+
+def _zeros(shapes: Any) -> Any:
+    return jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), shapes)

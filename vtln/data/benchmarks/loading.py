@@ -3,7 +3,7 @@
 import contextlib
 import logging
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -28,24 +28,28 @@ _SAMPLE = replace(
     h36m.BENCHMARK, name="sample", title="the built-in sample (synthetic)", actions=sample.ACTIONS
 )
 
+# One name or several, as a list or as text with commas or colons between them.
+Actions = str | Sequence[str]
 Readers = dict[str, Callable[[], np.ndarray]]
 
 
-def load_benchmark(path: str | None, action: str, split: str = "test") -> SplitDataset:
-    """One action, or "all", from the data set at `path`; without a path, the synthetic sample.
+def load_benchmark(path: str | None, action: Actions, split: str = "test") -> SplitDataset:
+    """Some actions, or "all", from the data set at `path`; without a path, the synthetic sample.
 
-    Only the takes of that action are parsed. A .npz file is on the stochastic protocol, which has
+    Only the takes of those actions are parsed. A .npz file is on the stochastic protocol, which has
     only "all".
     """
     if path is not None and is_stochastic_file(path):
-        if plain_action(action) != ALL:
+        if list(map(plain_action, action_names(action))) != [ALL]:
             raise InputError(
                 f"the protocol of {path} takes all actions together, with no labels:"
                 " leave --action out"
             )
         return load_stochastic(path, split)
     benchmark, readers = _sample() if path is None else _find(path)
-    wanted = _wanted(benchmark, action, path)
+    wanted = chosen_actions(
+        action, benchmark.actions, benchmark.title, "" if path else ", or give --data"
+    )
     train: list[tuple[str, str]] = []
     held_out: list[tuple[str, str]] = []
     missing, left_out = [], []
@@ -57,7 +61,7 @@ def load_benchmark(path: str | None, action: str, split: str = "test") -> SplitD
         train += [(take, name) for take in present]
         if present and not absent:
             held_out += [(take, name) for take in testing]
-        elif len(wanted) > 1:
+        elif ALL in map(plain_action, action_names(action)):
             left_out.append(name)
         else:
             lack = f"the {split} take {absent[0]}" if absent else f"training takes of {name}"
@@ -125,9 +129,8 @@ def as_positions(dataset: SplitDataset) -> SplitDataset:
         positions = np.asarray(angles.pose_positions(take.columns.astype(float)))
         return take._replace(columns=positions.reshape(len(positions), -1).astype(np.float32))
 
-    train, held_out = tuple(map(convert, dataset.train)), tuple(map(convert, dataset.held_out))
-    representation = PositionRepresentation(angles.skeleton, angles.fps)
-    return replace(dataset, representation=representation, train=train, held_out=held_out)
+    representation = PositionRepresentation(angles.skeleton, angles.fps, reading=angles.reading)
+    return replace(dataset.with_takes(partial(map, convert)), representation=representation)
 
 
 def _without_copies(dataset: SplitDataset, unscored: Sequence[Take], path: str) -> SplitDataset:
@@ -159,17 +162,28 @@ def plain_action(name: str) -> str:
     return re.sub(r"[\s_-]", "", name.lower())
 
 
-def _wanted(benchmark: Benchmark, action: str, path: str | None) -> tuple[str, ...]:
-    typed = plain_action(action)
-    if typed == ALL:
-        return benchmark.actions
-    if found := tuple(name for name in benchmark.actions if plain_action(name) == typed):
-        return found
-    advice = ", or give --data" if path is None else ""
-    raise InputError(
-        f"{benchmark.title} has no action {action!r}: choose from {', '.join(benchmark.actions)}"
-        f" or all{advice}"
-    )
+def action_names(action: Actions) -> list[str]:
+    names = re.split("[,:]", action) if isinstance(action, str) else action
+    if not (isinstance(names, Collection) and names and all(isinstance(n, str) for n in names)):
+        raise InputError(f"action must be one name, a list of names or 'all', not {action!r}")
+    return list(names)
+
+
+def chosen_actions(
+    action: Actions, offered: Sequence[str], title: str, advice: str = ""
+) -> tuple[str, ...]:
+    """The actions that were asked for, in the data set's own order."""
+    if isinstance(action, str) and action in offered:  # A user's own name may hold a comma.
+        return (action,)
+    chosen: set[str] = set()
+    for typed in action_names(action):
+        alike = [name for name in offered if plain_action(typed) in (ALL, plain_action(name))]
+        if not alike:
+            raise InputError(
+                f"{title} has no action {typed!r}: choose from {', '.join(offered)} or all{advice}"
+            )
+        chosen.update([typed] if typed in alike else alike)
+    return tuple(name for name in offered if name in chosen)
 
 
 def _sample() -> tuple[Benchmark, Readers]:

@@ -8,6 +8,7 @@ import numpy as np
 from vtln.data.benchmarks.loading import FPS
 from vtln.data.custom.recordings import Recording, names
 from vtln.data.custom.splitting import FEWEST_FRAMES, too_short
+from vtln.data.dataset import Origin
 from vtln.errors import InputError, listed
 from vtln.motion.parts import chosen_names, missing_parts, mostly_missing, stretches, with_parts
 from vtln.motion.records import Motion
@@ -17,9 +18,10 @@ from vtln.motion.t_pose import t_pose_frames
 logger = logging.getLogger(__name__)
 
 
-def cleaned(recordings: Sequence[Recording]) -> list[Recording]:
+def cleaned(recordings: Sequence[Recording], fps: float | None = None) -> list[Recording]:
     """Unbroken clips at one rate, from recordings with the same parts."""
-    return _long_enough(_at_one_rate(_without_t_poses(_without_gaps(recordings))))
+    clips = [c if c.origin.file else c._replace(origin=Origin(c.name)) for c in recordings]
+    return _long_enough(_at_one_rate(_without_t_poses(_without_gaps(clips)), fps))
 
 
 def skipped(motion: Motion) -> list[str]:
@@ -99,9 +101,9 @@ def _training_rate(motion: Motion) -> float:
     return FPS if motion.kind != "features" and motion.fps >= 20 else motion.fps
 
 
-def _at_one_rate(recordings: Sequence[Recording]) -> list[Recording]:
+def _at_one_rate(recordings: Sequence[Recording], fps: float | None) -> list[Recording]:
     fastest = max(recordings, key=lambda clip: clip.motion.fps)
-    fps = _training_rate(fastest.motion)
+    fps = fps or _training_rate(fastest.motion)
     if fps < 1:
         raise InputError(f"{fastest.source} has {fps:g} fps: training needs 1 fps or more")
     return [

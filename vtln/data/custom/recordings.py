@@ -25,6 +25,7 @@ class Recording(NamedTuple):
     action: str
     motion: Motion
     origin: Origin = Origin()
+    file: Path | None = None
 
     def from_frame(self, first: int) -> "Recording":
         return self._replace(motion=self.motion[first:], origin=self.origin.then(first))
@@ -53,5 +54,5 @@ def read_recordings(
         has_action = folder_actions and len(parts) > 1
         action = re.sub(r"(?i)(?<=.)\.zip$", "", parts[0]) if has_action else UNLABELLED
         motion = parse_motion(entry.read(), entry.source, reading)
-        recordings.append(Recording("/".join(parts), entry.source, action, motion))
+        recordings.append(Recording("/".join(parts), entry.source, action, motion, file=place))
     return sorted(recordings, key=lambda recording: recording.name)

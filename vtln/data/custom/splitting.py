@@ -16,19 +16,36 @@ logger = logging.getLogger(__name__)
 FEWEST_FRAMES = 8
 CLIPS = 256
 # The benchmarks' window. It shrinks to fit shorter clips.
-_PAST_FRAMES, _FUTURE_FRAMES = 50, 100
+_PAST_FRAMES, FUTURE_FRAMES = 50, 100
 _HOLD_OUT_ONE_IN = 7
 
 
 def split(clips: Sequence[Recording]) -> tuple[list[Recording], list[Recording], int, int]:
     """The training clips, the held-out clips, and the frames of the past and the scored future."""
     fps = clips[0].motion.fps
-    window = _window([len(clip.motion) for clip in clips], fps)
-    train, held_out = _split_by_clip(clips, sum(window))
+    past, future = window([len(clip.motion) for clip in clips], fps)
+    train, held_out = _split_by_clip(clips, past + future)
     if not held_out:
         train, held_out = _split_in_time(clips)
-        window = _window([min(len(clip.motion) for clip in held_out)], fps)
-    return train, held_out, *window
+        # The end of a far shorter clip is not scored, since it would shorten every window.
+        longest = max(len(clip.motion) for clip in held_out)
+        held_out = [clip for clip in held_out if 2 * len(clip.motion) >= longest]
+        past, future = window([min(len(clip.motion) for clip in held_out)], fps)
+    return train, held_out, past, future
+
+
+def window(lengths: Sequence[int], fps: float, past: int | None = None) -> tuple[int, int]:
+    """The frames of the past and of the scored future, which half of the clips have room for."""
+    length = int(np.median(lengths))
+    past = past or int(np.clip(length // 3, 2, _PAST_FRAMES))
+    frames = min(length - past, FUTURE_FRAMES)
+    in_whole_seconds = int(frames // fps * fps)
+    return past, in_whole_seconds or frames
+
+
+def without_last_quarter(frames: int) -> int:
+    """How many frames of a clip are trained on, where no whole clip can be held out."""
+    return frames - frames // 4
 
 
 def custom_protocol(past: int, future: int, held_out: Sequence[Take]) -> Protocol:
@@ -52,23 +69,14 @@ def too_short(clips: Sequence[Recording], frames: int) -> InputError:
     )
 
 
-def _window(lengths: Sequence[int], fps: float) -> tuple[int, int]:
-    """The frames of the past and of the scored future, which half of the clips have room for."""
-    length = int(np.median(lengths))
-    past_frames = int(np.clip(length // 3, 2, _PAST_FRAMES))
-    frames = min(length - past_frames, _FUTURE_FRAMES)
-    in_whole_seconds = int(frames // fps * fps)
-    return past_frames, in_whole_seconds or frames
-
-
 def _split_by_clip(
-    clips: Sequence[Recording], window: int
+    clips: Sequence[Recording], needed: int
 ) -> tuple[list[Recording], list[Recording]]:
     """Holds out whole clips that are long enough to score, evenly by name within each action."""
     chosen: set[str] = set()
     for action in {clip.action for clip in clips}:
         alike = [clip for clip in clips if clip.action == action]
-        long = [clip for clip in alike if len(clip.motion) >= window]
+        long = [clip for clip in alike if len(clip.motion) >= needed]
         if len(long) == 1 and len(long[0].motion) >= 0.7 * sum(len(c.motion) for c in alike):
             continue  # The only long clip would take most of the action's frames with it.
         count = min(math.ceil(len(alike) / _HOLD_OUT_ONE_IN), len(long))
@@ -82,7 +90,7 @@ def _split_in_time(clips: Sequence[Recording]) -> tuple[list[Recording], list[Re
     for clip in clips:
         cut = len(clip.motion)
         if cut >= 2 * FEWEST_FRAMES:
-            cut -= cut // 4
+            cut = without_last_quarter(cut)
             held_out.append(clip.from_frame(cut)._replace(name=f"the end of {clip.name}"))
         train.append(clip._replace(motion=clip.motion[:cut]))
     if not held_out:

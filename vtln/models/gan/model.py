@@ -72,7 +72,10 @@ class Gan(GanConfig):
         ]
         if self.recovery_weight:
             motion.append(Update(partial(losses.content_loss, self, features), optimizer(), both))
-        stages = [Stage("pose embedding", first, poses), Stage("motion", second, motion)]
+        stages = [
+            Stage("pose embedding", first, poses, trains_forecast=False),
+            Stage("motion", second, motion),
+        ]
         return [stage for stage in stages if stage.steps]
 
     def insight(self, params: Params, features: Features, clips: Batch, frames: int) -> Insight:

@@ -46,7 +46,12 @@ def combinations(axes: Mapping[str, list[str]]) -> Iterator[dict[str, str]]:
 
 def folder_name(experiment: str, flags: Mapping[str, str], varied: Mapping[str, str]) -> str:
     """Depends on what is trained and not on the rest of the grid, so a wider sweep reuses runs."""
-    after_training = {"details", "cpu_devices", *(field.name for field in fields(Scoring))}
+    after_training = {
+        "details",
+        "tensorboard",
+        "cpu_devices",
+        *(field.name for field in fields(Scoring)),
+    }
     training = {k: v for k, v in flags.items() if k not in after_training or k in varied}
     return sweep_run_name(experiment, training)
 

@@ -1,6 +1,5 @@
 """A sweep's runs as one ranked table, with the mean and deviation over seeds."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -10,37 +9,35 @@ import numpy as np
 from vtln.errors import InputError
 from vtln.evaluation.baselines import ZERO_VELOCITY
 from vtln.formats.table import csv_text
+from vtln.report.latex import tabular
 from vtln.report.tables import (
     ANY_SAMPLES,
     Column,
     Row,
     Table,
+    badness,
     figure,
     main_columns,
     protocol_samples,
     protocol_text,
     with_horizons,
 )
-from vtln.runs.results import ResultRow, Results
+from vtln.runs.results import ResultRow, Results, RowKind
 from vtln.studies.sweep.grid import label
 
 Varied = Mapping[str, str]
 # Runs that differ in these are scored on other clips or variants, so they are ranked apart.
-TASK_FLAGS = ("data", "action", "split", "positions", "clips", "moving_joints", "up_to_horizon")
-# The best value of each metric. Any other is an error or a cost, and the lowest is best.
-_BEST = {
-    "apd": math.inf,
-    "sample_spread": math.inf,
-    "rms_spread": math.inf,
-    "ndms": math.inf,
-    "r_correlation": math.inf,
-    "classifier_accuracy": math.inf,
-    "label_accuracy": math.inf,
-    "critic_accuracy": 0.5,
-    "speed_ratio": 1.0,
-    "liveliness": 1.0,
-    "coverage": 0.9,
-}
+TASK_FLAGS = (
+    "data",
+    "action",
+    "split",
+    "validation",
+    "test",
+    "positions",
+    "clips",
+    "moving_joints",
+    "up_to_horizon",
+)
 _COSTS = [
     Column("Cost", "", "weights", "parameters"),
     Column("Cost", "", "seconds", "training_seconds"),
@@ -55,7 +52,7 @@ class SummaryRow(NamedTuple):
     """
 
     name: str
-    kind: str
+    kind: RowKind
     forecaster: str
     varied: Varied
     seeds: int
@@ -63,6 +60,10 @@ class SummaryRow(NamedTuple):
     deviation: dict[str, float]
     suffix: str = ""
     best_of: str = ""
+
+    @property
+    def is_in_tables(self) -> bool:
+        return self.kind != "baseline" or self.forecaster in (ZERO_VELOCITY, "seed replay")
 
 
 class Summary(NamedTuple):
@@ -74,6 +75,7 @@ class Summary(NamedTuple):
     title: str
     tasks: dict[str, list[SummaryRow]]
     up_to_horizon: frozenset[bool] = frozenset({False})
+    horizons: tuple[int, ...] = ()
 
     @property
     def entries(self) -> list[SummaryRow]:
@@ -97,7 +99,7 @@ def summarise(runs: Sequence[tuple[Varied, Results]], rank_by: str | None) -> Su
         if key not in shared:
             raise InputError(f"--rank_by must be one of {', '.join(shared)}; the runs are kept")
         if is_ranked := data.split == "validation":
-            groups.sort(key=lambda group: _badness(key, group[0].mean[key]))
+            groups.sort(key=lambda group: badness(key, group[0].mean[key]))
         order = f"best {key} first" if is_ranked else "not ranked"
         notes.append(f"{data.title}, {protocol_text(first)}, {order}")
         name = label(dict(task)) if task else ""
@@ -109,13 +111,17 @@ def summarise(runs: Sequence[tuple[Varied, Results]], rank_by: str | None) -> Su
             if row.kind == "baseline"
         ]
     up_to_horizon = frozenset(results.scoring.up_to_horizon for _, results in runs)
-    return Summary("; ".join(dict.fromkeys(notes)), entries, up_to_horizon)
+    horizons = {ms for _, results in runs for ms in results.scoring.horizons}
+    return Summary("; ".join(dict.fromkeys(notes)), entries, up_to_horizon, tuple(sorted(horizons)))
 
 
 def summary_table(summary: Summary) -> Table:
     counts = {entry.best_of for entry in summary.entries if entry.best_of}
     best_of = counts.pop() if len(counts) == 1 else ANY_SAMPLES
-    wanted = (main_columns(list(e.mean), best_of if e.best_of else "") for e in summary.entries)
+    wanted = (
+        main_columns(list(e.mean), best_of if e.best_of else "", summary.horizons)
+        for e in summary.entries
+    )
     columns = list(dict.fromkeys(column for each in wanted for column in each))
 
     def cells(values: dict[str, float]) -> list[str]:
@@ -124,11 +130,21 @@ def summary_table(summary: Summary) -> Table:
 
     rows = []
     for entry in summary.entries:
-        if entry.kind != "baseline" or entry.forecaster in (ZERO_VELOCITY, "seed replay"):
+        if entry.is_in_tables:
             rows.append(Row(entry.name, entry.kind, cells(entry.mean)))
         if entry.deviation:
             rows.append(Row(f"deviation, {entry.seeds} seeds", "note", cells(entry.deviation)))
     return with_horizons(Table(summary.title, columns + _COSTS, rows), summary.up_to_horizon)
+
+
+def summary_latex(summary: Summary) -> str:
+    """The table without its costs, and with the deviation over seeds beside each mean."""
+    table = summary_table(summary)
+    blocks = [
+        [ResultRow(e.name, e.kind, e.mean, e.deviation) for e in entries if e.is_in_tables]
+        for entries in summary.tasks.values()
+    ]
+    return tabular(table._replace(columns=table.columns[: -len(_COSTS)]), blocks)
 
 
 def summary_csv(summary: Summary) -> str:
@@ -142,14 +158,6 @@ def summary_csv(summary: Summary) -> str:
         figures = [each.get(key, "") for key in keys for each in (entry.mean, entry.deviation)]
         rows.append([entry.name, entry.kind, entry.forecaster, *varied, entry.seeds, *figures])
     return csv_text([header, *rows])
-
-
-def _badness(key: str, value: float) -> float:
-    """Sorts the best value of a score first, and NaN last."""
-    if math.isnan(value):
-        return math.inf
-    best = _BEST.get(key.partition("/")[0], 0.0)
-    return -value if best == math.inf else abs(value - best)
 
 
 def _entries(varied: Varied, seeds: list[Results]) -> list[SummaryRow]:
