@@ -67,7 +67,8 @@ def slow_words(clip):
     for start in range(len(clip) - 7):
         left, right = clip[start, list(HIPS)]
         turn = Rotation.from_euler("y", atan2((left - right)[2], (left - right)[0]))
-        yield np.array([turn.apply(pose - (left + right) / 2) for pose in clip[start : start + 8]])
+        centre = (left + right) / 2 * [1, 0, 1]
+        yield np.array([turn.apply(pose - centre) for pose in clip[start : start + 8]])
 
 
 def slow_ndms(takes, clip):
@@ -192,13 +193,24 @@ def test_each_clip_has_its_own_shares():
 
 def test_ndms_finds_a_true_word_wherever_it_stands_and_faces():
     takes = [TAKES[0, :9], TAKES[1]]
-    moved = Rotation.from_euler("y", 2).apply(TAKES[1, 2:].reshape(-1, 3)).reshape(-1, 4, 3) + 9
+    moved = Rotation.from_euler("y", 2).apply(TAKES[1, 2:].reshape(-1, 3)).reshape(-1, 4, 3)
+    moved += [9, 0, 9]
     assert metrics.ndms(takes, moved, HIPS) == pytest.approx(1)
     clip = normal(15, 4, 3)
     z_up = metrics.ndms([np.roll(t, 1, -1) for t in takes], np.roll(clip, 1, -1), HIPS, up=2)
     assert z_up == pytest.approx(slow_ndms(takes, clip))
     ends = fmean(slow_ndms(takes, word) for word in (clip[:8], clip[7:]))
     assert metrics.ndms(takes, clip, HIPS, stride=7) == pytest.approx(ends)
+
+
+def test_ndms_keeps_the_height_of_the_hips():
+    low, high = TAKES[0, :8], TAKES[1, :8] + [0, 50, 0]
+    lifted = low + np.array([0, 50, 0])
+    assert metrics.ndms([low, high], low, HIPS) == pytest.approx(1)
+    # Without its height it would be the low word. With it, the high word is the nearer one.
+    expected = slow_ndms([high], lifted)
+    assert expected < 0.5
+    assert metrics.ndms([low, high], lifted, HIPS) == pytest.approx(expected)
 
 
 def test_a_bone_of_next_to_no_length_cannot_stretch():

@@ -32,10 +32,11 @@ def ndms(
 ) -> Float[Any, "*clips"]:
     """Normalised directional motion similarity (Tanke et al.), from 0 to 1. Higher is better.
 
-    Motion is cut into words of 8 frames, each centred on its first frame's hips and turned to one
-    heading. Each word of the prediction is compared with the nearest true word. A joint's
-    velocities a and b in the two score (1 + cos(a, b)) / 2 * min(|a|, |b|) / max(|a|, |b|), with
-    norms of at least 1e-7. NDMS is the mean over joints, frames and words.
+    Motion is cut into words of 8 frames, each centred horizontally on its first frame's hips and
+    turned to one heading. Heights stay, as in the authors' code, so the truth and the prediction
+    need the same floor. Each word of the prediction is compared with the nearest true word. A
+    joint's velocities a and b in the two score (1 + cos(a, b)) / 2 * min(|a|, |b|) / max(|a|, |b|),
+    with norms of at least 1e-7. NDMS is the mean over joints, frames and words.
 
     Args:
         truth: any real motion, as `[takes, frames, joints, 3]` or a list of takes of any lengths.
@@ -129,12 +130,12 @@ def bone_stretch(truth: Any, prediction: Any, parents: Sequence[int]) -> Float[A
 def _words(
     positions: Float[Any, "*clips frames joints 3"], hips: Sequence[int], up: int, stride: int
 ) -> Float[Any, "*clips words word_frames joints 3"]:
-    """Each word as seen from its first frame's hips: across them, ahead of them, and up."""
+    """Each word as seen from the floor below its first frame's hips: across, ahead and up."""
     xp, (x, y) = namespace(positions), _ground_axes(up)
     starts = np.arange(0, positions.shape[-3] - WORD_FRAMES + 1, stride)
     words = positions[..., starts[:, None] + np.arange(WORD_FRAMES), :, :]
     left, right = (words[..., :1, hip, None, :] for hip in hips)
-    words, across = words - (left + right) / 2, left - right
+    height, words, across = words[..., up], words - (left + right) / 2, left - right
     width = length(across[..., _ground_axes(up)])
     # Hips that lie one above the other have no heading, so their word is not turned.
     divisor = xp.where(width == 0, 1, width)
@@ -143,7 +144,7 @@ def _words(
         cosine * words[..., x] + sine * words[..., y],
         cosine * words[..., y] - sine * words[..., x],
     )
-    return xp.stack([*turned, words[..., up]], axis=-1)
+    return xp.stack([*turned, height], axis=-1)
 
 
 def _nearest(true_words: Any, words: Any) -> Int[Any, " words"]:
