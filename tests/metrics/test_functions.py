@@ -1,6 +1,7 @@
 """The public metrics, each against its definition written out with loops."""
 
 from functools import partial
+from inspect import signature
 from itertools import combinations, pairwise, permutations, product
 from math import atan2, dist, hypot
 from statistics import fmean, pstdev
@@ -227,6 +228,22 @@ def test_pytorch_tensors_are_read():
 
 
 CLIPS = np.ones((2, 9, 4, 3))
+ARGUMENTS = dict(
+    truth=CLIPS, prediction=CLIPS, feet=CLIPS, samples=CLIPS[None], shares=np.ones((1, 2))
+) | dict(lengths=np.array([9, 9]), hips=HIPS, parents=PARENTS, fps=25)
+
+
+@pytest.mark.parametrize("name", metrics.__all__)
+def test_a_masked_array_is_refused_unless_nothing_in_it_is_masked(name):
+    function = getattr(metrics, name)
+    given = {key: ARGUMENTS[key] for key in signature(function).parameters if key in ARGUMENTS}
+    for key in given.keys() - {"hips", "parents", "fps"}:
+        masked = np.ma.array(given[key], mask=False)
+        np.testing.assert_array_equal(function(**given | {key: masked}), function(**given))
+        masked[(-1,) * masked.ndim] = np.ma.masked
+        for form in (masked, list(masked)):
+            with pytest.raises(InputError, match=f"{key} has masked values"):
+                function(**given | {key: form})
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 import inspect
 import textwrap
+import warnings
 
 import jax
 import jax.numpy as jnp
@@ -7,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from jax.sharding import NamedSharding, PartitionSpec
 
 import vtln
 from vtln.metrics import npss_per_feature
@@ -82,7 +84,8 @@ def test_small_motion_far_from_the_origin_survives_float32(spectrum):
 
 
 def test_float64_is_kept_where_jax_allows_it():
-    with jax.enable_x64():
+    home = jax if hasattr(jax, "enable_x64") else jax.experimental  # As in jax 0.5.3.
+    with home.enable_x64():
         value = vtln.npss(*pair())
         assert value.dtype == jnp.float64
         assert value == pytest.approx(slow_npss(*pair()), rel=1e-12)
@@ -206,6 +209,106 @@ def test_one_bad_value_gives_nan_even_in_a_channel_of_no_weight(spectrum, fault,
 def test_mistakes_are_named(shapes, spectrum, message):
     with pytest.raises(ValueError, match=message):
         vtln.npss(*map(np.ones, shapes), spectrum)
+
+
+def padded(both, lengths, filling=np.nan):
+    is_real = np.arange(both.shape[2])[:, None] < np.array(lengths)[:, None, None]
+    return np.where(is_real, both, filling)
+
+
+def slow_clips(both, lengths, spectrum="power"):
+    """The value and the weight of each clip, when it is cut to its length."""
+    cut = [both[:, [clip], :length] for clip, length in enumerate(lengths)]
+    waves = [np.fft.fft(truth, axis=1) for truth, _ in cut]
+    weights = [(abs(each if spectrum == "power" else each.real) ** 2).sum() for each in waves]
+    return np.array([slow_npss(*clip, spectrum) for clip in cut]), np.array(weights)
+
+
+def slow_padded(both, lengths, spectrum="power"):
+    values, weights = slow_clips(both, lengths, spectrum)
+    return np.average(values, weights=weights)
+
+
+@both_spectra
+@pytest.mark.parametrize("frames", [1, 2, 12, 21])
+def test_a_padded_clip_of_every_length_scores_as_if_it_were_cut(spectrum, frames):
+    lengths = np.arange(1, frames + 1)
+    both = np.random.default_rng(0).normal(0.5, 1, (2, frames, frames, 4))
+    both[0, :, :, 0], both[1, :, :, 1], both[1, :, :, 2] = 0, 0, 3
+    found = vtln.npss_per_clip(*padded(both, lengths), spectrum, lengths=lengths)
+    np.testing.assert_allclose(found, slow_clips(both, lengths, spectrum), rtol=1e-4)
+
+
+@both_spectra
+@pytest.mark.parametrize(("offset", "unit"), [(0, 1), (5000, 1), (0, 1e-25), (0, 1e25)])
+def test_long_padded_clips_are_as_precise_in_any_unit(spectrum, offset, unit):
+    both, lengths = ((offset + pair(601)) * unit).astype(np.float32), [601, 7, 400]
+    found = vtln.npss(*padded(both, lengths, np.inf), spectrum, lengths=lengths)
+    assert found == pytest.approx(slow_padded(both.astype(float), lengths, spectrum), rel=1e-3)
+
+
+def test_a_length_whose_square_overflows_32_bits_is_transformed_right():
+    phase = 2 * np.pi * np.arange(70_001)[:, None] / 70_000
+    found = vtln.npss(np.sin(3000 * phase), np.sin(7000 * phase), lengths=70_000)
+    assert found == pytest.approx(4000, rel=1e-3)
+
+
+@both_spectra
+def test_gradients_with_traced_lengths_are_the_cut_clips_and_zero_in_the_padding(spectrum):
+    both, direction, lengths = pair(), pair(seed=1), [20, 7, 12]
+    gradient = jax.jit(jax.grad(lambda x, n: vtln.npss(x[0], x[1], spectrum, lengths=n)))
+    with jax.numpy_rank_promotion("raise"), jax.numpy_dtype_promotion("strict"):
+        slope = np.array(gradient(padded(both, lengths), lengths))
+    ahead, behind = (slow_padded(both + s * direction, lengths, spectrum) for s in (1e-6, -1e-6))
+    assert (slope * direction).sum() == pytest.approx((ahead - behind) / 2e-6, rel=1e-3)
+    np.testing.assert_array_equal(slope, padded(slope, lengths, 0))
+
+
+def test_lengths_may_be_mapped_or_sharded_and_serve_each_feature():
+    both, lengths = pair()[:, :2], np.array([13, 6], np.uint8)
+    arrays = *padded(both, lengths), lengths
+
+    def score(truth, prediction, lengths):
+        return vtln.npss(truth, prediction, lengths=lengths)
+
+    np.testing.assert_allclose(jax.vmap(score)(*arrays), slow_clips(both, lengths)[0], rtol=1e-4)
+    rows = NamedSharding(jax.make_mesh((2,), ("data",)), PartitionSpec("data"))
+    sharded = jax.device_put(arrays, rows)
+    for found in (score(*sharded), jax.jit(score)(*sharded)):
+        assert found == pytest.approx(slow_padded(both, lengths), rel=1e-4)
+    alone = [slow_padded(both[..., [j]], lengths) for j in range(4)]
+    np.testing.assert_allclose(npss_per_feature(*arrays[:2], lengths=lengths).value, alone, 1e-4)
+    one_clip = npss_per_feature(arrays[0][1], arrays[1][1], lengths=6).value
+    assert one_clip[2] == pytest.approx(slow_npss(*both[:, 1:, :6, 2:3]), rel=1e-4)
+
+
+def test_an_impossible_length_under_jit_gives_nan_for_its_clip():
+    score = jax.jit(lambda lengths: vtln.npss_per_clip(*pair(), lengths=lengths).value)
+    assert np.isnan(score(np.array([0, 20, 21]))).tolist() == [True, False, True]
+
+
+@pytest.mark.parametrize(
+    ("lengths", "message"),
+    [
+        ([20, 21, 5], "from 1 to 20, not 21"),
+        ([20, 0, 5], "from 1 to 20, not 0"),
+        ([20.0, 4.5, 5], "not of the type float"),
+        ([20, 5], r"one for each clip, as \[3\]"),
+        (20, r"one for each clip, as \[3\]"),
+    ],
+)
+def test_wrong_lengths_are_named(lengths, message):
+    with pytest.raises(vtln.InputError, match=message):
+        vtln.npss(*pair(), lengths=lengths)
+
+
+def test_a_shape_that_looks_like_one_clip_of_positions_is_read_as_clips_with_a_warning():
+    truth, prediction = np.random.default_rng(0).normal(size=(2, 100, 18, 3))
+    with pytest.warns(UserWarning, match=r"100 clips of 18 frames.*x\[None\]"):
+        assert vtln.npss(truth, prediction) == pytest.approx(slow_npss(truth, prediction), 1e-4)
+    with warnings.catch_warnings(action="error"):
+        for x in (truth[None], truth[..., None], truth[:8], truth[..., :2], np.ones((32, 100, 3))):
+            jax.eval_shape(vtln.npss, x, x)
 
 
 @pytest.mark.slow

@@ -21,6 +21,7 @@ def real_array(values: Any, name: str) -> Array | np.ndarray:
         values = values.detach().cpu()
         values = values.float() if values.element_size() < 4 else values
     if not isinstance(values, Array):
+        _refuse_masks(values, name)
         try:
             values = np.asarray(values)
             values = np.array(values.tolist()) if values.dtype == object else values
@@ -33,6 +34,30 @@ def real_array(values: Any, name: str) -> Array | np.ndarray:
         raise InputError(f"{name} must hold real numbers, not values of the type {values.dtype}")
     # NumPy converts here. JAX would first cut 64-bit integers to 32 bits, which wraps them.
     return values.astype(np.float64 if values.dtype.itemsize > 4 else np.float32, copy=False)
+
+
+def whole_numbers(values: Any, name: str, lowest: int, highest: int) -> Array | np.ndarray:
+    """The values as integers. Traced ones cannot be checked against the range."""
+    is_traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
+    _refuse_masks(values, name)
+    values = jnp.asarray(values) if is_traced else np.asarray(values)
+    if not jnp.issubdtype(values.dtype, jnp.integer):
+        wrong = f"of the type {values.dtype}"
+    elif not is_traced and (outside := values[(values < lowest) | (values > highest)]).size:
+        wrong = str(outside[0])
+    else:
+        return values.astype(np.int32)
+    raise InputError(f"{name} must be a whole number from {lowest} to {highest}, not {wrong}")
+
+
+def _refuse_masks(values: Any, name: str) -> None:
+    """Converting a NumPy masked array, or a list of them, would silently drop the mask."""
+    leaves = jax.tree.leaves(values)
+    if any(isinstance(leaf, np.ma.MaskedArray) and np.ma.is_masked(leaf) for leaf in leaves):
+        raise InputError(
+            f"{name} has masked values, and a NumPy mask is not read: cut them out or fill them."
+            " For padded clips, npss takes lengths= and VTLNRNN.loss takes mask="
+        )
 
 
 def namespace(*arrays: Any) -> Any:
@@ -54,7 +79,9 @@ def on_each_shard(function: Callable, batches: Sequence[Any], shared: Sequence[A
     The first axis of the batches and of the results is the batch. Left to itself, XLA gathers the
     batch for an FFT, and explicit sharding refuses most scans.
     """
-    shardings = [jax.typeof(batch).sharding for batch in batches]
+    if jax.__version_info__ < (0, 7, 2):  # It lacks the functions below, so XLA gathers the batch.
+        return function(*batches, *shared)
+    shardings = [jax.typeof(batch).sharding for batch in jax.tree.leaves(batches)]
     meshes = [*(each.mesh for each in shardings), jax.sharding.get_abstract_mesh()]
     mesh = next((each for each in meshes if not each.empty), None)
     if mesh is None or mesh.are_all_axes_manual:
