@@ -5,6 +5,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from flax.serialization import to_state_dict
 from scipy.special import expit
 
 import vtln
@@ -177,7 +178,10 @@ def test_the_public_module_is_the_network_that_the_papers_models_train(make, nam
     net, key = vtln.VTLNRNN(features.size, **sizes), jax.random.key(1)
     past, future = jnp.split(batch.frames.swapaxes(0, 1), [PAST], axis=1)
     fresh = jax.eval_shape(lambda: net.init(key, past, 0, key, frames=1))
-    assert jax.tree.map(np.shape, fresh["params"]) == jax.tree.map(np.shape, params)
+    ours, models = (
+        jax.tree.map(np.shape, to_state_dict(each)) for each in (fresh["params"], params)
+    )
+    assert ours == models
 
     @jax.jit
     def public(variables):

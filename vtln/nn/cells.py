@@ -18,7 +18,7 @@ HiddenStates = Float[Array, "frames batch width"]
 
 
 def dense(params: Params, x: Float[Array, "*rows inputs"]) -> Float[Array, "*rows outputs"]:
-    return project(x, params["kernel"]) + params["bias"]
+    return project(x, params["kernel"]) + jax.lax.broadcast_to_rank(params["bias"], x.ndim)
 
 
 def mlp(params: Params, name: str, x: Float[Array, "*rows inputs"]) -> Float[Array, "*rows n"]:

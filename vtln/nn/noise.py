@@ -29,7 +29,7 @@ def dropout_mask(
     """Zero with probability `rate`, and otherwise the factor that keeps the mean at 1."""
     # Threefry on every element would cost more than a small GRU. So it only salts a cheap hash.
     salts = jax.vmap(lambda key: jax.random.bits(key, (frames, 1), jnp.uint32), out_axes=1)(keys)
-    bits = salts + jnp.arange(width, dtype=jnp.uint32) * jnp.uint32(0x9E3779B9)
+    bits = salts + (jnp.arange(width, dtype=jnp.uint32) * jnp.uint32(0x9E3779B9))[None, None]
     for shift, factor in ((16, 0x85EBCA6B), (13, 0xC2B2AE35)):
         bits = (bits ^ (bits >> shift)) * jnp.uint32(factor)
     return (bits >= jnp.uint32(int(rate * 2**32))).astype(jnp.float32) / (1 - rate)

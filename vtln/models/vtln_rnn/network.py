@@ -84,8 +84,9 @@ def guide(
     It starts from the paper's z = mu + Sigma * eps, with eps drawn from N(0, I). `mu` and `s` are
     learned, and Sigma = sqrt(softplus(s)), so softplus(s) is the variance of z.
     """
-    mu, s = params["start"]
-    z = mu + jnp.sqrt(jax.nn.softplus(s)) * eps
+    mu, s = jax.tree.leaves(params["start"])
+    Sigma = jnp.sqrt(jax.nn.softplus(s))
+    z = mu[None] + Sigma[None] * eps
     return run_gru(params["guide"], labels, z, reverse=True)
 
 
@@ -153,7 +154,7 @@ def guide_input(params: Params, p: GuideVectors) -> Float[Array, "steps batch ga
     b = params["body"]["layer0"]["input_projection"]["bias"]
     if "guide" not in params:
         return jnp.tile(b, (*p.shape[:2], 1))
-    return project(p, params["guide_projection"]["kernel"]) + b
+    return project(p, params["guide_projection"]["kernel"]) + b[None, None]
 
 
 def _layers(body: Params) -> list[Params]:
