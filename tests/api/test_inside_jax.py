@@ -37,7 +37,7 @@ def functions():
         "npss": lambda x: vtln.npss(x, pasts[::-1] ** 2),
         "npss's gradient": jax.grad(lambda x: vtln.npss(pasts**2, x)),
         "forecast": lambda x: model.forecast_columns(x, KEY, 5),
-        "network's gradient": lambda x: jax.grad(loss)(params, x)["params"]["start"][1],
+        "network's gradient": lambda x: jax.grad(loss)(params, x)["params"]["start"]["1"],
     }
 
 

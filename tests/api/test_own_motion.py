@@ -89,6 +89,7 @@ def test_the_python_examples_of_the_other_pages_work(walk, tmp_path):
         "formats.md",
         "metrics.md",
         "evaluate.md",
+        "your-own-study.md",
         "README.md",
     }
     names = {"truth": np.ones((2, 10, 3)), "prediction": np.ones((2, 10, 3))}

@@ -23,8 +23,7 @@ def player_clips(page):
 
 
 def with_representation(run, representation):
-    features = replace(run.config.features, representation=representation)
-    return replace(run, config=replace(run.config, features=features))
+    return replace(run, representation=representation)
 
 
 @pytest.mark.slow

@@ -1,5 +1,6 @@
 """From what a user names as data to a data set: a benchmark, or motion of their own."""
 
+import glob
 import logging
 import os
 import re
@@ -47,7 +48,9 @@ def names_benchmark(path: Motions | None) -> bool:
     """Whether this is a benchmark's path, or None for the synthetic sample."""
     if path == "":
         raise InputError("the path is empty: name a folder or zip, or leave it out for the sample")
-    return path is None or (isinstance(path, str | os.PathLike) and is_benchmark(os.fsdecode(path)))
+    if not isinstance(path, str | os.PathLike):
+        return path is None
+    return not _is_pattern(path) and is_benchmark(os.fsdecode(path))
 
 
 def load_standard(
@@ -173,9 +176,25 @@ def recordings_of(
     items: list[Any] = [motions] if is_one else list(motions)  # type: ignore[arg-type]
     if not items:
         raise InputError("a list of clips is empty: give at least one motion")
-    paths = [item for item in items if isinstance(item, str | os.PathLike)]
+    paths = [
+        path for item in items if isinstance(item, str | os.PathLike) for path in _expanded(item)
+    ]
     return (read_recordings(paths, reading, out, folder_actions) if paths else []) + [
         Recording(f"motion {i}", f"motion {i}", UNLABELLED, check_motion(item, f"motion {i}"))
         for i, item in enumerate(items)
         if not isinstance(item, str | os.PathLike)
     ]
+
+
+def _is_pattern(path: PathLike) -> bool:
+    return "*" in os.fsdecode(path) and not os.path.exists(local_path(path))
+
+
+def _expanded(path: PathLike) -> list[PathLike]:
+    """The paths that a pattern such as `clips/*/S5_*.bvh` stands for. Only `*` is special."""
+    if not _is_pattern(path):
+        return [path]
+    pattern = "*".join(map(glob.escape, str(local_path(path)).split("*")))
+    if not (found := sorted(glob.glob(pattern))):
+        raise InputError(f"no file or folder matches {path}: check the pattern")
+    return [*found]

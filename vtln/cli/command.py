@@ -86,7 +86,8 @@ def given_values(values: flags.FlagValues, names: Iterable[str]) -> dict[str, An
 
 def command_line(program: str, values: flags.FlagValues, skip: Collection[str] = ()) -> str:
     """The command that sets the same flags."""
-    words = (flag.serialize() for flag in given(values) if flag.name not in skip)
+    texts = (flag.serialize() for flag in given(values) if flag.name not in skip)
+    words = (word for text in texts for word in re.split("\n(?=--)", text))  # A repeated flag.
     return f"{program} {shlex.join(words)}".strip()
 
 

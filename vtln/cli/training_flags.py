@@ -57,10 +57,9 @@ class _Joined(flags.ArgumentSerializer):
 
 def define_custom_flags(values: flags.FlagValues) -> None:
     """The flags that split and read a user's own captures."""
-    flags.DEFINE_string(
-        "validation", None, "A file, folder or zip of clips to validate on.", values
-    )
-    flags.DEFINE_string("test", None, "A file, folder or zip of clips to score at the end.", values)
+    for name, use in (("validation", "validate on"), ("test", "score at the end")):
+        text = f"Clips to {use}: a file, folder or zip, or a quoted pattern with *; repeatable."
+        flags.DEFINE_multi_string(name, None, text, values)
     define_reading_flags(values)
     flags.DEFINE_bool("folder_actions", True, "Take each clip's subfolder for its action.", values)
     heading = (
@@ -72,7 +71,8 @@ def define_custom_flags(values: flags.FlagValues) -> None:
 
 def given_custom(values: flags.FlagValues) -> dict[str, Any]:
     for name in ("validation", "test", "init_from"):
-        if values[name].value == "":  # As from a shell variable that is not set.
+        value = values[name].value
+        if value is not None and not (value and all(value)):  # As from an unset shell variable.
             raise InputError(f"--{name} is empty: name a path, or leave it out")
     return given_values(values, ("validation", "test", *CUSTOM_OPTIONS))
 
@@ -155,7 +155,7 @@ def _define_settings(
     }
     for field in declared:
         kind, text = type(field.default), setting_help(field)
-        default: Any = field.default if with_defaults else None
+        default: Any = field.default if with_defaults and kind is not tuple else None
         if kind is bool:
             flags.DEFINE_bool(field.name, default, text, values)
         else:
