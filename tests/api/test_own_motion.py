@@ -16,6 +16,7 @@ from scipy.spatial.transform import Rotation
 import vtln
 from vtln.api.futures import forecast_rows
 from vtln.cli.main import main
+from vtln.data import sample
 from vtln.motion.resampling import resample
 from vtln.nn.noise import row_keys
 from vtln.runs.trained import _eased
@@ -23,8 +24,7 @@ from vtln.runs.trained import _eased
 pytestmark = pytest.mark.slow
 
 DOCS = Path(__file__).parents[2] / "docs"
-# The slow gates let the noise reach the forecast, so that samples can be told apart.
-TINY = ["--steps=3", "--width=8", "--clips=8", "--trials=2", "--slow_gates"]
+TINY = ["--steps=3", "--width=8", "--clips=8", "--trials=1"]
 
 
 def examples(page, language):
@@ -35,7 +35,9 @@ def examples(page, language):
 def folder(tmp_path_factory):
     """Where the commands of your-own-data.md have run, with a tiny model."""
     folder = tmp_path_factory.mktemp("own")
-    with contextlib.chdir(folder):
+    whole = sample.synthetic_take
+    with contextlib.chdir(folder), pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sample, "synthetic_take", lambda *which: whole(*which)[:600])
         for line in examples("your-own-data.md", "sh")[0].splitlines():
             _, *words = shlex.split(line)
             main(words + TINY * (words[0] == "train"))
@@ -148,7 +150,8 @@ def test_noise_follows_the_seed_and_the_temperature(model, walk):
 def test_samples_with_the_seed_in_front(folder, walk, tmp_path, refusal):
     vtln.write_motion(walk[:60], tmp_path / "seed.bvh")
     command = ["forecast", folder / "runs/mine", tmp_path / "seed.bvh", "--out", tmp_path / "f.bvh"]
-    main([*map(str, command), "--samples=2", "--with_seed", "--action=Walking"])
+    # The default model's noise barely shows after three steps, so it is turned up.
+    main([*map(str, command), "--samples=2", "--with_seed", "--action=Walking", "--temperature=10"])
     first, second = (vtln.read_motion(tmp_path / f"f_{i}.bvh").positions() for i in (1, 2))
     assert len(first) == 60 + 100
     np.testing.assert_allclose(first[:60], walk[:60].positions(), atol=1e-2)

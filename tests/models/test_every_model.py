@@ -141,7 +141,7 @@ def test_teacher_forcing_on_its_own_forecast_has_no_loss(walking):
 @pytest.mark.parametrize(
     "name", ["vtln-diverse", "vgru-ac", "seq2seq-zero-noise", "srnn", "bihmp-gan", "intention"]
 )
-def test_in_x64_mode_a_model_keeps_float32_weights(name, walking):
+def test_in_x64_mode_a_training_step_stays_in_float32(name, walking):
     model = make_model(name, "paper", {})
     config = describe(RunSpec(name, "paper", model), walking[0])
     with jax.enable_x64():
@@ -152,5 +152,6 @@ def test_in_x64_mode_a_model_keeps_float32_weights(name, walking):
         for stage in model.stages(config.features):
             state = TrainState(params, jax.eval_shape(stage.optimizer_states, params))
             step = make_step(model, stage, devices.make_mesh())
-            after, _ = jax.eval_shape(step, state, windows, np.zeros(2, "u4"), np.int32(0))
+            after, losses = jax.eval_shape(step, state, windows, np.zeros(2, "u4"), np.int32(0))
             assert {leaf.dtype.name for leaf in jax.tree.leaves(after.params)} == {"float32"}
+            assert {leaf.dtype.name for leaf in jax.tree.leaves(losses)} == {"float32"}

@@ -15,6 +15,7 @@ release finished it. `first-release` is a finished run of the release before.
 
 import csv
 import json
+import os
 import shutil
 from pathlib import Path
 
@@ -102,10 +103,17 @@ def test_evaluate_and_the_same_command_give_the_recorded_scores(name):
         assert_same_motion(saved[array], stored[array])
 
 
-def test_an_unfinished_run_ends_as_its_own_release_ended_it():
+def test_an_unfinished_run_compiled_as_for_users_ends_as_its_own_release_ended_it(start, tmp_path):
+    """The other tests compile without optimisation, and with XLA's older code generator."""
     run = Path("unfinished")
     recorded = np.load(run / "recorded.npz")
-    main((run / "command.txt").read_text().split())
+    users = {key: value for key, value in os.environ.items() if not key.startswith(("JAX", "XLA"))}
+    users |= {"JAX_PLATFORMS": "cpu", "XDG_CACHE_HOME": str(tmp_path / "cache")}
+    command = (run / "command.txt").read_text().split()
+    process = start("-c", "from vtln.cli.main import main; main()", *command, env=users)
+    errors = process.communicate()[1]
+    assert process.returncode == 0, errors
+    assert "from step 4 of 8" in errors
 
     with (run / "history.csv").open() as file:
         losses = [float(row["loss"]) for row in csv.DictReader(file)]
