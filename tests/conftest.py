@@ -57,6 +57,23 @@ def sample_made_once():
         yield
 
 
+@pytest.fixture(scope="session", autouse=True)
+def few_ndms_references():
+    """Placing NDMS's 100 reference pieces is half the time of scoring a tiny run."""
+    from vtln.evaluation import realism
+
+    usual = realism._MOST_PIECES
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(realism, "_MOST_PIECES", 10)
+        yield usual
+
+
+@pytest.fixture
+def all_ndms_references(few_ndms_references, monkeypatch):
+    """For the tests of NDMS's values."""
+    monkeypatch.setattr("vtln.evaluation.realism._MOST_PIECES", few_ndms_references)
+
+
 @pytest.fixture(scope="session")
 def real_data():
     """The folder that holds `data/` and `reference/`."""

@@ -112,7 +112,7 @@ def test_in_x64_mode_an_unfinished_run_ends_the_same(tmp_path):
 
     run = shutil.copytree(STORED.parent / "unfinished1/vtln", tmp_path / "run")
     with jax.enable_x64():
-        long_term.EXPERIMENT.main(["--trials=2", f"--out={run}"])
+        long_term.EXPERIMENT.main(["--trials=1", f"--out={run}"])
     recorded = np.load(run / "recorded.npz")
     future = vtln.load(run).forecast_columns(recorded["seed"], KEY, 20)
     np.testing.assert_allclose(future, recorded["future"], rtol=1e-3, atol=1e-3)

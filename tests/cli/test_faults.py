@@ -49,7 +49,7 @@ runpy.run_module("experiments.long_term", run_name="__main__")
 
 @pytest.fixture(scope="module")
 def flags(tiny_flags):
-    return [*tiny_flags, "--steps=150"]
+    return [*tiny_flags, "--steps=150", "--horizon=4"]
 
 
 @pytest.fixture(scope="module")
@@ -155,8 +155,8 @@ def test_changed_data_is_refused_and_moved_data_is_not(tiny_flags, tmp_path, ref
     dataset, data = load_benchmark(None, "walking"), tmp_path / "data"
     for take in dataset.train + dataset.held_out:
         (data / take.name).parent.mkdir(parents=True, exist_ok=True)
-        np.savetxt(data / take.name, take.columns.repeat(2, axis=0), "%.4f", ",")
-    command = [*tiny_flags, f"--out={tmp_path / 'run'}"]
+        np.savetxt(data / take.name, take.columns[:200].repeat(2, axis=0), "%.4f", ",")
+    command = [*tiny_flags, "--trials=1", "--horizon=4", f"--out={tmp_path / 'run'}"]
     main([*command, f"--data={data}"])
     packed = shutil.make_archive(tmp_path / "packed", "zip", data)
 

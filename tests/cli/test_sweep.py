@@ -23,6 +23,7 @@ def test_slices_share_a_sweep_that_skips_what_is_done_and_survives_a_failure(
 ):
     (tmp_path / "grid.flags").write_text("--model=vtln,nope\n--seed=0,1\n")
     flags = [f"--flagfile={tmp_path / 'grid.flags'}", *tiny_flags, f"--out={tmp_path}"]
+    flags += ["--trials=1", "--seed_frames=4", "--horizon=4"]
     main([*flags, "--slice=1/4"])
     assert not (tmp_path / "sweep.csv").exists()
     capsys.readouterr()

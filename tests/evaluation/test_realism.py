@@ -15,6 +15,8 @@ from vtln.representations.arrays import fit_feature_representation
 from vtln.representations.heading import fit_heading_representation
 from vtln.representations.points import fit_point_representation
 
+pytestmark = pytest.mark.usefixtures("all_ndms_references")
+
 
 @pytest.fixture(scope="module")
 def short(walking):
