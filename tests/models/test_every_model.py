@@ -41,6 +41,8 @@ def test_trains_resumes_saves_loads_forecasts_and_learns(name, walking, tmp_path
     dataset, _ = walking
     known = {field.name for field in fields(MODELS[name].cpu)}
     model = make_model(name, "cpu", {key: SMALL[key] for key in SMALL.keys() & known})
+    if name == "mixer":  # Its eight blocks are alike, and each is compiled.
+        model = replace(model, layers=2)
     config = describe(RunSpec(name, "cpu", model), dataset)
     write_config(tmp_path, config)
 
