@@ -129,7 +129,7 @@ def test_short_term_on_positions_scores_all_actions_in_a_default_folder(
     tiny_flags, tmp_path, monkeypatch, capsys
 ):
     monkeypatch.chdir(tmp_path)
-    short_term.EXPERIMENT.main([*tiny_flags, "--positions"])
+    short_term.EXPERIMENT.main([*tiny_flags, "--positions", "--seed_frames=4", "--tempo=0"])
     (folder,) = (tmp_path / "runs").iterdir()
     assert "The mean of 4 actions" in capsys.readouterr().out
     assert np.load(folder / "forecasts/eating.npz")["prediction"].shape == (2, 8, 10, 96)
