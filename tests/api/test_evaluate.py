@@ -100,7 +100,7 @@ def test_a_forecaster_gives_its_own_runs_scores(copy, tiny_flags, data):
 def test_a_stored_run_is_scored_again_on_the_variants_in_chunks_or_whole(
     copy, tiny_flags, data, monkeypatch, capsys
 ):
-    monkeypatch.setattr("vtln.cli.experiment.load_benchmark", lambda *given: long_enough)
+    monkeypatch.setattr("vtln.api.loading.load_benchmark", lambda *given: long_enough)
     takes = tuple(t._replace(columns=t.columns[:153]) for t in data._dataset.held_out)
     long_enough = replace(data._dataset, held_out=takes)
     variants = ["--clips=all", "--moving_joints", "--up_to_horizon", "--details"]
@@ -229,7 +229,7 @@ def test_forgotten_standardisation_is_warned_of_once_and_a_replay_is_not(data, m
     evaluate(replay)
     assert not warnings
     evaluate(standardised)
-    assert [text.count("standardisation") for text, *_ in warnings] == [1]
+    assert [" ".join(parts).count("standardisation") for parts in warnings] == [1]
 
 
 def test_a_result_shows_an_interval_as_one_row_and_its_name_as_text(data, results):

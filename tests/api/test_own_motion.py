@@ -243,3 +243,15 @@ def test_plain_features_train_and_continue_for_a_minute(tmp_path):
 def test_npss_needs_no_heavy_import(start):
     code = "import sys, vtln; vtln.npss; print({'flax', 'orbax', 'matplotlib'} & set(sys.modules))"
     assert start("-c", code).communicate()[0].strip() == "set()"
+
+
+def test_an_exported_model_runs_in_a_program_that_never_imports_vtln(model, walk, tmp_path, start):
+    *_, exporting, running = examples("python.md", "python")
+    names = {"model": model, "window": model.to_columns(walk), "jax": jax, "np": np}
+    with contextlib.chdir(tmp_path):
+        exec(exporting, names)
+    check = "import sys; assert 'vtln' not in sys.modules; np.save('rows.npy', rows)"
+    process = start("-c", running + check, cwd=tmp_path)
+    assert process.wait() == 0, process.stderr.read()
+    expected = names["predict"](names["window"], 0)
+    np.testing.assert_allclose(np.load(tmp_path / "rows.npy"), expected, atol=1e-5)

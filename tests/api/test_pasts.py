@@ -50,12 +50,12 @@ def test_a_past_is_read_as_the_usual_one_and_continued_as_it_came(kind, note):
     past, future = continued(config_of([kind(walk) for walk in TRAINING]), kind(WALK), other)
     assert future.skeleton == other.skeleton
     np.testing.assert_allclose(future.positions(), other[60:].positions(), atol=1e-6)
-    assert note in " ".join(past.notes) or (kind, note) == (markers, "rest pose")
+    assert note in " ".join(past.matching.notes) or (kind, note) == (markers, "rest pose")
 
 
 def test_a_child_is_no_change_of_unit_and_the_user_has_the_last_word():
     config = config_of([markers(walk) for walk in TRAINING])
-    assert not prepare_past(config, markers(resized(WALK, 0.5)), None).notes
+    assert not prepare_past(config, markers(resized(WALK, 0.5)), None).matching.notes
     assert prepare_past(config, markers(resized(WALK, 10)), 1.0).matching.scale == 1
     lying = prepare_past(config, markers(turned(WALK, Y_TO_Z), up=(1, 1)), None)
     np.testing.assert_array_equal(lying.matching.turn, np.eye(3))

@@ -131,7 +131,7 @@ def test_short_term_on_positions_scores_all_actions_in_a_default_folder(
     monkeypatch.chdir(tmp_path)
     short_term.EXPERIMENT.main([*tiny_flags, "--positions", "--seed_frames=4", "--tempo=0"])
     (folder,) = (tmp_path / "runs").iterdir()
-    assert "The mean of 4 actions" in capsys.readouterr().out
+    assert "vtln, 4 actions on" in capsys.readouterr().out
     assert np.load(folder / "forecasts/eating.npz")["prediction"].shape == (2, 8, 10, 96)
     by_action = [rows[0]["scores"]["mpjpe/400"] for rows in results(folder)["actions"].values()]
     assert results(folder)["mean"][0]["scores"]["mpjpe/400"] == pytest.approx(np.mean(by_action))

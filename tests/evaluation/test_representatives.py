@@ -114,7 +114,7 @@ def test_a_sweep_with_candidates_uses_the_same_folder():
 def test_useless_candidates_are_refused_before_training(
     refusal, walking, monkeypatch, tmp_path, flag, message
 ):
-    monkeypatch.setattr("vtln.cli.experiment.load_benchmark", lambda *_: walking[0])
+    monkeypatch.setattr("vtln.api.loading.load_benchmark", lambda *_: walking[0])
     out = tmp_path / "run"
     assert message in refusal(long_term.EXPERIMENT.main, "--candidates=40", flag, f"--out={out}")
     assert not out.exists()

@@ -65,7 +65,7 @@ def test_the_models_commands_and_flags_of_the_experiments():
 
 
 @pytest.mark.parametrize(
-    "command", ["train", "forecast", "score", "view", "export", "info", "convert"]
+    "command", ["train", "forecast", "score", "view", "export", "info", "convert", "evaluate"]
 )
 def test_the_flags_of_the_commands(command, capsys):
     main([command, "--helpfull"])

@@ -175,7 +175,9 @@ def recordings_of(
     is_one = isinstance(motions, str | os.PathLike) or not isinstance(motions, Iterable)
     items: list[Any] = [motions] if is_one else list(motions)  # type: ignore[arg-type]
     if not items:
-        raise InputError("a list of clips is empty: give at least one motion")
+        raise InputError(
+            "a list is empty, so there is nothing to train on or score: give at least one motion"
+        )
     paths = [
         path for item in items if isinstance(item, str | os.PathLike) for path in _expanded(item)
     ]

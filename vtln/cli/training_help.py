@@ -12,11 +12,19 @@ from vtln.models.registry import MODELS, make_model, model_name
 from vtln.models.settings import flag_fields
 
 _RARE = {
-    "Reading files": tuple(name for name in CUSTOM_OPTIONS if name != "fps"),
+    "Your own study": (
+        *("validation", "test", "validate_every", "keep", "patience", "tensorboard"),
+        *("init_from", "horizons"),
+    ),
+    "Reading files": CUSTOM_OPTIONS,
     "Variants of the protocol": ("moving_joints", "up_to_horizon"),
     "More scoring": ("candidates", "temperature", "best_of", "judge_steps"),
     "Devices and hosts": HOST_FLAGS,
 }
+_HELPFULL = (
+    "Every flag, such as --validation, --test, --validate_every, --init_from, --horizons and --fps,"
+    " and every model's settings."
+)
 
 
 def training_sections(values: flags.FlagValues, full: bool) -> dict[str, list[str]]:
@@ -28,9 +36,7 @@ def training_sections(values: flags.FlagValues, full: bool) -> dict[str, list[st
     for model, preset in product(models, _chosen(values["preset"])):
         sections[f"Settings of {model}, at the {preset} preset"] = _settings(values, model, preset)
     if not full:
-        return sections | {
-            "More": [help_line("helpfull", "Every flag: also the rare ones, and every model's.")]
-        }
+        return sections | {"More": [help_line("helpfull", _HELPFULL)]}
     for title, names in _RARE.items():
         if lines := [flag_line(values[name]) for name in names if name in values]:
             sections[title] = lines

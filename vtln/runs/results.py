@@ -83,7 +83,8 @@ class Results:
         stored = asdict(self)
         stored["actions"] = {k: without_empty_fields(rows) for k, rows in stored["actions"].items()}
         stored["mean"] = without_empty_fields(stored["mean"])
-        return {"format": FORMAT} | stored.pop("scoring") | stored
+        scoring = {key: value for key, value in stored.pop("scoring").items() if value != ()}
+        return {"format": FORMAT} | scoring | stored
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Results":
