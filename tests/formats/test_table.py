@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from vtln.errors import InputError
-from vtln.formats.table import csv_text, parse_table
+from vtln.formats.table import csv_text
+from vtln.formats.tables.grid import parse_table
 from vtln.formats.text import decode
 
 

@@ -20,8 +20,7 @@ from vtln.formats.files import PathLike, absolute, local_path, read_bytes, write
 from vtln.formats.npy import array_bytes, parse_array
 from vtln.formats.points import feature_motion, point_motion
 from vtln.formats.reading import UPS, Reading, check_fps, reading_from
-from vtln.formats.table import parse_table
-from vtln.formats.tables.grid import parse_grid
+from vtln.formats.tables.grid import parse_grid, parse_table
 from vtln.formats.tables.headings import read_headings
 from vtln.formats.tables.markers import is_trc, is_vicon, parse_trc, parse_vicon
 from vtln.formats.tables.reader import grid_motion, plain_motion

@@ -1,8 +1,7 @@
-"""Tables of numbers as text: reading them however they were saved, and writing CSV."""
+"""Rows of text: splitting them into cells, reading their numbers, and writing CSV."""
 
 import csv
 import io
-import logging
 import math
 import re
 from collections.abc import Iterable, Sequence
@@ -11,51 +10,22 @@ import numpy as np
 from jaxtyping import Float
 
 from vtln.errors import InputError
-from vtln.formats.text import TextLine, decode, excerpt, numbered_lines
-
-logger = logging.getLogger(__name__)
+from vtln.formats.text import TextLine, excerpt
 
 # Far above any length or angle, and its square still fits in float32.
 MAX_MAGNITUDE = 1e15
 
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
 _NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity)", re.IGNORECASE)
-SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")  # A damaged row, not a comment.
 FILLER = ' \t\xa0,;|"'
 MAX_HEADER_LINES = 100
 BLOCK_ROWS = 512
 
 
-def parse_table(data: bytes, source: str) -> Float[np.ndarray, "rows columns"]:
-    """The numbers of a text table, without its header, `#` comments and blank lines."""
-    lines = [
-        (number, line)
-        for number, line in numbered_lines(decode(data, source), source)
-        if line.lstrip(FILLER)[:1] not in ("", "#") or SPREADSHEET_ERROR.match(line)
-    ]
-    first = next((i for i, (_, line) in enumerate(lines[:MAX_HEADER_LINES]) if _is_row(line)), -1)
-    if first < 0:
-        raise InputError(f"{source}: found no rows of numbers; expected one frame a line")
-    delimiter = find_delimiter(lines[first][1])
-    pair = [split_cells(text, delimiter) for _, text in lines[first : first + 2]]
-    first += numbered_header_rows(pair, f"{source}, line {lines[first][0]}")
-    heading = lines[first - 1][1] if first else ""
-    header = split_cells(heading, "\t" if "\t" in heading else delimiter)
-    if len(header) == len(split_cells(lines[first][1], delimiter)) and any(
-        "." in cell and is_number(cell) for cell in header
-    ):
-        first, header = first - 1, []  # A damaged first row, which must not pass for a header.
-    table = parse_rows(lines[first:], delimiter, source)
-    # pandas and R write row numbers under an empty heading.
-    has_index = len(header) == table.shape[1] > 1 and not header[0]
-    return table[:, 1:] if has_index and (np.diff(table[:, 0]) > 0).all() else table
-
-
 def parse_rows(
-    lines: Sequence[TextLine], delimiter: str | None, source: str, width: int | None = None
+    lines: Sequence[TextLine], delimiter: str | None, source: str, width: int
 ) -> Float[np.ndarray, "rows columns"]:
-    """Rows of `width` finite numbers, by default as many as in the first row."""
-    width = len(split_cells(lines[0][1], delimiter)) if width is None else width
+    """Rows of `width` finite numbers."""
     # Beside decimal points, a comma could as well mark thousands.
     decimal_comma = not any("." in text for _, text in lines)
     blocks = []
@@ -79,16 +49,21 @@ def find_delimiter(row: str) -> str | None:
     return "," if "," in row and not re.search(r"[^\s,]\s+[^\s,]", row) else None
 
 
-def split_cells(row: str, delimiter: str | None) -> list[str]:
-    """The cells of a row, without quotes, padding or empty cells at its end."""
-    if delimiter and '"' in row:
+def split(row: str, delimiter: str | None) -> list[str]:
+    """The cells of a row, also the empty ones, without their quotes and padding."""
+    cells = row.split(delimiter)
+    if '"' in row:
+        text = row if delimiter else " ".join(cells)
         try:
-            cells = next(csv.reader([row], delimiter=delimiter, skipinitialspace=True))
+            cells = next(csv.reader([text], delimiter=delimiter or " ", skipinitialspace=True))
         except csv.Error:
             cells = [row]
-    else:
-        cells = row.rstrip(FILLER[:-1]).split(delimiter)
-    return trimmed([cell.strip().strip('"').replace("\N{MINUS SIGN}", "-") for cell in cells])
+    return [cell.strip().strip('"').strip() for cell in cells]
+
+
+def split_cells(row: str, delimiter: str | None) -> list[str]:
+    """The cells of a row of numbers, without the empty ones at its end."""
+    return trimmed(split(row.rstrip(FILLER[:-1]).replace("\N{MINUS SIGN}", "-"), delimiter))
 
 
 def trimmed(cells: list[str]) -> list[str]:
@@ -165,21 +140,6 @@ def _parse_row(
             for column, cell in enumerate(cells, 1)
         ]
     )
-
-
-def _is_row(line: str) -> bool:
-    cells = [cell for cell in split_cells(line, find_delimiter(line)) if cell]
-    return sum(map(is_number, cells)) > len(cells) / 2
-
-
-def numbered_header_rows(rows: Sequence[Sequence[str]], place: str) -> int:
-    """1 if the first row is `0,1,2...` above fractions, as pandas names columns, and else 0."""
-    filled = [cell for cell in rows[0] if cell]
-    has_fractions = any("." in cell or "," in cell for row in rows[1:2] for cell in row)
-    if has_fractions and len(filled) > 1 and filled == [str(i) for i in range(len(filled))]:
-        logger.warning("%s: taken for a header of column numbers", place)
-        return 1
-    return 0
 
 
 def wrong_width(place: str, expected: int, found: int) -> InputError:

@@ -17,7 +17,7 @@ from vtln.data.dataset import Origin, SplitDataset, Take, leaks
 from vtln.errors import InputError
 from vtln.formats.archive import Entry, is_collection, list_files
 from vtln.formats.files import local_path
-from vtln.formats.table import parse_table
+from vtln.formats.tables.grid import parse_table
 from vtln.representations.expmap import ExpmapRepresentation, PositionRepresentation
 
 logger = logging.getLogger(__name__)

@@ -83,7 +83,8 @@ def read_clock(
     """The clock of these rows. Frames that a frame or time column skips get no row."""
     tracks = {}
     for column, kind in reversed(kinds.items()):
-        values = grid.numbers([column])[rows, 0]
+        grid.check([column])
+        values = grid.values[rows, column]
         known = np.flatnonzero(np.isfinite(values))
         _check_order(values[known], kind, grid, rows[known], headings[column].name)
         if len(known) > 1 and values[known[-1]] > values[known[0]]:

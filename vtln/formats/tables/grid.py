@@ -1,6 +1,5 @@
 """A text table as rows of headings above cells, which may be numbers, gaps or text."""
 
-import csv
 import logging
 import math
 import re
@@ -18,15 +17,14 @@ from vtln.formats.table import (
     FILLER,
     MAX_HEADER_LINES,
     MAX_MAGNITUDE,
-    SPREADSHEET_ERROR,
     is_number,
-    numbered_header_rows,
     parse_number,
     parse_plain,
+    split,
     trimmed,
     wrong_width,
 )
-from vtln.formats.text import TextLine
+from vtln.formats.text import TextLine, decode, numbered_lines
 
 logger = logging.getLogger(__name__)
 
@@ -41,6 +39,7 @@ _THOUSANDS = re.compile(
     r"[-+]?\d{1,3}(?:(?:,\d{3})+(?=\.)|(?:\.\d{3})+(?=,)|(?:[ \xa0\u202f']\d{3})+)"
     r"(?P<rest>[.,]\d+)?"
 )
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")  # A damaged row, not a comment.
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|])"(?:[^"]|"")*+$')
 # A number with thousands marks, brackets or a unit. Its column must not be skipped as text.
 _DRESSED_NUMBER = re.compile(r"[-+(]?(\d{1,3}([^\w:/-]\d{3})+|\d+)([.,]\d+)?[-)]? ?(%|°|[cm]?m)?")
@@ -80,14 +79,32 @@ class Grid:
         first = self.cell(others[0], column)
         return not (is_number(first) or _DRESSED_NUMBER.fullmatch(first))
 
-    def numbers(self, columns: Sequence[int]) -> Float[np.ndarray, "rows chosen"]:
-        """These columns, or an error for the first cell that is neither a number nor a gap."""
-        values = self.values[:, columns]
-        for row, index in np.argwhere(np.isinf(values))[:1]:
+    def check(self, columns: Sequence[int], gaps: bool = True) -> None:
+        """Raises for the first cell of these columns that is no number. `gaps` may be empty."""
+        is_unusable = np.isinf(self.values) if gaps else ~np.isfinite(self.values)
+        for row, index in np.argwhere(is_unusable[:, columns])[:1]:
             place = f"{self.place(row)}, column {columns[index] + 1}"
             parse_number(self.cell(row, columns[index]), place, decimal_comma=self.decimal_comma)
             raise InputError(f"{place}: expected a number; correct or remove it")
-        return values
+
+
+def parse_table(data: bytes, source: str) -> Float[np.ndarray, "rows columns"]:
+    """Every column of numbers by its position. It allows no gaps and no text below the header."""
+    lines = numbered_lines(decode(data, source), source)
+    # Bare numbers between commas, as the benchmarks have them, need no search for their layout.
+    if lines and not re.match(r"\s*0\s*,\s*1\b", lines[0][1]):
+        table = parse_plain(lines, ",", decimal_comma=False)
+        if table is not None:
+            return table
+    grid = parse_grid([line for line in lines if not is_empty(line[1])], source)
+    columns = list(range(used_width(grid.values)))
+    if grid.delimiter == "\t":  # Tabs may be padding.
+        columns = [i for i in columns if not np.isnan(grid.values[:, i]).all()]
+    grid.check(columns, gaps=False)
+    # pandas and R write row numbers under an empty heading.
+    headings, table = trimmed(grid.header[-1]) if grid.header else [], grid.values.take(columns, 1)
+    has_index = len(headings) == len(columns) > 1 and not headings[0]
+    return table[:, 1:] if has_index and (np.diff(table[:, 0]) > 0).all() else table
 
 
 def parse_grid(lines: Sequence[TextLine], source: str) -> Grid:
@@ -133,18 +150,6 @@ def grid_of(
     return Grid(source, header, rows, values, delimiter, decimal_comma)
 
 
-def split(row: str, delimiter: str | None) -> list[str]:
-    """The cells of a row, also the empty ones, without their quotes and padding."""
-    cells = row.split(delimiter)
-    if '"' in row:
-        text = row if delimiter else " ".join(cells)
-        try:
-            cells = next(csv.reader([text], delimiter=delimiter or " ", skipinitialspace=True))
-        except csv.Error:
-            cells = [row]
-    return [cell.strip().strip('"').strip() for cell in cells]
-
-
 def used_width(values: Float[np.ndarray, "rows columns"]) -> int:
     """The number of columns, without the empty ones at the end."""
     return max(np.flatnonzero(~np.isnan(values).all(axis=0)).tolist(), default=0) + 1
@@ -156,7 +161,7 @@ def is_empty(row: str) -> bool:
 
 def is_comment(row: str) -> bool:
     text = row.lstrip(' \t"')
-    return text.startswith("#") and not SPREADSHEET_ERROR.match(text)
+    return text.startswith("#") and not _SPREADSHEET_ERROR.match(text)
 
 
 def best_delimiter(lines: Sequence[TextLine]) -> str | None:
@@ -239,7 +244,17 @@ def _first_row(lines: Sequence[TextLine], delimiter: str | None, source: str) ->
     if first is None:
         raise InputError(f"{source}: found no rows of numbers; expected one frame a line")
     pair = [split(text, delimiter) for _, text in lines[first : first + 2]]
-    return first + numbered_header_rows(pair, f"{source}, line {lines[first][0]}")
+    return first + _numbered_header_rows(pair, f"{source}, line {lines[first][0]}")
+
+
+def _numbered_header_rows(rows: Sequence[Sequence[str]], place: str) -> int:
+    """1 if the first row is `0,1,2...` above fractions, as pandas names columns, and else 0."""
+    filled = [cell for cell in rows[0] if cell]
+    has_fractions = any("." in cell or "," in cell for row in rows[1:2] for cell in row)
+    if has_fractions and len(filled) > 1 and filled == [str(i) for i in range(len(filled))]:
+        logger.warning("%s: taken for a header of column numbers", place)
+        return 1
+    return 0
 
 
 def _parse(

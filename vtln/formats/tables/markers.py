@@ -11,8 +11,15 @@ import numpy as np
 from vtln.errors import InputError
 from vtln.formats.bvh.hierarchy import check_skeleton_size
 from vtln.formats.reading import UPS, Reading, check_fps, length_unit
-from vtln.formats.table import MAX_HEADER_LINES, is_number, parse_number, trimmed, wrong_width
-from vtln.formats.tables.grid import Grid, best_delimiter, grid_of, is_comment, is_empty, split
+from vtln.formats.table import (
+    MAX_HEADER_LINES,
+    is_number,
+    parse_number,
+    split,
+    trimmed,
+    wrong_width,
+)
+from vtln.formats.tables.grid import Grid, best_delimiter, grid_of, is_comment, is_empty
 from vtln.formats.tables.headings import Heading, clean_name, read_headings
 from vtln.formats.tables.reader import grid_motion
 from vtln.formats.text import TextLine

@@ -133,7 +133,8 @@ def _frames(
         logger.warning(note, grid.source, absent)
     check_size(8 * (int(clock.frames[-1]) + 1) * len(headings), grid.source)
     table = np.full((clock.frames[-1] + 1, len(headings)), np.nan)
-    table[clock.frames[:, None], columns] = grid.numbers(columns)[rows]
+    grid.check(columns)
+    table[clock.frames] = grid.values[rows]
     for column in kinds:
         known = np.flatnonzero(np.isfinite(table[:, column]))
         table[:, column] = np.interp(np.arange(len(table)), known, table[known, column])
