@@ -20,7 +20,12 @@ def here(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     ("source", "out"),
-    [("cmu/16/16_1.amc", "a.bvh"), ("cmu/16/16_1.amc", "a.csv"), ("a.c3d", "a.trc")],
+    [
+        ("cmu/16/16_1.amc", "a.bvh"),
+        ("cmu/16/16_1.amc", "a.csv"),
+        ("a.c3d", "a.trc"),
+        ("cmu/16/16_1.amc", "b.c3d"),
+    ],
 )
 def test_the_names_the_rate_and_the_positions_stay(source, out, capsys):
     main([source, out])
@@ -46,7 +51,7 @@ def test_mistakes_end_in_one_line_and_write_nothing(tmp_path, refusal):
         (["a.c3d"], "name what to read and what to write"),
         (["a.c3d", "mine.trc"], "add --overwrite"),
         (["a.c3d", "a.bvh"], "write this as .csv"),
-        (["a.c3d", "b.c3d"], "only read"),
+        (["a.c3d", "b.amc"], "only read"),
         (["cmu/16/16.asf", "a.bvh"], "name an .amc clip"),
         (["cmu", "out"], "add --to"),
         (["cmu", "out", "--to=fbx"], "--to must be one of"),

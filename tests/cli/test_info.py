@@ -88,7 +88,7 @@ def test_a_bad_file_does_not_hide_the_others(info, tmp_path, capsys, refusal):
     [
         ("acclaim", {"ASF/AMC"}),
         ("bandai", {"BVH"}),
-        ("deeplabcut", {"table of points"}),
+        ("deeplabcut", {"DeepLabCut CSV"}),
         ("joint_order", {"BVH"}),
         ("markers", {"C3D", "TRC", "Vicon CSV"}),
     ],

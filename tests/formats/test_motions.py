@@ -193,7 +193,7 @@ def test_a_format_refuses_what_it_cannot_hold(tmp_path):
     for motion, names in [
         (walk, ["a.npz", "a"]),
         (amass, ["a.bvh", "a.npy", "a.txt"]),
-        (points, ["a.bvh", "a.c3d"]),
+        (points, ["a.bvh", "a.amc"]),
         (broken, ["a.bvh"]),
     ]:
         for name in names:

@@ -103,11 +103,14 @@ def load_custom(
     read = partial(recordings_of, out=out, folder_actions=folder_actions)
     stored = stored_run(out) if out else None
     with hosts.together():
-        if stored and legacy.reads_by_position(stored):
+        if stored and legacy.reads_as_then(stored):
+            if not (validation is None and test is None):
+                raise InputError(
+                    f"the run in {out} holds out clips of its own: score it on others with"
+                    " `vtln evaluate`, or change --out"
+                )
             features = from_stored(stored).features
-            dataset = legacy.dataset_by_position(
-                features, partial(read, motions), reading.fps, title
-            )
+            dataset = legacy.dataset_as_then(features, partial(read, motions), reading, title)
         else:
             given = {"validation": validation, "test": test}
             held_out = {key: read(each, reading) for key, each in given.items() if each is not None}

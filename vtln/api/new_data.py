@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from vtln.api.loading import Motions, load_standard, names_benchmark, recordings_of, title_of
-from vtln.api.pasts import with_training_options
+from vtln.api.pasts import reading_for
 from vtln.data.benchmarks.loading import Actions, as_positions, chosen_actions
 from vtln.data.benchmarks.stochastic import ALL
 from vtln.data.custom.building import CUSTOM, warn_of_copy
@@ -17,7 +17,6 @@ from vtln.data.dataset import SplitDataset, Take
 from vtln.data.frame_labels import with_labels
 from vtln.errors import InputError, listed
 from vtln.formats.files import PathLike
-from vtln.formats.reading import reading_from
 from vtln.runs.config import RunConfig
 
 logger = logging.getLogger(__name__)
@@ -41,7 +40,7 @@ def load_for(
         return dataset if features.representation.space.has_angles else as_positions(dataset)
     if split == "validation":
         raise InputError("all of these clips are scored, so there is no split: leave it out")
-    recordings = recordings_of(motions, reading_from(with_training_options(config, reading)))
+    recordings = recordings_of(motions, reading_for(config, reading))
     takes, title = takes_for(features, recordings, scale), title_of(motions)
     chosen = chosen_actions(action, list(dict.fromkeys(take.action for take in takes)), title)
     takes = tuple(take for take in takes if take.action in chosen)

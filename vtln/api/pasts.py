@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +14,8 @@ from vtln.data.custom.new_clips import match_to_model
 from vtln.errors import InputError, listed
 from vtln.formats.arrays import finite
 from vtln.formats.forms import continuing
-from vtln.formats.motions import read_motion
-from vtln.formats.reading import Reading
+from vtln.formats.motions import read_with
+from vtln.formats.reading import Reading, reading_from
 from vtln.motion.parts import carried_through_gaps, missing_parts, part_names
 from vtln.motion.records import Motion
 from vtln.motion.resampling import sample_at
@@ -28,7 +28,7 @@ from vtln.runs.config import RunConfig
 logger = logging.getLogger(__name__)
 
 # The reading options that say what a file holds. The others belong to each file.
-_REUSED_OPTIONS = ("columns", "axes", "ignore")
+_REUSED_OPTIONS = ("columns", "axes", "ignore", "individual", "drop_jumps", "min_confidence")
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,17 +79,17 @@ def read_like_training(config: RunConfig, path: Path, given: Mapping[str, Any]) 
     training, reading = config.features.representation.reading or Reading(), Reading(**given)
     if (motion := legacy.past_by_name(path, reading, training)) is not None:
         return motion
-    return read_motion(path, **with_training_options(config, given))
+    return read_with(path, reading_for(config, given))
 
 
-def with_training_options(config: RunConfig, given: Mapping[str, Any]) -> dict[str, Any]:
+def reading_for(config: RunConfig, given: Mapping[str, Any]) -> Reading:
     """The `given` reading options, and for the rest those with which training read its files."""
     training = config.features.representation.reading or Reading()
     reused = {name: getattr(training, name) for name in _REUSED_OPTIONS if name not in given}
     for name, value in reused.items():
         if value != getattr(Reading, name):
             logger.info("Reading with --%s %s, as in training", name, value)
-    return {**reused, **given}
+    return replace(training, **asdict(reading_from({**reused, **given})))
 
 
 def prepare_past(config: RunConfig, motion: Motion, scale: float | None) -> Past:
@@ -102,8 +102,9 @@ def prepare_past(config: RunConfig, motion: Motion, scale: float | None) -> Past
             " forecast_columns in Python"
         )
     fps = representation.true_fps
+    motion = legacy.past_as_then(check_motion(motion, "the past"), representation)
     try:
-        given, matching = match_to_model(config.features, check_motion(motion, "the past"), scale)
+        given, matching = match_to_model(config.features, motion, scale)
     except MismatchError as error:
         raise InputError(
             f"the model and the past have different skeletons: {error}."

@@ -20,6 +20,7 @@ from vtln.formats.flagfile import read_flagfile
 # Takes the parsed flags, and the arguments that are not flags.
 Action = Callable[[flags.FlagValues, list[str]], None]
 _NOTES_OF_A_KIND = 3
+_READERS = ("vtln.formats", "vtln.motion", "vtln.viewer.sources")  # Their loggers.
 _HELP = {"--help", "-h", "--helpfull", "--helpshort"}
 # JAX has no error class for this. A computation that was already queued reports it as INTERNAL.
 _JAX_OUT_OF_MEMORY = re.compile("RESOURCE_EXHAUSTED|Out of memory allocating")
@@ -128,7 +129,7 @@ class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "warning: " if record.levelno >= logging.WARNING else ""
         text = prefix + record.getMessage()
-        if not prefix and record.name.startswith(("vtln.formats", "vtln.viewer.sources")):
+        if not prefix and record.name.startswith(_READERS):
             self.counts[record.msg] += 1
             if self.counts[record.msg] > _NOTES_OF_A_KIND:
                 return

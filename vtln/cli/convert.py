@@ -4,10 +4,16 @@ vtln convert FILE OUT_FILE
 vtln convert FOLDER OUT_FOLDER --to bvh
 
 The suffix of OUT_FILE picks the format. A FOLDER may be a zip, and keeps its subfolders.
-Lengths, axes and the frame rate stay as they are.
+Lengths, axes and the frame rate stay as they are. A file that is converted onto itself
+keeps its original beside it, as NAME.original.
 """
 
+import logging
 import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from itertools import count
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -15,11 +21,13 @@ from absl import flags
 
 from vtln.cli.command import run_command
 from vtln.cli.reading_flags import define_reading_flags, reading_from_flags
-from vtln.errors import InputError
+from vtln.errors import InputError, listed
 from vtln.formats.archive import Entry, is_collection
-from vtln.formats.files import local_path
+from vtln.formats.files import local_path, read_bytes, write_atomic
 from vtln.formats.motions import WRITTEN_SUFFIXES, motion_files, parse_motion, write_motion
 from vtln.formats.reading import Reading
+
+logger = logging.getLogger(__name__)
 
 _FORMATS = ", ".join(suffix[1:] for suffix in WRITTEN_SUFFIXES)
 
@@ -45,10 +53,40 @@ def _convert(values: Any, arguments: list[str]) -> None:
     for target in targets:
         if os.path.lexists(target) and not values.overwrite:
             raise InputError(f"{target} already exists: choose another name, or add --overwrite")
+    sources = {os.path.realpath(entry.source) for entry in targets.values()}
+    failed = []
     for target, entry in targets.items():
-        motion = parse_motion(entry.read(), entry.source, reading)
-        write_motion(motion, target, overwrite=values.overwrite)
-        print(target)
+        try:
+            motion = parse_motion(entry.read(), entry.source, reading)
+            with _original_kept(target) if os.path.realpath(target) in sources else nullcontext():
+                write_motion(motion, target, overwrite=values.overwrite)
+            print(target)
+        except InputError as error:
+            if len(targets) == 1:
+                raise
+            logger.warning("skipped %s", error)
+            failed.append(entry.name)
+    if failed:
+        raise InputError(
+            f"{len(failed)} of {len(targets)} files were not converted: {listed(failed)}."
+            " The warnings above say why"
+        )
+
+
+@contextmanager
+def _original_kept(path: Path) -> Iterator[None]:
+    """Copies a file that is about to be replaced, since a motion may lack some of its data."""
+    names = (Path(f"{path}.original{number if number > 1 else ''}") for number in count(1))
+    copy = next(name for name in names if not os.path.lexists(name))
+    write_atomic(copy, read_bytes(path))
+    with suppress(OSError):  # Some file systems have no modes.
+        shutil.copymode(path, copy)
+    try:
+        yield
+    except InputError:
+        copy.unlink()
+        raise
+    logger.info("Kept the original as %s", copy)
 
 
 def _targets(source: Path, out: Path, to: str | None, reading: Reading) -> dict[Path, Entry]:

@@ -20,10 +20,10 @@ from vtln.data.custom.cleaning import skipped
 from vtln.errors import InputError, listed
 from vtln.formats.archive import Entry, is_collection, list_files
 from vtln.formats.motions import clip_files, motion_files, parse_clips
-from vtln.formats.points import counted, gap_summary
 from vtln.formats.reading import Reading
-from vtln.formats.samples import SAMPLES_SUFFIXES, Samples, read_samples
+from vtln.formats.samples import Samples, is_samples, read_samples
 from vtln.motion.anatomy import up_axis, up_name
+from vtln.motion.gaps import counted, gap_summary
 from vtln.motion.parts import PART_NOUNS, is_named, part_names
 from vtln.motion.records import Motion, source_of
 from vtln.motion.units import guessed_unit
@@ -73,7 +73,7 @@ def _files(path: str, reading: Reading) -> list[tuple[Entry, bool]]:
 
 def _file_facts(entry: Entry, reading: Reading, is_used: bool) -> list[Fact]:
     with _notes() as notes:
-        if entry.name.lower().endswith(SAMPLES_SUFFIXES):
+        if is_samples(entry):
             facts = _sample_facts(read_samples(entry.source))
         else:
             facts = _clip_facts(_clips(entry, reading), reading, is_used)
@@ -110,6 +110,8 @@ def _clip_facts(clips: list[Motion], reading: Reading, is_used: bool) -> list[Fa
     ]
     if motion.kind != "features":
         facts += [("unit", _unit(motion, reading)), ("up axis", _up(motion))]
+    if source.individuals:
+        facts.append(("bodies", f"{len(source.individuals)}: {', '.join(source.individuals)}"))
     facts += _gaps(motion)
     if len(clips) > 1:
         several = f"{len(clips)}, of which this is the first"
@@ -151,8 +153,9 @@ def _gaps(motion: Motion) -> list[Fact]:
 
 
 def _training(motion: Motion) -> str:
-    if not source_of(motion).has_rate:
-        return "needs --fps"
+    source = source_of(motion)
+    if needs := ["--fps"] * (not source.has_rate) + ["--individual"] * bool(source.individuals):
+        return f"needs {' and '.join(needs)}"
     phrases = skipped(motion) if len(motion) else ["all of it, for having no frames"]
     return f"skips {'; '.join(phrases)}" if phrases else "skips nothing"
 
@@ -183,11 +186,16 @@ def _notes() -> Iterator[list[str]]:
             if record.funcName != "with_gaps_filled":
                 notes.append(record.getMessage())
 
-    logger, collector = logging.getLogger("vtln.formats"), Collector()
-    logger.addHandler(collector)
-    logger.propagate = False
+    loggers, collector = (
+        [logging.getLogger(f"vtln.{n}") for n in ("formats", "motion")],
+        Collector(),
+    )
+    for logger in loggers:
+        logger.addHandler(collector)
+        logger.propagate = False
     try:
         yield notes
     finally:
-        logger.removeHandler(collector)
-        logger.propagate = True
+        for logger in loggers:
+            logger.removeHandler(collector)
+            logger.propagate = True

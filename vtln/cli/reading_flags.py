@@ -16,10 +16,12 @@ _TEXTS = {
     "ignore": "Columns, points or .npz arrays to leave out, between commas; * is any text.",
     "unit": f"The files' unit of length, whatever they state: {', '.join(METRES)}.",
     "up": "The axis that points up in the files: x, y, z, -x, -y or -z.",
+    "individual": "The person or animal to read, where a file has several; all makes one body.",
 }
 _SWITCHES = {
     "drop_empty_rows": "Take a table's rows of empty cells for no frames, and not for a gap.",
     "exact_rate": "Take a rounded frame time, such as 0.0083, as written, and not as 120 fps.",
+    "drop_jumps": "Take jumps that no body can make, and numbers such as 9999999, for gaps.",
 }
 
 
@@ -32,6 +34,8 @@ def define_reading_flags(
         flags.DEFINE_string(name, getattr(Reading, name) or None, text, flag_values=values)
     gap = "The longest gap to interpolate, in seconds."
     flags.DEFINE_float("max_gap", Reading.max_gap, gap, flag_values=values)
+    least = "Take a point for a gap where its confidence is under this, such as 0.6."
+    flags.DEFINE_float("min_confidence", None, least, flag_values=values)
     for name, text in _SWITCHES.items():
         flags.DEFINE_bool(name, False, text, flag_values=values)
 

@@ -33,7 +33,10 @@ def main(arguments: list[str]) -> None:
     flags.DEFINE_bool("trim", False, "Cut each pair of files to the shorter one's length.", values)
     flags.DEFINE_bool("json", False, "Print every figure as JSON.", values)
     flags.DEFINE_bool("details", False, "Also print which joints cause the NPSS.", values)
-    on = "What NPSS is taken on. auto goes by the files, and LAFAN1 uses global_quaternions."
+    on = (
+        "What NPSS is taken on. auto goes by the files, LAFAN1 uses global_quaternions, and"
+        " centred_positions does not depend on the origin."
+    )
     flags.DEFINE_enum("representation", "auto", REPRESENTATIONS, on, values)
     scale = "The factor from the prediction's unit of length to the truth's, in place of a guess."
     flags.DEFINE_float("scale", None, scale, flag_values=values)

@@ -12,8 +12,8 @@ from vtln.formats.archive import Entry
 from vtln.formats.motions import from_array, parse_clips
 from vtln.formats.reading import Reading
 from vtln.motion import parts
-from vtln.motion.anatomy import up_axis, up_beside
-from vtln.motion.records import Motion, source_of
+from vtln.motion.anatomy import body_direction, standing_up, up_axis, up_beside
+from vtln.motion.records import Motion, source_of, with_source
 from vtln.motion.resampling import resample
 from vtln.representations.matching import MismatchError, match
 
@@ -114,7 +114,13 @@ def _matched(
     truths = [parts.with_parts(clip, shared) for clip in truths]
     start = truths[0][:_START_FRAMES]
     up = None if start.kind == "features" else up_beside(start, up_axis(truths[:1]))
-    conversion = match(start, forecasts[0][:_START_FRAMES], up, scale)
+    predicted = forecasts[0][:_START_FRAMES]
+    if up and body_direction(start) == up and not source_of(predicted).up:
+        # A forecast begins as its truth does, so it stands if that does.
+        standing = standing_up(predicted, up, is_standing=True)
+        if standing != up and up_beside(predicted, up) == up:
+            predicted = with_source(predicted, up=standing)
+    conversion = match(start, predicted, up, scale)
     for note in conversion.notes:
         logger.info("Beside the truth, %s %s", name, note)
     return truths, [conversion.apply(clip) for clip in forecasts]
@@ -136,6 +142,8 @@ def _between_gaps(whole: Stretch, files: str) -> list[Stretch]:
         (np.any(rows[~rows.all(axis=1)], axis=0), parts.mostly_missing(rows)),
         key=lambda out: np.sum(~rows[:, ~out].any(axis=1)) * np.sum(~out),
     )
+    if whole.truths[0].kind == "angles":  # A skeleton needs all of its joints.
+        left_out = np.zeros_like(left_out)
     is_whole = ~np.any(missing[..., ~left_out], axis=-1)
     if left_out.all() or not is_whole.any():
         raise InputError(

@@ -7,12 +7,14 @@ import numpy as np
 
 from vtln.errors import InputError
 from vtln.evaluation.scoring import Spans, View, horizons, second_half
-from vtln.motion.parts import part_names
+from vtln.motion.parts import part_names, part_values
 from vtln.motion.records import Motion, source_of
 from vtln.representations.choosing import comparable_columns
 from vtln.representations.interface import Representation
 
-REPRESENTATIONS = ("auto", "local_quaternions", "global_quaternions")
+REPRESENTATIONS = ("auto", "local_quaternions", "global_quaternions", "centred_positions")
+# An origin this many times as far as the points are from their centre holds 90% of the power.
+_FAR = 3
 
 
 class Views(NamedTuple):
@@ -48,7 +50,44 @@ def motion_views(truths: Sequence[Motion], forecasts: Sequence[Motion]) -> Views
     return Views(representation.space.scored_on, views[0], views[1], channel_joints(representation))
 
 
-def with_quaternions(
+def represented(
+    views: Views, truths: Sequence[Motion], forecasts: Sequence[Motion], representation: str
+) -> Views:
+    """The views with NPSS taken on one of `REPRESENTATIONS`."""
+    if representation == "centred_positions":
+        return _centred(views, truths, forecasts)
+    if representation == "auto":
+        return views
+    return _with_quaternions(views, truths, forecasts, representation)
+
+
+def origin_decides(views: Views) -> bool:
+    """Whether the truth's points lie so far from the origin that their motion hardly counts."""
+    points = views.truth.world
+    if views.scored_on != "joint positions" or points is None:
+        return False
+    centres = np.mean(points, axis=(1, 2), keepdims=True)
+    return bool(np.square(centres).mean() > _FAR**2 * np.square(points - centres).mean())
+
+
+def _centred(views: Views, truths: Sequence[Motion], forecasts: Sequence[Motion]) -> Views:
+    """With NPSS taken on both motions' positions from the centre of the true clip."""
+    if truths[0].kind == "features" or truths[0].skeleton.offsets is None:
+        raise InputError(
+            f"{views.scored_on} have no positions to centre: leave --representation out,"
+            " or score points"
+        )
+    true, predicted = (np.array([part_values(m) for m in each]) for each in (truths, forecasts))
+    centres = true.mean(axis=(1, 2), keepdims=True)
+    truth, forecast = (
+        view._replace(channels=(points - centres).reshape(*points.shape[:2], -1), has_angles=False)
+        for view, points in ((views.truth, true), (views.forecast, predicted))
+    )
+    parts = [name for name in truths[0].skeleton.names for _ in range(true.shape[-1])]
+    return Views("centred positions", truth, forecast, parts)
+
+
+def _with_quaternions(
     views: Views, truths: Sequence[Motion], forecasts: Sequence[Motion], representation: str
 ) -> Views:
     """The views with NPSS taken on every joint's quaternion, the root's too, as LAFAN1 takes it."""

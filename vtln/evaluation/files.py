@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 
 from vtln.data.benchmarks.loading import FPS
-from vtln.errors import InputError
+from vtln.errors import InputError, listed
 from vtln.evaluation.file_pairs import Pair, read_pair
 from vtln.evaluation.file_views import (
     Views,
     channel_joints,
     file_spans,
     motion_views,
-    with_quaternions,
+    origin_decides,
+    represented,
 )
 from vtln.evaluation.npss_parts import npss_parts, part_powers
 from vtln.evaluation.scoring import Ratio, Ratios, View, compare, pooled
@@ -40,6 +41,7 @@ _SPECTRA = {"power": "squared magnitude", "real": "squared real part"}
 _IN_FULL = {
     "Euler angles": "Euler angles of the benchmark protocol, without the root",
     "rotation vectors": "rotation vectors of the joints, without the root's heading",
+    "centred positions": "joint positions, from the centre of each true clip",
     "local quaternions": "quaternions of all joints, each in its parent's frame",
     "global quaternions": "quaternions of all joints, in the world's frame",
 }
@@ -65,12 +67,14 @@ def compare_files(
     """
     check_scale(scale)
     rows, ratios, sources, sizes, powers = [], [], {}, {}, []
+    far: list[str] = []
     for name, true_file, predicted_file in _pairs(truth, prediction, reading):
         pair = read_pair(true_file, predicted_file, reading, trim, scale)
         views = [motion_views(*stretch[:2]) for stretch in pair.stretches]
-        if representation != "auto":
-            both = zip(views, pair.stretches, strict=True)
-            views = [with_quaternions(v, s.truths, s.forecasts, representation) for v, s in both]
+        both = zip(views, pair.stretches, strict=True)
+        views = [represented(v, s.truths, s.forecasts, representation) for v, s in both]
+        if pair.stretches[0].truths[0].kind == "points" and any(map(origin_decides, views)):
+            far.append(true_file.source)
         sources[views[0].scored_on] = true_file.source
         sizes[true_file.source] = size_of(pair.stretches[0].truths[0])
         ratios.append(_pair_ratios(pair, views))
@@ -81,6 +85,12 @@ def compare_files(
         first, second, *_ = sources.values()
         raise InputError(f"{first} and {second} hold different kinds of motion: score them apart")
     _warn_of_mixed_units(sizes)
+    if far:
+        logger.warning(
+            "%s: the points lie far from the origin, so that distance decides the NPSS and not"
+            " their motion; --representation centred_positions does not depend on it",
+            listed(far),
+        )
     # Pooled as the clips of a run are, so NPSS weighs each file by its truth's power.
     comparison = _comparison(views[0].scored_on, rows, _values(pooled(ratios)))
     return comparison | {"npss_parts": npss_parts([powers])} if details else comparison
@@ -147,7 +157,7 @@ def _sample_views(samples: Samples, fps: float, representation: str) -> Views:
     if not (benchmark := benchmark_representation(columns, fps)):
         if representation != "auto":
             raise InputError(
-                f"clips of {columns} columns are no benchmark's, so their quaternions are unknown:"
+                f"clips of {columns} columns are no benchmark's, so their skeleton is unknown:"
                 " leave --representation out"
             )
         truth, forecast = (View(clips, clips) for clips in both)
@@ -157,7 +167,7 @@ def _sample_views(samples: Samples, fps: float, representation: str) -> Views:
     if representation == "auto":
         return views
     truths, forecasts = ([expmap.to_motion(clip, fps) for clip in clips] for clips in both)
-    return with_quaternions(views, truths, forecasts, representation)
+    return represented(views, truths, forecasts, representation)
 
 
 def _pair_ratios(pair: Pair, views: Sequence[Views]) -> Ratios:

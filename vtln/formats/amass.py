@@ -18,7 +18,7 @@ from vtln.motion.records import POSITIONS, ROTATIONS, Motion, Skeleton, Source, 
 
 logger = logging.getLogger(__name__)
 
-_RATES = ("mocap_framerate", "mocap_frame_rate")
+_RATES = ("mocap_framerate", "mocap_frame_rate", "fps")
 _PATHS = ("trans", "transl")
 
 # Each joint, in the models' order, and its parent.

@@ -5,6 +5,7 @@ import os
 import re
 import secrets
 import stat
+from collections.abc import Iterable
 from pathlib import Path
 
 from vtln.errors import InputError
@@ -68,10 +69,12 @@ def read_bytes(path: PathLike) -> bytes:
         ) from None
 
 
-def write_atomic(path: PathLike, data: bytes | str, *, overwrite: bool = False) -> None:
-    """Writes `data` (text as UTF-8) so that the file appears complete or not at all.
+def write_atomic(
+    path: PathLike, data: bytes | str | Iterable[bytes | str], *, overwrite: bool = False
+) -> None:
+    """Writes `data` or its pieces (text as UTF-8), so that the file appears whole or not at all.
 
-    Missing folders are made. An existing file is replaced only with `overwrite`.
+    Missing folders are made. Only `overwrite` replaces a file, which then keeps its mode.
     """
     # Replace the file that a link points to, and not the link.
     target = Path(os.path.realpath(local_path(path)))
@@ -81,8 +84,12 @@ def write_atomic(path: PathLike, data: bytes | str, *, overwrite: bool = False) 
             raise InputError(f"{path} is a folder or a device; name a file to write")
         target.parent.mkdir(parents=True, exist_ok=True)
         with draft.open("xb") as file:
-            # File names in a legacy encoding reach us as lone surrogates.
-            file.write(data.encode(errors="replace") if isinstance(data, str) else data)
+            if overwrite and target.exists():
+                with contextlib.suppress(OSError):  # Some file systems have no modes.
+                    draft.chmod(stat.S_IMODE(target.stat().st_mode))
+            for piece in [data] if isinstance(data, str | bytes) else data:
+                # File names in a legacy encoding reach us as lone surrogates.
+                file.write(piece.encode(errors="replace") if isinstance(piece, str) else piece)
             file.flush()
             os.fsync(file.fileno())
         if overwrite:

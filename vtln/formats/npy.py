@@ -7,8 +7,9 @@ import numpy as np
 
 from vtln.errors import InputError
 from vtln.formats.arrays import npy_bytes, parse_npy
-from vtln.formats.points import feature_motion, point_motion, with_gaps_filled, with_gaps_open
+from vtln.formats.points import feature_motion, point_motion
 from vtln.formats.reading import AXES, Reading
+from vtln.motion.gaps import with_gaps_open
 from vtln.motion.parts import part_values
 from vtln.motion.records import Motion, source_of
 
@@ -33,10 +34,11 @@ def parse_array(data: bytes, source: str, reading: Reading, many: bool) -> list[
             f"{source} has the shape {list(array.shape)}, which is {len(clips)} clips;"
             " save each as its own file, or name its axes with --axes"
         )
-    return [
-        _motion(clip, f"{source}, clip {i + 1}" if len(clips) > 1 else source, reading)
-        for i, clip in enumerate(clips)
-    ]
+    return [_motion(clip, source, reading) for clip in clips]
+
+
+def parse_clip(data: bytes, source: str, reading: Reading) -> Motion:
+    return parse_array(data, source, reading, many=False)[0]
 
 
 def array_bytes(motion: Motion) -> bytes:
@@ -88,11 +90,9 @@ def _motion(clip: np.ndarray, place: str, reading: Reading) -> Motion:
             )
         clip, is_points = clip.reshape(len(clip), frame[0] // 3, 3), True
     if is_points:
-        motion = point_motion(clip, None, fps, place, kind="array of points", frame_shape=frame)
-    else:
-        flat = clip.reshape(len(clip), math.prod(frame))
-        motion = feature_motion(flat, fps, kind="array of features", frame_shape=frame)
-    return with_gaps_filled(motion, reading.max_gap, place)
+        return point_motion(clip, None, fps, place, kind="array of points", frame_shape=frame)
+    flat = clip.reshape(len(clip), math.prod(frame))
+    return feature_motion(flat, fps, kind="array of features", frame_shape=frame)
 
 
 def _unusable(shape: tuple[int, ...], source: str) -> InputError:

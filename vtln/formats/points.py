@@ -1,20 +1,22 @@
-"""Motions of bare points or features, whose gaps are filled and marked."""
+"""Motions of bare points or features, from a file's numbers and for writing as markers."""
 
 import logging
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Float
 
-from vtln.errors import InputError, listed
+from vtln.errors import InputError
 from vtln.formats.bvh.hierarchy import MAX_NAME_LENGTH, check_pose_count, check_skeleton_size
-from vtln.formats.reading import UPS, Reading
+from vtln.formats.reading import UPS
+from vtln.formats.table import BLOCK_ROWS
 from vtln.formats.text import excerpt
-from vtln.motion.parts import PartValues, part_values
+from vtln.motion.gaps import with_gaps_open
+from vtln.motion.parts import PartValues
 from vtln.motion.records import POSITIONS, Motion, Skeleton, Source, source_of
+from vtln.motion.units import guessed_unit, size_of
 
 logger = logging.getLogger(__name__)
 
@@ -45,8 +47,12 @@ def point_motion(
         raise InputError(f"{place}: the name {excerpt(too_long[0])} is too long; shorten it")
     origins = ((0.0, 0.0, 0.0),) * count
     skeleton = Skeleton(_distinct(names), (-1,) * count, origins, (POSITIONS,) * count)
-    positions, rate = np.pad(points, ((0, 0), (0, 0), (0, 3 - axes))), float(fps or _STAND_IN_FPS)
-    return Motion(skeleton, rate, np.zeros_like(positions), positions, source=source)
+    if axes == 2:
+        points = np.pad(points, ((0, 0), (0, 0), (0, 1)))
+    positions, rate = np.ascontiguousarray(points), float(fps or _STAND_IN_FPS)
+    # Unlike `zeros_like`, `zeros` takes no memory until it is written to.
+    rotations = np.zeros(positions.shape, positions.dtype)
+    return Motion(skeleton, rate, rotations, positions, source=source)
 
 
 def check_point_count(frames: int, points: int, place: str) -> None:
@@ -54,95 +60,28 @@ def check_point_count(frames: int, points: int, place: str) -> None:
     check_pose_count(frames, points, "points", place)
 
 
-def with_gaps_filled(motion: Motion, max_gap: float, place: str) -> Motion:
-    """A motion of points or features without its NaN, and with a record of where they were.
+def position_blocks(motion: Motion) -> Iterator[PartValues]:
+    """The positions piece by piece, so that a long motion needs little memory. A gap is NaN."""
+    for start in range(0, len(motion), BLOCK_ROWS):
+        block = motion[start : start + BLOCK_ROWS]
+        yield with_gaps_open(block, block.positions())
 
-    A gap is short if it lasts at most `max_gap` seconds and has a known frame on either side.
-    """
-    values = motion.translations if motion.kind == "points" else part_values(motion)
-    unknown = np.isnan(values).any(axis=-1)
-    if not unknown.any():
-        return motion
-    if unknown.all():
-        raise InputError(f"{place} has nothing but gaps; export it again with its numbers")
-    short = unknown & (_gap_lengths(unknown) <= max_gap * motion.fps + 1e-6)
-    long = unknown & ~short
-    filled = _interpolated(values, unknown)
-    if motion.kind == "points":
-        motion = replace(motion, translations=filled)
+
+def written_unit(motion: Motion, path: str) -> str:
+    """The unit to state in a file of markers. Raises if the motion cannot be one."""
+    if motion.kind == "features":
+        raise InputError("it holds points, and this motion has features; write it as .csv or .npy")
+    if not len(motion):
+        raise InputError("it needs at least one frame; write this motion as .npy")
+    if unit := source_of(motion).unit:
+        return unit
+    if unit := guessed_unit(motion):
+        note = "%s states the unit %s, a guess from the body's size; --unit gives the true one"
     else:
-        motion = replace(motion, features=filled[..., 0])
-    if short.any():
-        note = "%s: interpolated %s; --max_gap sets how long such a gap may be"
-        logger.info(note, place, gap_summary(motion, short))
-    if long.any():
-        note = "%s: left open %s, for being over --max_gap %g s or at an end"
-        logger.info(note, place, gap_summary(motion, long), max_gap)
-    return replace(
-        motion, missing=long if long.any() else None, interpolated=short if short.any() else None
-    )
-
-
-def gap_summary(motion: Motion, gaps: Bool[np.ndarray, "frames parts"]) -> str:
-    """Such as "2 gaps in 7 frames (LKNE, RKNE)"."""
-    count = (np.diff(gaps.astype(int), axis=0, prepend=0) == 1).sum()
-    frames = gaps.any(axis=1).sum()
-    names = motion.skeleton.names or source_of(motion).feature_names
-    parts = [names[i] if names else f"column {i + 1}" for i in np.flatnonzero(gaps.any(axis=0))]
-    return f"{counted(count, 'gap')} in {counted(frames, 'frame')} ({listed(parts)})"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
-
-
-def with_gaps_open(motion: Motion, values: PartValues) -> PartValues:
-    """The motion's points or features with NaN in its long gaps, as files mark them."""
-    if motion.missing is None:
-        return values
-    return np.where(motion.missing[..., None], np.nan, values)
-
-
-def unseen_as_gaps(points: PartValues, reading: Reading, place: str) -> PartValues:
-    """NaN wherever a point jumps to exactly zero from far away, as some trackers mark a loss."""
-    if reading.columns == "plain":
-        return points
-    at_origin = (points == 0).all(axis=-1)
-    lost = np.zeros_like(at_origin)
-    for point in np.flatnonzero(at_origin.any(axis=0)):
-        track = points[~at_origin[:, point] & ~np.isnan(points[:, point]).any(axis=-1), point]
-        if len(track) > 1:
-            largest_step = np.linalg.norm(np.diff(track, axis=0), axis=-1).max()
-            is_far = np.linalg.norm(track, axis=-1).min() > 3 * largest_step
-            lost[:, point] = at_origin[:, point] & is_far
-    if lost.any():
-        logger.warning("%s: took %d jumps to exactly zero for gaps", place, lost.sum())
-    return np.where(lost[..., None], np.nan, points)
-
-
-def _gap_lengths(unknown: Bool[np.ndarray, "frames parts"]) -> Float[np.ndarray, "frames parts"]:
-    """The frames in the gap that each unknown value lies in; NaN for a gap at either end."""
-    frames = np.where(unknown, np.nan, np.arange(len(unknown))[:, None])
-    before = np.fmax.accumulate(frames, axis=0)
-    after = np.fmin.accumulate(frames[::-1], axis=0)[::-1]
-    return after - before - 1
-
-
-def _interpolated(values: PartValues, unknown: Bool[np.ndarray, "frames parts"]) -> PartValues:
-    """Fills gaps by PCHIP, holding the end values. A part never seen gets the others' mean."""
-    from scipy.interpolate import PchipInterpolator  # Few files need it, and it is slow to import.
-
-    filled, never_seen = values.copy(), unknown.all(axis=0)
-    for part in np.flatnonzero(unknown.any(axis=0) & ~never_seen):
-        known, wanted = np.flatnonzero(~unknown[:, part]), np.flatnonzero(unknown[:, part])
-        if len(known) == 1:
-            filled[wanted, part] = values[known[0], part]
-            continue
-        with np.errstate(over="ignore"):  # It divides by slopes, which may be tiny.
-            curve = PchipInterpolator(known, values[known, part])
-        filled[wanted, part] = curve(np.clip(wanted, known[0], known[-1]))
-    filled[:, never_seen] = filled[:, ~never_seen].mean(axis=1, keepdims=True)
-    return filled
+        unit = "m" if size_of(motion) < 10 else "cm" if size_of(motion) < 300 else "mm"
+        note = "%s must state a unit, and says %s though none is known; --unit gives the true one"
+    logger.warning(note, path, unit)
+    return unit
 
 
 def _distinct(names: Sequence[str]) -> tuple[str, ...]:

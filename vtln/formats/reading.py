@@ -2,13 +2,15 @@
 
 import numbers
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields
 from fnmatch import fnmatchcase
-from typing import Any
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
 
 from vtln.errors import InputError
-from vtln.motion.records import Up
+from vtln.motion.records import Motion, Up
 
 MIN_FPS, MAX_FPS = 1e-3, 1e5
 
@@ -21,6 +23,34 @@ UPS: dict[str, Up] = {
     for prefix, sign in (("", 1), ("-", -1))
     for axis, name in enumerate("xyz")
 }
+
+
+class Format(NamedTuple):
+    """One format, or one exporter's kind of table.
+
+    Attributes:
+        rank: a folder's clips are its files of the lowest rank that it has.
+        read: takes a file's contents, its name and the reading. Gaps are NaN in what it returns.
+        write: takes a motion and the file's name, and gives the contents piece by piece.
+        signature: what the exporter writes in a file's first lines, as a regular expression.
+    """
+
+    name: str
+    suffixes: tuple[str, ...]
+    rank: int
+    read: Callable[[bytes, str, "Reading"], Motion]
+    write: Callable[[Motion, str], Iterable[bytes | str]] | None = None
+    signature: str = ""
+
+    def recognises(self, head: str) -> bool:
+        return bool(self.signature and re.search(self.signature, head, re.I | re.M))
+
+
+class Rules(NamedTuple):
+    """The formats to choose from, and the function that finds a motion's lost points."""
+
+    formats: tuple[Format, ...]
+    lost_points: Callable[[Motion], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -39,7 +69,13 @@ class Reading:
         exact_rate: whether a rounded frame time, such as 0.0083, is taken as it is written.
         unit: the unit of length, whatever a file states.
         up: the axis that points up, such as "z" or "-y".
+        individual: the person or animal to read, of a file that has several. "all" takes them
+            for one body.
+        drop_jumps: whether jumps that no body can make, and numbers such as 9999999, are gaps.
+        min_confidence: the confidence under which a point is a gap.
     """
+
+    rules: ClassVar[Rules | None] = None  # A subclass may replace the usual ones.
 
     fps: float | None = None
     columns: str = "auto"
@@ -50,6 +86,9 @@ class Reading:
     exact_rate: bool = False
     unit: str | None = None
     up: str | None = None
+    individual: str | None = None
+    drop_jumps: bool = False
+    min_confidence: float | None = None
 
     def __post_init__(self) -> None:
         if self.fps is not None and not _is_rate(self.fps):
@@ -60,6 +99,11 @@ class Reading:
             raise InputError(f"--max_gap must be 0 or more seconds, not {self.max_gap!r}")
         if not isinstance(self.ignore, str):
             raise InputError(f"--ignore takes names between commas, not {self.ignore!r}")
+        if not isinstance(self.individual, str | None):
+            raise InputError(f"--individual takes one name, or all, not {self.individual!r}")
+        least = self.min_confidence
+        if least is not None and not (isinstance(least, numbers.Real) and least >= 0):
+            raise InputError(f"--min_confidence must be 0 or more, such as 0.6, not {least!r}")
         choices = {"columns": COLUMNS, "unit": (None, *METRES), "up": (None, *UPS)}
         for name, allowed in choices.items():
             if (value := getattr(self, name)) not in allowed:

@@ -9,13 +9,15 @@ import logging
 import math
 import re
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
 from vtln.errors import InputError
+from vtln.formats.archive import Entry
 from vtln.formats.arrays import finite
 from vtln.formats.files import PathLike, check_size, local_path, read_bytes, write_atomic
 
@@ -46,15 +48,28 @@ def read_samples(path: PathLike, trim: bool = False) -> dict[str, Samples]:
     A truth that is longer than its forecast begins with the past, as Li et al. write it, so its
     last frames are kept. With `trim` its first ones are.
     """
-    data = read_bytes(path)
-    _require_h5py(f"cannot read {path}")
-    try:
-        with h5py.File(io.BytesIO(data)) as file:
-            return _read(file, str(path), trim)
-    except InputError:
-        raise
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError):
-        raise InputError(f"{path} is not a complete HDF5 file; write or copy it again") from None
+    with _opened(read_bytes(path), str(path)) as file:
+        return _read(file, str(path), trim)
+
+
+def is_samples(entry: Entry) -> bool:
+    """Whether it is an HDF5 file, and not one of a tracker's poses."""
+    if not entry.name.lower().endswith(SAMPLES_SUFFIXES):
+        return False
+    with _opened(entry.read(), entry.source) as file:
+        return "expmap" in list(file) or not list(file)
+
+
+def read_arrays(data: bytes, source: str, *names: str) -> dict[str, np.ndarray]:
+    """Those of these arrays that lie at the top of an HDF5 file."""
+    with _opened(data, source) as file:
+        arrays = {}
+        for name in names:
+            if file.get(name, getlink=True) is not None:
+                dataset = _dataset(file, name, source, "fiuSO")
+                check_size(max(dataset.dtype.itemsize, 8) * dataset.size, source)
+                arrays[name] = np.asarray(dataset[()])
+        return arrays
 
 
 def write_samples(
@@ -80,6 +95,18 @@ def write_samples(
             if error is not None:
                 file[f"mean_{action}_error"] = np.asarray(error)
     write_atomic(path, buffer.getvalue(), overwrite=overwrite)
+
+
+@contextmanager
+def _opened(data: bytes, source: str) -> Iterator["h5py.File"]:
+    _require_h5py(f"cannot read {source}")
+    try:
+        with h5py.File(io.BytesIO(data)) as file:
+            yield file
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError):
+        raise InputError(f"{source} is not a complete HDF5 file; write or copy it again") from None
 
 
 def _require_h5py(failure: str) -> None:
@@ -142,9 +169,9 @@ def _error(file: "h5py.File", action: str, frames: int, source: str) -> np.ndarr
     return error[()].astype(np.float64)
 
 
-def _dataset(file: "h5py.File", name: str, source: str) -> "h5py.Dataset":
+def _dataset(file: "h5py.File", name: str, source: str, kinds: str = "fiu") -> "h5py.Dataset":
     dataset = _member(file, name, h5py.Dataset, source)
-    if dataset.is_virtual or dataset.external or dataset.dtype.kind not in "fiu":
+    if dataset.is_virtual or dataset.external or dataset.dtype.kind not in kinds:
         raise InputError(f"{source}: {name!r} is not an array of numbers in this file; save one")
     check_size(8 * math.prod(dataset.chunks or ()), source)
     return dataset

@@ -67,6 +67,17 @@ def numbered_lines(text: str, source: str, first: int = 1, tabs: bool = False) -
     return lines
 
 
+def text_lines(data: bytes, source: str) -> list[TextLine]:
+    """A table's lines, with its rows of empty cells."""
+    return numbered_lines(decode(data, source), source, tabs=True)
+
+
+def head_of(data: bytes) -> str:
+    """Enough of the start to tell who wrote a file. It says nothing of the encoding."""
+    text = data[: 2**18].decode(_unicode_encoding(data), "ignore")
+    return text.replace("\ufeff", "").replace("\r", "\n")
+
+
 def excerpt(text: str) -> str:
     """A piece of a user's file, quoted and cut to fit in a one-line message."""
     return repr(text if len(text) <= 40 else text[:40] + "...")

@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 from vtln.motion.clouds import Points, fixed_points
+from vtln.motion.parts import missing_parts
 from vtln.motion.records import Motion, Skeleton, Up, source_of
 from vtln.motion.rotations import to_matrix
 
@@ -17,6 +18,17 @@ _SIDE = {"l": -1, "lf": -1, "lt": -1, "left": -1, "r": 1, "rt": 1, "right": 1}
 # In a name without word breaks (lfemur, LKNE, footl), a side counts only if its twin exists.
 _GLUED = re.compile(r"(left|right)()|()(left|right)$|^(l|r)()|()(l|r)$")
 _LEG = re.compile(r"leg|knee|shin|calf|ankle|foot", re.IGNORECASE)
+# Words for the parts of a body from the top down, with the abbreviations of the usual marker sets.
+_LEVELS = tuple(
+    re.compile(words, re.IGNORECASE)
+    for words in (
+        r"^(?!.*(meta|mt|fib)).*head|crown|nose|^[lr]?[fb]hd$",
+        r"neck|nape|shoulder|acrom|chest|thorax|stern|clav|^[lr]?(sho|c7|cv7|strn|sjn)$",
+        r"hip|pelvis|waist|sacr|[ap]sis|troch|^[lr]?([ap]si|i[ap]s|ftc|[fb]wt)$",
+        r"knee|^[lr]?(kne|fle|fme)$",
+        r"foot|ankle|heel|toe|malleol|^[lr]?(ank|hee|fcc|fal|tam|cal|[fm][mt][125])$",
+    )
+)
 _JUDGED_FRAMES = 200
 _Y, _Z = (1, 1), (2, 1)
 # The lead in `_evidence` that overrides an assumed up axis. An upright body's is about 2.
@@ -73,14 +85,19 @@ def _readings(words: list[str]) -> list[tuple[int, str]]:
 def up_axis(motions: Sequence[Motion]) -> Up:
     """The world axis (0, 1 or 2) and the sign (1 or -1) that point up.
 
-    In order of preference: the user's choice, the format's usual axis unless the poses clearly
-    differ, a guess from the poses, and +Y.
+    In order of preference: the user's choice, the way in which most bodies clearly stand, the
+    format's usual axis unless the poses clearly differ, a guess from the poses, and +Y.
     """
-    sources = [source_of(motion) for motion in motions]
-    if stated := [source.up for source in sources if source.up]:
+    if stated := [up for motion in motions if (up := source_of(motion).up)]:
         return stated[0]
-    if motions and (usual := _Z if _is_smpl(motions[0]) else sources[0].usual_up):
-        shown = [up for motion in motions if (up := _shown_up(motion, usual))]
+    likely = _likely_up(motions)
+    votes = [standing_up(motion, likely) for motion in motions if len(motion)]
+    return max([likely, *votes], key=votes.count)
+
+
+def _likely_up(motions: Sequence[Motion]) -> Up:
+    if motions and (usual := _Z if _is_smpl(motions[0]) else source_of(motions[0]).usual_up):
+        shown = [up for motion in motions if (up := shown_up(motion, usual))]
         return max([usual, *shown], key=shown.count)
     evidence = np.zeros((2, 3))
     for motion in motions:
@@ -97,7 +114,53 @@ def up_axis(motions: Sequence[Motion]) -> Up:
 
 def up_beside(motion: Motion, others: Up) -> Up:
     """The up axis of `others`, unless the user or this motion's poses clearly give another."""
-    return source_of(motion).up or _shown_up(motion, others) or others
+    return source_of(motion).up or standing_up(motion, shown_up(motion, others) or others)
+
+
+def body_direction(motion: Motion) -> Up | None:
+    """The axis along which the body keeps from its feet to its head, going by their names."""
+    points = _body_points(motion)
+    return None if points is None else _named_direction(points, motion.skeleton.names)
+
+
+def standing_up(motion: Motion, assumed: Up, is_standing: bool = False) -> Up:
+    """The direction in which the body clearly stands, which may be any of six, or else `assumed`.
+
+    A body also keeps along an axis when it lies. So it stands only if `assumed` shows no floor,
+    and its feet rest on one at zero or it travels upright. `is_standing` waives the latter.
+    """
+    points = _body_points(motion)
+    if points is None:
+        return assumed
+    size = np.median(np.linalg.norm(np.ptp(points, axis=1), axis=-1)) or 1.0
+
+    def lowest(up: Up) -> Float[np.ndarray, " frames"]:
+        return np.min(up[1] * points[..., up[0]], axis=1) / size
+
+    def is_level(up: Up) -> bool:
+        return bool(np.ptp(np.percentile(lowest(up), [20, 80])) < 0.15)
+
+    def has_floor(up: Up) -> bool:
+        return bool(-0.03 < np.median(lowest(up)) < 0.12) and is_level(up)
+
+    if (named := _named_direction(points, motion.skeleton.names)) is None:
+        # Without names: a body is tall, meets the floor, and has most points in its upper half.
+        extent = np.ptp(points, axis=1).mean(axis=0)
+        axis, middle = int(extent.argmax()), np.median(points, axis=1) / size
+        ends = [
+            (axis, sign)
+            for sign in (1, -1)
+            if has_floor((axis, sign))
+            and sign * middle[:, axis].mean() > 0.45 * extent[axis] / size
+        ]
+        may_lie = np.median(lowest(assumed)) > -0.03  # On the floor, or on a bed.
+        return (
+            ends[0] if ends and extent[axis] > 1.5 * np.median(extent) and not may_lie else assumed
+        )
+    if named == assumed or has_floor(assumed):
+        return assumed
+    walks = np.ptp(np.median(points, axis=1), axis=0).max() > size / 2 and is_level(named)
+    return named if is_standing or walks or has_floor(named) or named[0] == assumed[0] else assumed
 
 
 def up_name(up: Up) -> str:
@@ -109,7 +172,7 @@ def _is_smpl(motion: Motion) -> bool:
     return motion.skeleton.offsets is None
 
 
-def _shown_up(motion: Motion, assumed: Up) -> Up | None:
+def shown_up(motion: Motion, assumed: Up) -> Up | None:
     """+Y or +Z if the poses clearly show it, else `assumed`. None if they cannot be judged.
 
     The bar is high, so that a person who lies or crawls is not taken to stand along another axis.
@@ -156,6 +219,35 @@ def _judged_points(motion: Motion) -> Points | None:
     if not np.ptp(points, axis=1).any():
         return None
     return np.delete(points, fixed_points([points]), axis=1) if motion.kind == "points" else points
+
+
+def _body_points(motion: Motion) -> Points | None:
+    """Positions in 3D in some frames from all over the motion. A lost point is at their middle."""
+    if not (len(motion) and motion.skeleton.names) or _is_smpl(motion):
+        return None
+    sample = motion[:: math.ceil(len(motion) / _JUDGED_FRAMES)]
+    points = sample.positions()
+    if source_of(motion).dimensions == 2 or not np.isfinite(points).all():
+        return None
+    if motion.kind == "points":
+        is_body = ~missing_parts(sample)
+        is_body[:, fixed_points([points])] = False
+        points = np.where(is_body[..., None], points, np.median(points, axis=1, keepdims=True))
+    return points if np.ptp(points, axis=1).any() else None
+
+
+def _named_direction(points: Points, names: Sequence[str]) -> Up | None:
+    """From the lowest parts that the names show to the highest, if that keeps to one axis."""
+    words = [re.sub(r"[\W_]", "", name.rpartition(":")[2]) for name in names]
+    levels = [[i for i, word in enumerate(words) if level.search(word)] for level in _LEVELS]
+    levels = [level for level in levels if level]
+    if len(levels) < 2:
+        return None
+    spans = np.median(points[:, levels[0]], axis=1) - np.median(points[:, levels[-1]], axis=1)
+    cosines = spans / np.maximum(np.linalg.norm(spans, axis=-1, keepdims=True), 1e-30)
+    axis = int(np.abs(cosines.mean(axis=0)).argmax())
+    sign = 1 if cosines[:, axis].mean() > 0 else -1
+    return (axis, sign) if np.percentile(sign * cosines[:, axis], 25) > 0.8 else None
 
 
 def _floors(points: Points) -> Float[np.ndarray, " 3"]:

@@ -23,6 +23,8 @@ _JUDGED_FRAMES, _MOST_POINTS = 1000, 64
 _STEADY = 10
 # In body sizes: the most that a fixed point moves, and the least noise assumed of any point.
 _TREMBLE, _WANDER = 0.01, 0.01
+# The most that a landmark moves, as a share of the body's travel.
+_STILL = 0.05
 # In body sizes: how far the template may be from its own mirror image.
 _LOPSIDED = 0.2
 # In radians: a larger turn in one frame means that the heading is only noise.
@@ -49,6 +51,29 @@ def fixed_points(clips: Sequence[Points]) -> tuple[int, ...]:
     if np.median(ranges) <= size:
         return ()
     return tuple(np.flatnonzero(ranges < _TREMBLE * size).tolist())
+
+
+def landmarks(clips: Sequence[Points]) -> tuple[int, ...]:
+    """The `fixed_points`, and those that only tremble while a body moves freely among them.
+
+    A maze's corners may outnumber its mouse's points. The trunk of someone who waves is no
+    landmark, since the arm keeps its distance from the shoulder.
+    """
+    fixed = fixed_points(clips)
+    clips = [clip[:: math.ceil(len(clip) / _JUDGED_FRAMES)] for clip in clips]
+    ranges = np.max([_usual_range(clip).max(axis=-1) for clip in clips], axis=0)
+    moving = np.flatnonzero(ranges > 0.3 * ranges.max())[:_MOST_POINTS]
+    if len(moving) < 2:
+        return fixed
+    size, travel = np.median([spread(clip[:, moving]) for clip in clips]), np.median(ranges[moving])
+    still = np.flatnonzero(ranges < min(_STILL * travel, 4 * _STILL * size))
+    if travel <= size:
+        return fixed
+    for point in still:
+        distances = (np.linalg.norm(c[:, moving] - c[:, [point]], axis=-1) for c in clips)
+        if np.max([_usual_range(each) for each in distances], axis=0).min() < 2 * _STILL * travel:
+            return fixed
+    return tuple(sorted({*fixed, *still.tolist()}))
 
 
 def centres(
@@ -117,6 +142,11 @@ def is_symmetric(template: Template, twins: Sequence[int], up: int) -> bool:
     image = turned(image, -headings(image, template, up)[:, None], up)[0]
     misfit = np.linalg.norm(image - template.shape, axis=-1).mean()
     return bool(misfit < _LOPSIDED * spread(template.shape[None]))
+
+
+def _usual_range(values: np.ndarray) -> np.ndarray:
+    """The range over the frames, without the outliers that a tracker gives now and then."""
+    return np.ptp(np.percentile(values, [5, 95], axis=0), axis=0)
 
 
 def _on_ground(points: np.ndarray, up: int) -> np.ndarray:

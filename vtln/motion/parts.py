@@ -99,7 +99,7 @@ def with_parts(motion: Motion, order: Sequence[int]) -> Motion:
         name: array[:, order] for name, array in frame_arrays(motion).items() if name in fields
     }
     # The file's layout describes the old order.
-    motion = with_source(motion, frame_shape=(), table_form=None, amass_form=None)
+    motion = with_source(motion, frame_shape=(), confidences=(), table_form=None, amass_form=None)
     if motion.kind != "features":
         return replace(motion, skeleton=_reordered(motion.skeleton, order), **arrays)
     names = source_of(motion).feature_names

@@ -59,6 +59,8 @@ class Source:
         unit: the unit of length, such as "mm", if it is stated.
         up: the direction that the user said is up.
         usual_up: the format's usual up direction, which holds unless the poses clearly differ.
+        individuals: the people or animals whose points it mixes, unless the user asked for that.
+        confidences: pairs of a point and the one of `other_columns` that holds its confidence.
         frame_shape: the shape of one frame, if the file is an array.
         table_form: a table's `TableForm`, from which its writer restores the layout.
         amass_form: an AMASS clip's `AmassForm`, from which its writer restores the other arrays.
@@ -75,6 +77,8 @@ class Source:
     frame_shape: tuple[int, ...] = ()
     table_form: Any = None
     amass_form: Any = None
+    individuals: tuple[str, ...] = ()
+    confidences: tuple[tuple[int, int], ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

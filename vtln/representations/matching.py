@@ -14,7 +14,7 @@ import numpy as np
 from vtln.errors import InputError, listed
 from vtln.formats.reading import METRES
 from vtln.motion import axes, parts
-from vtln.motion.anatomy import up_axis, up_beside, up_name
+from vtln.motion.anatomy import body_direction, up_axis, up_beside, up_name
 from vtln.motion.axes import Turn
 from vtln.motion.records import Motion, Skeleton, Up, source_of
 from vtln.motion.rigs import skeleton_difference
@@ -163,7 +163,8 @@ def _turn(motion: Motion, up: Up) -> tuple[Turn, list[str]]:
     if current != up:
         note = f"seems to have {up_name(current)} up, and is turned to {wanted} up"
         return turn, [f"{note} (--up {wanted} leaves it as it is)"]
-    if (alone := up_axis([motion])) in _USUAL_UPS and alone[0] != up[0]:
+    alone = up_axis([motion])
+    if alone[0] != up[0] and (alone in _USUAL_UPS or alone == body_direction(motion)):
         note = f"is taken to have {wanted} up too, though alone it suggests {up_name(alone)}"
         return turn, [f"{note} (see --up)"]
     return turn, []
@@ -172,6 +173,9 @@ def _turn(motion: Motion, up: Up) -> tuple[Turn, list[str]]:
 def _scale(reference: Motion, motion: Motion, cure: str) -> tuple[float, list[str]]:
     """`Match.scale` and notes: from the stated units, or else from the two bodies' sizes."""
     wanted, current = source_of(reference).unit, source_of(motion).unit
+    if reference.kind == "points":  # A point that the reference lacks says nothing of its size.
+        seen = np.flatnonzero(~parts.mostly_missing(parts.missing_parts(reference))).tolist()
+        reference, motion = parts.with_parts(reference, seen), parts.with_parts(motion, seen)
     guess = guessed_scale(size_of(motion), size_of(reference))
     if not (wanted and current):
         note = (

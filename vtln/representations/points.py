@@ -82,7 +82,10 @@ class PointRepresentation(Representation):
 
     def usual_pose(self, mean: Float[np.ndarray, " columns"]) -> Motion:
         # The mean of points that turn or spin is smaller than the body.
-        return replace(super().usual_pose(mean), translations=np.array([self.shape]))
+        pose = replace(super().usual_pose(mean), translations=np.array([self.shape]))
+        # The fixed points have no place relative to the body.
+        is_fixed = np.isin(np.arange(len(self.shape)), self.fixed)
+        return replace(pose, missing=is_fixed[None]) if self.fixed else pose
 
     def mirrored(self, columns: Columns) -> Columns:
         return np.vectorize(self._mirrored, signature="(f,c)->(f,c)")(columns)
@@ -139,7 +142,7 @@ def fit_point_representation(
     """For points that share their names and frame rate. `heading` is one of `HEADINGS`."""
     first, source = motions[0], source_of(motions[0])
     clips = [motion.translations for motion in motions]
-    fixed = clouds.fixed_points(clips) if heading != "frame" else ()
+    fixed = clouds.landmarks(clips) if heading != "frame" else ()
     if fixed:
         held = listed([first.skeleton.names[point] for point in fixed])
         logger.info("Holding still what never moves, as no part of the body: %s", held)

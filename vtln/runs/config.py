@@ -122,14 +122,15 @@ def package_versions() -> dict[str, str]:
 
 
 def from_stored(stored: dict[str, Any]) -> RunConfig:
-    stored = legacy.upgraded_config(stored)
+    written, stored = stored, legacy.upgraded_config(stored)
     name, preset = stored["model"], stored["preset"]
     # A setting newer than the run takes its field's default: the behaviour before it.
     defaults = type(make_model(name, preset, {}))()
     model = make_model(name, preset, asdict(defaults) | stored["settings"])
     spec = RunSpec(name, preset, model, stored["seed"], Validation(**stored["validation"]))
+    features = legacy.with_its_reading(features_from_json(stored["features"]), written)
     first = stored["init_from"] and FirstRun(**stored["init_from"])
-    return RunConfig(spec, features_from_json(stored["features"]), dict(stored["data"]), first)
+    return RunConfig(spec, features, dict(stored["data"]), first)
 
 
 def has_config(folder: Path) -> bool:

@@ -7,8 +7,8 @@ import contextlib
 import itertools
 import json
 import logging
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import asdict
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,14 +16,25 @@ import numpy as np
 
 from vtln.data.custom.building import CUSTOM, split_dataset
 from vtln.data.custom.cleaning import cleaned
+from vtln.data.custom.matching import matched
 from vtln.data.custom.recordings import Recording
 from vtln.data.dataset import SplitDataset
 from vtln.errors import InputError
+from vtln.formats import c3d
+from vtln.formats.acclaim.amc import parse_amc, skeleton_beside
+from vtln.formats.amass import parse_amass
 from vtln.formats.forms import as_plain
-from vtln.formats.motions import read_motion
-from vtln.formats.reading import Reading
-from vtln.motion.records import Motion
+from vtln.formats.motions import FORMATS, TABLES, read_with, table_reader
+from vtln.formats.points import point_motion
+from vtln.formats.reading import UPS, Format, Reading, Rules, length_unit
+from vtln.formats.tables.clock import steady_timing
+from vtln.formats.tables.exporters import guessed_table, trc_table, vicon_table
+from vtln.motion.anatomy import shown_up, up_beside, up_name
+from vtln.motion.individuals import Choice, chosen_points
+from vtln.motion.parts import part_names
+from vtln.motion.records import Motion, Up, source_of, with_source
 from vtln.representations.features import Features
+from vtln.representations.interface import Representation
 from vtln.representations.matching import MismatchError, match
 from vtln.representations.storage import features_from_json, with_tuples
 
@@ -34,13 +45,174 @@ Stored = dict[str, Any]
 _MAX_SUBSETS = 2**16
 
 
+def _c3d_as_then(data: bytes, source: str, reading: Reading) -> Motion:
+    """With the frames that the `c3d` package counted, and with the outputs of TYPE_GROUPS."""
+    file = c3d.open_c3d(data, source)
+    start, end = (file.numbers.get(f"TRIAL:ACTUAL_{each}_FIELD") for each in ("START", "END"))
+    first = start[0] + 65535 * start[-1] if start else file.first
+    lasts = [end[0] + 65536 * end[-1]] if end else []
+    lasts += [
+        n for name in ("LONG_FRAMES", "FRAMES") for n in file.numbers.get(f"POINT:{name}", [])
+    ]
+    last = next((each for each in lasts if file.last <= each < 2**32), file.last)
+    outputs = {name for group in c3d.OUTPUTS for name in file.texts.get(f"POINT:{group}", [])}
+    names = c3d.labels(file)
+    kept = [
+        index
+        for index, name in enumerate(names)
+        if not (name in outputs or name.startswith("*") or reading.ignores(name))
+    ]
+    if not kept:
+        raise InputError(f"{source} has no markers to read; export it with labelled ones")
+    choice = _every_point([names[index] for index in kept], reading.individual, source)
+    points = c3d.positions(
+        file, max(int(last - first) + 1, 0), [kept[i] for i in choice.points], source
+    )
+    unit = length_unit("".join(file.texts.get("POINT:UNITS", [])))
+    return point_motion(points, choice.names, file.fps, source, kind="C3D", unit=unit)
+
+
+def _amc_as_then(data: bytes, source: str, reading: Reading) -> Motion:
+    """The root's `orientation` gave the axes of its angles, and did not turn the rest pose."""
+    rig = skeleton_beside(source)
+    bones = (rig.bones[0]._replace(axes=rig.orientation), *rig.bones[1:])
+    return parse_amc(data, source, reading, rig._replace(bones=bones, orientation=np.eye(3)))
+
+
+def _amass_as_then(data: bytes, source: str, reading: Reading) -> Motion:
+    """--fps came before an array called `fps`."""
+    ignore = f"{reading.ignore},fps" if reading.fps else reading.ignore
+    return parse_amass(data, source, replace(reading, ignore=ignore))
+
+
+def _every_point(
+    names: Sequence[str], individual: str | None, source: str, owners: Sequence[str] = ()
+) -> Choice:
+    """Unlabelled points were read too, and several individuals were one body."""
+    if individual:
+        return chosen_points(names, individual, source, owners)
+    return Choice(list(range(len(names))), list(names))
+
+
+def _lost_as_then(motion: Motion) -> np.ndarray:
+    """Zeros with no confidence, and those three times a point's largest step from all its path."""
+    points, source = motion.translations, source_of(motion)
+    at_origin = (points == 0).all(axis=-1)
+    lost = np.zeros_like(at_origin)
+    if source.frame_shape:  # An array's zeros were never gaps.
+        return lost
+    for point, column in source.confidences:
+        lost[:, point] = at_origin[:, point] & (np.asarray(motion.other_columns)[:, column] == 0)
+    for point in np.flatnonzero(at_origin.any(axis=0)).tolist():
+        track = points[~at_origin[:, point] & ~np.isnan(points[:, point]).any(axis=-1), point]
+        if len(track) > 1:
+            largest_step = np.linalg.norm(np.diff(track, axis=0), axis=-1).max()
+            is_far = np.linalg.norm(track, axis=-1).min() > 3 * largest_step
+            lost[:, point] |= at_origin[:, point] & is_far
+    return lost
+
+
+def _formats_as_then() -> Iterator[Format]:
+    """Only TRC and Vicon's CSV were recognised, and a table's times had one rate."""
+    tables = {"TRC": trc_table, "Vicon": vicon_table, "table": guessed_table}
+    readers = {"C3D": _c3d_as_then, "AMC": _amc_as_then, "AMASS": _amass_as_then} | {
+        name: table_reader(layout, timing=steady_timing, choose=_every_point)
+        for name, layout in tables.items()
+    }
+    for row in FORMATS:
+        if row.name in readers:
+            yield row._replace(read=readers[row.name])
+        elif suffixes := tuple(each for each in row.suffixes if each not in TABLES):
+            yield row._replace(suffixes=suffixes)
+
+
+class EarlierReading(Reading):
+    """The options of a run that read its files before exporters were recognised."""
+
+    rules = Rules(tuple(_formats_as_then()), _lost_as_then)
+
+
+def with_its_reading(features: Features, stored: Stored) -> Features:
+    """The features of a config.json, with the rules by which its release read files."""
+    representation = features.representation
+    if not (reads_as_then(stored) and representation.reading):
+        return features
+    reading = _as_then(representation.reading, representation)
+    return replace(features, representation=replace(representation, reading=reading))
+
+
+def reads_as_then(stored: Stored) -> bool:
+    """Whether a config.json is that of a custom run from before exporters were recognised."""
+    reading = stored["features"]["layout"].get("reading") or {}
+    return stored["data"]["name"] == CUSTOM and "drop_jumps" not in reading
+
+
+def _as_then(reading: Reading, representation: Representation) -> Reading:
+    # One name such as Scapula_Inferior_Angle made features of all points.
+    is_features = reading.columns == "auto" and representation.space.kind == "features"
+    return EarlierReading(
+        **asdict(replace(reading, columns="features") if is_features else reading)
+    )
+
+
+def dataset_as_then(
+    features: Features, read: Callable[[Reading], Sequence[Recording]], given: Reading, title: str
+) -> SplitDataset:
+    """The data of a run that `reads_as_then`, in the run's representation."""
+    representation = features.representation
+    if representation.reading == _by_position():
+        return _dataset_by_position(features, read, given.fps, title)
+    up = UPS.get(representation.reading.up or "") if representation.reading else None
+    clips = read(_as_then(given, representation))
+    clips = [clip._replace(motion=_standing_as_then(clip.motion, up)) for clip in clips]
+
+    def its_own(train: Sequence[Recording]) -> Representation:
+        _check_same_parts(features, train[0])
+        return representation
+
+    return split_dataset(cleaned(matched(clips, up)), title, its_own)
+
+
+def past_as_then(motion: Motion, training: Reading, up: Up) -> Motion:
+    """A past with the up axis that the run's release gave it, which knew only +y and +z."""
+    if not isinstance(training, EarlierReading):
+        return motion
+    past = _standing_as_then(motion, up)
+    if past is not motion:
+        logger.warning(
+            "the past seems to have %s up, and is taken to have %s up as when this run was"
+            " trained; see --up",
+            *(up_name(up_beside(motion, up)), up_name(up_beside(past, up))),
+        )
+    return past
+
+
+def _standing_as_then(motion: Motion, up: Up | None) -> Motion:
+    if up is None or source_of(motion).up:
+        return motion
+    then = shown_up(motion, up) or up
+    return motion if then == up_beside(motion, up) else with_source(motion, up=then)
+
+
+def _check_same_parts(features: Features, clip: Recording) -> None:
+    try:
+        order = match(features.usual_pose, clip.motion, None).order
+        if len(order) != len(part_names(clip.motion)):
+            raise MismatchError("the second has more parts")
+    except MismatchError as error:
+        raise InputError(
+            f"the run in --out and {clip.source} have different skeletons: {error}."
+            " Give the run's own files, or change --out"
+        ) from None
+
+
 def upgraded_config(stored: Stored) -> Stored:
     """The contents of a config.json, with the keys that its release did not write."""
     settings, features = stored["settings"], stored["features"]
     if "noise_cost" in settings:  # These two once followed from other settings of the recipe.
         slow, alone = settings["noise_cost"] > 0, settings["closed_loop"] == "none"
         settings = {"slow_gates": slow, "open_loop_alone": alone} | settings
-    reading = asdict(_by_position()) if reads_by_position(stored) else None
+    reading = asdict(_by_position()) if _reads_by_position(stored) else None
     layout = features["layout"] | {"reading": features["layout"].get("reading") or reading}
     upgraded = {"symbols": [], "feet": [], "mirror": None} | features | {"layout": layout}
     if stored["model"] == "mixer" and "mirror" not in features:
@@ -74,32 +246,26 @@ def _probed_mirror(features: Features) -> list[list[int]] | None:
     return [partners.tolist(), np.sign(scale).astype(int).tolist()]
 
 
-def reads_by_position(stored: Stored) -> bool:
+def _reads_by_position(stored: Stored) -> bool:
     """Whether a config.json is that of a custom run from before columns were read by name."""
     return stored["data"]["name"] == CUSTOM and not stored["features"]["layout"].get("reading")
 
 
 def _by_position(fps: float | None = None) -> Reading:
-    return Reading(fps, "plain", ignore="transl", drop_empty_rows=True, exact_rate=True)
+    return EarlierReading(fps, "plain", ignore="transl", drop_empty_rows=True, exact_rate=True)
 
 
-def dataset_by_position(
+def _dataset_by_position(
     features: Features,
     read: Callable[[Reading], Sequence[Recording]],
     fps: float | None,
     title: str,
 ) -> SplitDataset:
-    """The data of a run that `reads_by_position`: plain numbers, in the run's representation."""
+    """The data of a run that `_reads_by_position`: plain numbers, in the run's representation."""
     logger.info("Reading the files as when the run began: by position, and as they are")
     clips = [clip._replace(motion=as_plain(clip.motion)) for clip in read(_by_position(fps))]
     for clip in clips:
-        try:
-            match(features.usual_pose, clip.motion, None)
-        except MismatchError as error:
-            raise InputError(
-                f"the run in --out and {clip.source} have different skeletons: {error}."
-                " Give the run's own files, or change --out"
-            ) from None
+        _check_same_parts(features, clip)
     return split_dataset(cleaned(clips), title, lambda train: features.representation)
 
 
@@ -107,7 +273,7 @@ def past_by_name(path: Path, given: Reading, training: Reading) -> Motion | None
     """A past for a run that read by position, if it reads by name. Those runs took no options."""
     if training == _by_position():
         with contextlib.suppress(InputError):  # Then it may be a table that needed no --fps.
-            return read_motion(path, **asdict(given))
+            return read_with(path, EarlierReading(**asdict(given)))
     return None
 
 

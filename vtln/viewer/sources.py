@@ -9,7 +9,7 @@ from vtln.errors import InputError
 from vtln.formats.archive import Entry, is_collection, list_files
 from vtln.formats.motions import MOTION_SUFFIXES, parse_clips
 from vtln.formats.reading import Reading
-from vtln.formats.samples import SAMPLES_SUFFIXES, read_samples
+from vtln.formats.samples import is_samples, read_samples
 from vtln.motion import skeletons
 from vtln.motion.grounding import grounded
 from vtln.motion.parts import part_names
@@ -67,7 +67,7 @@ def gather(paths: Sequence[Path], choice: Choice) -> Programme:
             break
         name = entry.name if names.count(entry.name) == 1 else entry.source
         try:
-            if _suffix(name) in SAMPLES_SUFFIXES:
+            if is_samples(entry):
                 programme.clips += _from_samples(entry.source, name, choice, len(files) > 1)
             else:
                 motions[name] = _motion(entry, choice.reading)
@@ -102,7 +102,7 @@ def _runs_and_files(paths: Sequence[Path]) -> tuple[list[Path], dict[Entry, bool
         found = [
             entry
             for entry in entries
-            if _suffix(entry.name) in MOTION_SUFFIXES + SAMPLES_SUFFIXES
+            if _suffix(entry.name) in MOTION_SUFFIXES
             and not any((path / entry.name).is_relative_to(run) for run in here)
         ]
         for run in here:
@@ -113,7 +113,7 @@ def _runs_and_files(paths: Sequence[Path]) -> tuple[list[Path], dict[Entry, bool
         if not found and not set(here) & set(runs):
             raise InputError(
                 f"{path} holds no finished run and no motion file: name a folder with"
-                f" {', '.join(MOTION_SUFFIXES)} or .h5 files"
+                f" {', '.join(MOTION_SUFFIXES)} files"
             )
         files |= {entry: files.get(entry, False) for entry in found}
     return runs, files

@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 
 from vtln.errors import InputError
 from vtln.motion.anatomy import sides, up_axis
-from vtln.motion.clouds import fixed_points
+from vtln.motion.clouds import landmarks
 from vtln.motion.kinematics import forward_kinematics
 from vtln.motion.records import Motion, source_of
 from vtln.viewer.clips import Clip
@@ -103,7 +103,7 @@ def _place(motions: Sequence[tuple[str, Motion]]) -> list[Figure]:
     upright = first.points @ turn.T
     is_bare = motions[0][1].kind == "points"
     if is_bare:  # Leave out points that are fixed in the room, such as a root at the origin.
-        upright = np.delete(upright, fixed_points([upright]), axis=1)
+        upright = np.delete(upright, landmarks([upright]), axis=1)
     origin = upright[0].mean(axis=0)
     origin[1] = np.percentile(upright[..., 1].min(axis=1), 10)
     parents = (-1,) * upright.shape[1] if is_bare else first.parents

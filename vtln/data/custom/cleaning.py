@@ -27,7 +27,7 @@ def cleaned(recordings: Sequence[Recording], fps: float | None = None) -> list[R
 def skipped(motion: Motion) -> list[str]:
     """What training on this motion alone would leave out of it, in phrases."""
     phrases, missing = [], missing_parts(motion)
-    if (given_up := mostly_missing(missing)).any():
+    if (given_up := _given_up(motion, missing)).any():
         phrases.append(f"{_named(motion, given_up)}, for being mostly missing")
     is_broken = np.any(missing[:, ~given_up], axis=1)
     if is_broken.any():
@@ -48,7 +48,8 @@ def _without_gaps(recordings: Sequence[Recording]) -> list[Recording]:
     """Gives up the parts that are mostly missing, and splits the clips at the other long gaps."""
     if all(clip.motion.missing is None for clip in recordings):
         return list(recordings)
-    given_up = mostly_missing(np.concatenate([missing_parts(clip.motion) for clip in recordings]))
+    missing = np.concatenate([missing_parts(clip.motion) for clip in recordings])
+    given_up = _given_up(recordings[0].motion, missing)
     if given_up.any():
         logger.warning(
             "left out for being mostly missing: %s", _named(recordings[0].motion, given_up)
@@ -68,6 +69,11 @@ def _without_gaps(recordings: Sequence[Recording]) -> list[Recording]:
         *(culprits, missing.any(axis=1).sum(), cure),
     )
     return [piece for clip in clips for piece in _pieces(clip)]
+
+
+def _given_up(motion: Motion, missing: np.ndarray) -> np.ndarray:
+    """The parts that are mostly missing. A skeleton needs all of its joints."""
+    return mostly_missing(missing) & (motion.kind != "angles")
 
 
 def _pieces(clip: Recording) -> list[Recording]:

@@ -9,22 +9,27 @@ from vtln.data.custom.recordings import Recording, names
 from vtln.errors import InputError, listed
 from vtln.motion.anatomy import up_axis, up_name
 from vtln.motion.parts import shared_parts, with_parts
-from vtln.motion.records import source_of
+from vtln.motion.records import Up, source_of
 from vtln.representations.matching import MismatchError, match
 
 logger = logging.getLogger(__name__)
 
 
-def matched(recordings: Sequence[Recording]) -> list[Recording]:
-    """The recordings with the first one's names, order and unit, and the up axis of most."""
+def matched(recordings: Sequence[Recording], up: Up | None = None) -> list[Recording]:
+    """The recordings with the first one's names, order and unit. `up` defaults to that of most."""
+    for clip in recordings:
+        if several := source_of(clip.motion).individuals:
+            raise InputError(
+                f"{clip.source} holds {len(several)} individuals ({listed(several)}): choose one"
+                f" with --individual {several[0]}, or learn them as one body with --individual all"
+            )
     # A file without frames is left out later, and has no size to go by.
     recordings = sorted(recordings, key=lambda clip: not len(clip.motion))
     shared, others = shared_parts([clip.motion for clip in recordings])
     if others:
         logger.warning("left out for not being in every clip: %s", listed(others))
     first = recordings[0]._replace(motion=with_parts(recordings[0].motion, shared))
-    up = None
-    if first.motion.kind != "features" and source_of(first.motion).dimensions == 3:
+    if not up and first.motion.kind != "features" and source_of(first.motion).dimensions == 3:
         up = up_axis([clip.motion for clip in recordings])
         if not any(source_of(clip.motion).up for clip in recordings):
             logger.info("Taking %s for the up axis (--up names another)", up_name(up))

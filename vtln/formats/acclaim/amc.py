@@ -12,7 +12,7 @@ from vtln.errors import InputError, listed
 from vtln.formats.acclaim.asf import Bone, Rig, Words, parse_asf, worded_lines
 from vtln.formats.archive import files_beside
 from vtln.formats.bvh.hierarchy import check_pose_count
-from vtln.formats.reading import check_fps
+from vtln.formats.reading import Reading, check_fps
 from vtln.formats.table import MAX_MAGNITUDE, parse_number
 from vtln.formats.text import excerpt
 from vtln.motion.records import Motion, Source
@@ -22,7 +22,7 @@ logger = logging.getLogger(__name__)
 _CMU_FPS = 120.0
 
 
-def _skeleton_beside(source: str) -> Rig:
+def skeleton_beside(source: str) -> Rig:
     """For `16_21.amc`: `16_21.asf`, or else `16.asf`, or else the only ASF file in its folder."""
     stem = PurePath(source).stem.lower()
     found = {PurePath(entry.name).stem.lower(): entry for entry in files_beside(source, ".asf")}
@@ -41,9 +41,9 @@ def _skeleton_beside(source: str) -> Rig:
     return parse_asf(entry.read(), entry.source)
 
 
-def parse_amc(data: bytes, source: str, fps: float | None) -> Motion:
-    """The clip on the skeleton beside it. `fps` is used only if the file states no rate."""
-    rig = _skeleton_beside(source)
+def parse_amc(data: bytes, source: str, reading: Reading, rig: Rig | None = None) -> Motion:
+    """The clip on `rig`, or on the skeleton beside it. A rate that it states comes first."""
+    rig, fps = rig or skeleton_beside(source), reading.fps
     lines = worded_lines(data, source)
     keywords = {words[0].lower(): (at, words[1:]) for at, words in lines if words[0][0] == ":"}
     frames = _frames([line for line in lines if line[1][0][0] != ":"], rig, source)
@@ -62,6 +62,9 @@ def parse_amc(data: bytes, source: str, fps: float | None) -> Motion:
             values = _values([frame[bone.name] for frame in frames], bone)
             rotations[:, joint], shift = _pose(values, bone, in_degrees)
             translations[:, joint] += shift if joint == 0 else shift @ bone.axes.T
+    if not np.array_equal(rig.orientation, np.eye(3)):
+        root = Rotation.from_rotvec(rotations[:, 0]) * Rotation.from_matrix(rig.orientation)
+        rotations[:, 0] = root.as_rotvec()
     if stretching := [bone.name for bone in rig.bones if "l" in bone.freedoms]:
         logger.warning("%s: ignoring the changes of length of %s", source, listed(stretching))
     return Motion(rig.skeleton, fps or _CMU_FPS, rotations, translations, source=Source("ASF/AMC"))

@@ -14,7 +14,7 @@ from scipy.spatial.transform import Rotation
 
 from vtln.errors import InputError
 from vtln.formats.bvh.hierarchy import MAX_NAME_LENGTH, check_skeleton_size
-from vtln.formats.table import parse_number
+from vtln.formats.table import is_number, parse_number
 from vtln.formats.text import decode, excerpt, numbered_lines
 from vtln.motion.records import POSITIONS, ROTATIONS, EndSite, Point, Skeleton
 
@@ -35,11 +35,12 @@ class Bone(NamedTuple):
 
 
 class Rig(NamedTuple):
-    """A skeleton, with the bone of each of its joints."""
+    """A skeleton, with the bone of each of its joints. `orientation` turns its rest pose."""
 
     skeleton: Skeleton
     bones: tuple[Bone, ...]
     in_degrees: bool
+    orientation: Float[np.ndarray, "3 3"]
 
 
 def parse_asf(data: bytes, source: str) -> Rig:
@@ -58,8 +59,8 @@ def parse_asf(data: bytes, source: str) -> Rig:
 
     root = _Fields(sections[":root"], f"{source}, :root")
     order = "".join(root.words("axis") or ["XYZ"])
-    axes = _axes(root.numbers("orientation", 3, needed=False), order, in_degrees, root.place)
-    bones = {ROOT: Bone(ROOT, root.freedoms("order"), axes)}
+    turn = _axes(root.numbers("orientation", 3, needed=False), order, in_degrees, root.place)
+    bones = {ROOT: Bone(ROOT, root.freedoms("order"), np.eye(3))}
     for block in _blocks(sections[":bonedata"]):
         bone = _bone(_Fields(block, block[0][0]), in_degrees)
         if bones.setdefault(bone.name, bone) is not bone:
@@ -67,14 +68,16 @@ def parse_asf(data: bytes, source: str) -> Rig:
         check_skeleton_size(len(bones), 1, source)
     x, y, z = root.numbers("position", 3, needed=False)
     skeleton = _skeleton(bones, _children(sections[":hierarchy"], bones), (x, y, z), source)
-    return Rig(skeleton, tuple(bones[name] for name in skeleton.names), in_degrees)
+    return Rig(skeleton, tuple(bones[name] for name in skeleton.names), in_degrees, turn)
 
 
 def worded_lines(data: bytes, source: str) -> list[Words]:
-    """The words of each line, without comments. Brackets count as spaces."""
+    """The words of each line, without comments. Brackets and all but decimal commas are spaces."""
     lines = []
     for number, text in numbered_lines(decode(data, source), source):
         words = re.sub(r'[()";]|,(?!\S)', " ", text.partition("#")[0]).split()
+        if "," in text:
+            words = " ".join(w if is_number(w) else w.replace(",", " ") for w in words).split()
         if words:
             lines.append((f"{source}, line {number}", words))
     return lines

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +27,7 @@ _PERHAPS = re.compile(r"t|ts|sec|ms|i|n|id|idx|index|sample|step|timestep")
 _TICKS = {"s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "ms": 1e3, "msec": 1e3, "us": 1e6}
 _FEWEST_ROWS = 5  # To recognise a counter by its values alone.
 _MOST_FRAMES_A_ROW = 100
+_FEWEST_STEPS, _MOST_PARTS = 10, 16  # Of the parts whose rates are compared.
 
 Times = Float[np.ndarray, " rows"]
 
@@ -37,12 +38,18 @@ class Clock(NamedTuple):
     Attributes:
         fps: the rate that a time column gives.
         ticks: the time column's units in a second.
+        seconds: each row's time, if the rate changes so that the rows have to be resampled.
     """
 
     frames: Int[np.ndarray, " rows"]
     frame_step: float = 1.0
     fps: float | None = None
     ticks: float = 1.0
+    seconds: Times | None = None
+
+
+# From a table's times, its frames if it numbers them, and its rows, to its clock.
+Timing = Callable[[Times, np.ndarray | None, Grid, np.ndarray], Clock]
 
 
 def clock_columns(
@@ -78,7 +85,11 @@ def is_time(heading: Heading) -> bool:
 
 
 def read_clock(
-    grid: Grid, rows: Int[np.ndarray, " rows"], headings: Sequence[Heading], kinds: dict[int, str]
+    grid: Grid,
+    rows: Int[np.ndarray, " rows"],
+    headings: Sequence[Heading],
+    kinds: dict[int, str],
+    timing: Timing,
 ) -> Clock:
     """The clock of these rows. Frames that a frame or time column skips get no row."""
     tracks = {}
@@ -99,13 +110,61 @@ def read_clock(
     if ticks is None:
         return clock
     seconds = (tracks[TIME][0] - tracks[TIME][0][0]) / ticks
-    frames = clock.frames
-    if FRAME not in tracks:
+    timed = timing(seconds, clock.frames if FRAME in tracks else None, grid, rows)
+    return timed._replace(frame_step=clock.frame_step, ticks=ticks)
+
+
+def steady_timing(seconds: Times, frames: np.ndarray | None, grid: Grid, rows: np.ndarray) -> Clock:
+    """The clock of times at one rate, in which a longer step skips frames."""
+    if frames is None:
         is_even = _even_rate(seconds) is not None
         frames = (
             np.arange(len(rows)) if is_even else _frames(seconds, _usual_step(seconds), grid, rows)
         )
-    return clock._replace(frames=frames, fps=_rate(seconds, frames, grid.source), ticks=ticks)
+    return Clock(frames, fps=_rate(seconds, frames, grid.source))
+
+
+def any_timing(seconds: Times, frames: np.ndarray | None, grid: Grid, rows: np.ndarray) -> Clock:
+    """As `steady_timing`, also for times that are coarsely rounded or whose rate changes."""
+    digit, steps = _last_digit(seconds), np.diff(seconds)
+    if changing := _changing_steps(steps / (1 if frames is None else np.diff(frames)), digit):
+        slowest, fastest = changing
+        fps = max(round(1 / fastest), 1)
+        note = "%s: its times are uneven, at %.3g to %.3g fps, so it is resampled to %g"
+        logger.warning(note, grid.source, 1 / slowest, 1 / fastest, fps)
+        return Clock(_frames(seconds, slowest, grid, rows), fps=float(fps), seconds=seconds)
+    if frames is None and _even_rate(seconds) is None:
+        # Rounding makes steps differ by one digit, which may be as much as a whole frame.
+        is_skip = steps > np.quantile(steps, 0.5, method="lower") + 1.01 * digit
+        frame_time = steps[~is_skip].mean()
+        if 0 < frame_time < 2 * digit:
+            counts = np.where(is_skip, np.round(steps / frame_time), 1)
+            rounded = _frames(np.cumsum([0, *counts]), 1, grid, rows)
+            if _is_rounding(seconds, rounded, digit):
+                frames = rounded
+    return steady_timing(seconds, frames, grid, rows)
+
+
+def _is_rounding(seconds: Times, frames: np.ndarray, digit: float) -> bool:
+    """Whether times repeat, or the longer steps come too regularly to be dropped frames."""
+    steps = np.round(np.diff(seconds) / digit)
+    scatter = np.ptp(seconds - np.polyval(np.polyfit(frames, seconds, 1), frames))
+    return bool(np.mean(steps == 0) > 0.1 or (scatter < 1.2 * digit and np.sum(steps == 2) >= 5))
+
+
+def _changing_steps(steps: Times, digit: float) -> tuple[float, float] | None:
+    """The slowest and the fastest part's frame time, if they differ by more than noise does."""
+    parts = np.array_split(steps, np.clip(len(steps) // _FEWEST_STEPS, 1, _MOST_PARTS))
+    parts = [part[part <= 1.5 * np.median(part) + digit] for part in parts]
+    means, fewest = [float(part.mean()) for part in parts], min(map(len, parts))
+    noise = 2 * digit / fewest + 6 * np.median([part.std() for part in parts]) / np.sqrt(fewest)
+    return (max(means), min(means)) if 0 < 1.1 * min(means) < max(means) - noise else None
+
+
+def _last_digit(seconds: Times) -> float:
+    return 10.0 ** -next(
+        (n for n in range(6) if np.allclose(seconds, seconds.round(n), 0, 1e-7)), 6
+    )
 
 
 def _word(name: str) -> str:
@@ -165,11 +224,10 @@ def _ticks(times: Times, heading: Heading, source: str) -> float | None:
 def _even_rate(seconds: Times, frames: np.ndarray | None = None) -> float | None:
     """The usual rate at which the frames have these times, to the digits that are written."""
     frames = np.arange(len(seconds)) if frames is None else frames
-    digits = next((n for n in range(6) if np.allclose(seconds, seconds.round(n), 0, 1e-7)), 6)
     spreads = {rate: np.ptp(seconds - frames / rate) for rate in USUAL_RATES}
     rate = min(spreads, key=lambda rate: spreads[rate])
     # One skipped frame can spread the times by a whole digit, and rounding by just under one.
-    return float(rate) if spreads[rate] < max(0.99 * 10.0**-digits, 1e-3 / rate) else None
+    return float(rate) if spreads[rate] < max(0.99 * _last_digit(seconds), 1e-3 / rate) else None
 
 
 def _rate(seconds: Times, frames: Int[np.ndarray, " rows"], source: str) -> float:
@@ -178,7 +236,7 @@ def _rate(seconds: Times, frames: Int[np.ndarray, " rows"], source: str) -> floa
     frame_time, start = np.polyfit(frames, seconds, 1)
     frame_time = max(frame_time, 1e-12)
     worst = np.abs(start + frames * frame_time - seconds).max()
-    if worst > frame_time / 2:
+    if worst > max(frame_time / 2, 0.6 * _last_digit(seconds)):
         note = "%s: its times are uneven by up to %.3g s, and its frames are taken as evenly spaced"
         logger.warning(note, source, worst)
     # Prefer a whole rate if it differs from the fitted one by less than the times' scatter.

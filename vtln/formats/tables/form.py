@@ -6,8 +6,8 @@ import numpy as np
 from jaxtyping import Float
 
 from vtln.formats import expmap
-from vtln.formats.points import with_gaps_open
 from vtln.formats.tables.clock import FRAME, TIME
+from vtln.motion.gaps import with_gaps_open
 from vtln.motion.parts import part_values
 from vtln.motion.records import Motion, source_of
 

@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from jaxtyping import Float
@@ -129,6 +130,7 @@ def grid_of(
     width: int | None = None,
 ) -> Grid:
     """The cells of these rows. With a `width`, a row may leave out the empty cells at its end."""
+    lines = _first_table(lines, delimiter, source)
     rows = [line for line in lines if not is_empty(line[1]) or _has_cells(line[1], delimiter)]
     filled = [i for i, (_, text) in enumerate(rows) if not is_empty(text)]
     if not filled:
@@ -180,6 +182,29 @@ def best_delimiter(lines: Sequence[TextLine]) -> str | None:
     if best == "\t" and is_even and len({text.rstrip().count("\t") for text in rows}) > 1:
         return None
     return best
+
+
+def _first_table(
+    lines: Sequence[TextLine], delimiter: str | None, source: str
+) -> Sequence[TextLine]:
+    """Without a smaller table below the frames, which starts with a blank line and then words."""
+
+    def words(text: str) -> set[int]:
+        return {
+            i for i, cell in enumerate(split(text, delimiter)) if math.isinf(_value(cell, True))
+        }
+
+    filled = [index for index, (_, text) in enumerate(lines) if not is_empty(text)]
+    for last, index in pairwise(filled):
+        number, text = lines[index]
+        if number > lines[last][0] + 1 and re.match(r'[\s",;|]*[^\W\d]', text):
+            is_heading = 2 * len(words(text)) >= sum(map(bool, split(text, delimiter)))
+            if is_heading and words(text) - words(lines[last][1]):
+                if sum(len(t) for _, t in lines[index:]) > sum(len(t) for _, t in lines[:index]):
+                    break
+                logger.warning("%s, line %d on: a second table, which is left out", source, number)
+                return lines[: last + 1]
+    return lines
 
 
 def _whole_rows(lines: Sequence[TextLine]) -> list[TextLine]:

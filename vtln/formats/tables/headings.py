@@ -27,7 +27,7 @@ _PATTERNS = (
 _UNITS = r"mm|cm|m|in|ft|px|pixels?|s|sec|ms|us|deg|degrees?|rad|radians?|°|n|nmm|[cm]?m/s.?.?"
 _UNIT_CELL = re.compile(rf"[(\[]?({_UNITS}|-)[)\]]?", re.IGNORECASE)
 _UNIT_ENDING = re.compile(r" ?[(\[]([^()\[\]]{1,20})[)\]]$|[_ ](mm|cm|m|px|ms|us|s|deg|rad)$")
-_NO_POSITION = re.compile(
+NO_POSITION = re.compile(
     r"rotat|angle|euler|quat|orient|accel|gyr|veloc|force|moment|torque|expmap"
     r"|(?<![a-z])(rot|ang|acc|vel|mag|grf)(?![a-z])",
     re.IGNORECASE,
@@ -35,12 +35,16 @@ _NO_POSITION = re.compile(
 
 
 class Heading(NamedTuple):
-    """A column's whole name, its unit if it has one, and its `part` of a `point`, such as "x"."""
+    """A column's whole name, its unit if it has one, and its `part` of a `point`, such as "x".
+
+    `owner` is the individual that the point's name begins with, if the table says so.
+    """
 
     name: str = ""
     unit: str = ""
     point: str = ""
     part: str = ""
+    owner: str = ""
 
 
 class PointColumns(NamedTuple):
@@ -79,7 +83,7 @@ def named_points(headings: Sequence[Heading], columns: Sequence[int]) -> list[Po
     points: list[PointColumns] = []
     latest: dict[str, PointColumns] = {}
     for column in columns:
-        _, _, name, part = headings[column]
+        name, part = headings[column].point, headings[column].part
         if part:
             if name not in latest or (part in latest[name].columns and part != CONFIDENCE):
                 latest[name] = PointColumns(name, {})
@@ -89,11 +93,11 @@ def named_points(headings: Sequence[Heading], columns: Sequence[int]) -> list[Po
     return [point for point in points if axes <= point.columns.keys()]
 
 
-def is_position(point: PointColumns, headings: Sequence[Heading]) -> bool:
-    """False for the x, y and z of a quaternion, of angles, of a force and the like."""
+def has_lengths(point: PointColumns, headings: Sequence[Heading]) -> bool:
+    """False for the x, y and z of a quaternion, and for those in degrees, newtons and the like."""
     unit = headings[point.columns["x"]].unit
     is_length = not unit or length_unit(unit) or unit.lower().startswith(("px", "pixel"))
-    return bool(is_length) and "w" not in point.columns and not _NO_POSITION.search(point.name)
+    return bool(is_length) and "w" not in point.columns
 
 
 def clean_name(cell: str) -> str:

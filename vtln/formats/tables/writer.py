@@ -3,19 +3,21 @@
 import logging
 import math
 import re
+from collections.abc import Iterator
+from itertools import chain
 from pathlib import PurePath
 
 import numpy as np
 
 from vtln.errors import InputError
 from vtln.formats import expmap
-from vtln.formats.points import with_gaps_open
-from vtln.formats.table import csv_text
+from vtln.formats.points import position_blocks, written_unit
+from vtln.formats.reading import METRES
+from vtln.formats.table import BLOCK_ROWS, csv_text
 from vtln.formats.tables.clock import TIME
+from vtln.formats.tables.exporters import TRC, VICON
 from vtln.formats.tables.form import TableForm, all_columns, counted_on, own_columns, table_form
-from vtln.formats.tables.markers import TRC, VICON
 from vtln.motion.records import Motion, source_of
-from vtln.motion.units import guessed_unit
 
 logger = logging.getLogger(__name__)
 
@@ -23,7 +25,7 @@ _TRC_KEYS = ("DataRate", "CameraRate", "NumFrames", "NumMarkers", "Units")
 _TRC_KEYS_OF_ORIGINAL = ("OrigDataRate", "OrigDataStartFrame", "OrigNumFrames")
 
 
-def table_text(motion: Motion, path: str) -> str:
+def table_text(motion: Motion, path: str) -> Iterator[str]:
     """Features, a benchmark's exponential maps, or else positions under their names and a time."""
     if not len(motion):
         raise InputError("a text table needs at least one frame; write this motion as .npy")
@@ -34,32 +36,29 @@ def table_text(motion: Motion, path: str) -> str:
     if others is None or others.shape != (len(motion), len(form.other_columns)):
         others = np.ones((len(motion), len(form.other_columns)))
         others[:, [kind == TIME for _, kind in form.other_columns]] = 0
-    table = all_columns(motion, form, counted_on(form, others, motion.fps), gaps=True)
+    others = counted_on(form, others, motion.fps)
+    # A benchmark's rows are steps from the frame before, so its motion is not cut.
+    size = len(motion) if motion.kind == "angles" else BLOCK_ROWS
 
     delimiter = _delimiter(form, PurePath(path).suffix.lower())
     decimal_mark = "," if form.decimal_comma and delimiter == ";" else "."
     counters = {column for column, _ in form.other_columns}
-    rows = [
-        [_cell(value, i in counters).replace(".", decimal_mark) for i, value in enumerate(row)]
-        for row in table.tolist()
-    ]
     title = [["Trajectories"], [_cell(motion.fps, True)]] if is_vicon else []
     if not is_vicon and all(kind != TIME for _, kind in form.other_columns):
         _warn_of_misreading(motion, len(form.value_columns), path)
-    return csv_text([*title, *form.header, *rows], delimiter)
+    yield csv_text([*title, *form.header], delimiter)
+    for frames in (slice(start, start + size) for start in range(0, len(motion), size)):
+        for row in all_columns(motion[frames], form, others[frames], gaps=True).tolist():
+            cells = [_cell(value, i in counters) for i, value in enumerate(row)]
+            yield (delimiter.join(cells).replace(".", decimal_mark) or '""') + "\n"
 
 
-def trc_text(motion: Motion, path: str) -> str:
+def trc_text(motion: Motion, path: str) -> Iterator[str]:
     """The points, or a skeleton's joints, as markers. Their axes stay as they are."""
-    if motion.kind == "features":
-        raise InputError("TRC holds points, and this motion has features; write it as .csv or .npy")
-    if not len(motion):
-        raise InputError("TRC needs at least one frame; write this motion as .npy")
-    unit = source_of(motion).unit
-    if unit is None:
-        unit = guessed_unit(motion)
-        stated = f"the unit {unit}, a guess from the body's size" if unit else "no unit"
-        logger.warning("%s states %s; --unit gives the true one", path, stated)
+    unit, scale = written_unit(motion, path), 1.0
+    if unit not in ("mm", "cm", "m"):
+        logger.info("%s: converting %s to mm, since OpenSim takes only mm, cm and m", path, unit)
+        unit, scale = "mm", round(METRES[unit] * 1000, 1)
     names = [re.sub(r"\s", " ", name) for name in motion.skeleton.names]
     rate, count = _cell(motion.fps, True), len(motion)
     form, first = table_form(motion), 0
@@ -68,17 +67,17 @@ def trc_text(motion: Motion, path: str) -> str:
     header: list[list[object]] = [
         ["PathFileType", 4, "(X/Y/Z)", PurePath(path).name],
         [*_TRC_KEYS, *_TRC_KEYS_OF_ORIGINAL],
-        [rate, rate, count, len(names), unit or "unknown", rate, first + 1, count],
+        [rate, rate, count, len(names), unit, rate, first + 1, count],
         ["Frame#", "Time", *(cell for name in names for cell in (name, "", ""))],
         ["", "", *(f"{axis}{i + 1}" for i in range(len(names)) for axis in "XYZ")],
         [],
     ]
-    points = with_gaps_open(motion, motion.positions()).reshape(count, -1)
-    rows: list[list[object]] = [
-        [frame + 1, _cell(round(frame / motion.fps, 9), True), *map(_cell, row)]
-        for frame, row in enumerate(points.tolist(), first)
-    ]
-    return csv_text([*header, *rows], "\t")
+    yield csv_text(header, "\t")
+    for frame, pose in enumerate(chain.from_iterable(position_blocks(motion)), first):
+        cells = [str(frame + 1), _cell(round(frame / motion.fps, 9), True)]
+        cells += map(_cell, (scale * pose).ravel().tolist())
+        # OpenSim takes an empty last cell for none, unless a tab follows it.
+        yield "\t".join(cells) + ("\n" if cells[-1] else "\t\n")
 
 
 def _new_form(motion: Motion) -> TableForm:
