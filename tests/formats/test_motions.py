@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from tests.formats import exports
 from tests.formats.captures import AMC, ASF, TRC, VICON, c3d_bytes
 from vtln.errors import InputError
 from vtln.formats.arrays import npy_bytes
@@ -16,6 +17,7 @@ from vtln.formats.expmap import to_motion
 from vtln.formats.forms import continuing
 from vtln.formats.motions import motion_files, parse_clips, parse_motion, read_motion, write_motion
 from vtln.formats.reading import Reading
+from vtln.formats.samples import HAS_H5PY
 
 NUMBERS = np.random.default_rng(0).normal(scale=0.3, size=(4, 156))
 
@@ -26,6 +28,7 @@ def npz_bytes(**arrays):
     return file.getvalue()
 
 
+FEW = exports.walk(5)[:, :2]
 AMASS = npz_bytes(poses=NUMBERS, trans=NUMBERS[:, :3], mocap_frame_rate=60, notes=np.array([{}]))
 FILES = {
     "a.bvh": bvh_text(to_motion(NUMBERS[:2, :99], 50)).encode(),
@@ -39,7 +42,15 @@ FILES = {
     "a.c3d": c3d_bytes(),
     "a.amc": AMC.encode(),
     "a.asf": ASF.encode(),
+    "qualisys.tsv": exports.qualisys(FEW, "ab", clock=True, titles=True).encode(),
+    "motive.csv": exports.motive(exports.walk(5)[:, :3], "abc", body=True).encode(),
+    "sleap.csv": exports.sleap({"a": (0, exports.mouse(3)), "b": (1, exports.mouse(3))}).encode(),
+    "deeplabcut.csv": exports.deeplabcut(FEW[..., :2], ["n", "n"], owners=["a", "b"]).encode(),
+    "a.mot": exports.opensim(FEW[:, 0]).encode(),
+    "dec.c3d": exports.c3d(FEW, "ab", processor="dec", POINT_FRAMES=[5], POINT_RATE=25.0),
 }
+if HAS_H5PY:
+    FILES["a.h5"] = exports.sleap_h5(tracks=FEW.T[None, :2], node_names=np.array(["a", "b"], "S"))
 
 
 @pytest.mark.parametrize("name", ["a.BVH", "a.txt", "a.csv", "a.tsv", "a.npy"])

@@ -152,7 +152,8 @@ def c3d_bytes(motion: Motion, path: str) -> Iterator[bytes]:
     for points in position_blocks(motion):
         is_gap = np.isnan(points).any(axis=-1, keepdims=True)
         yield np.concatenate([np.nan_to_num(points), 0 - 1.0 * is_gap], -1).astype("<f4").tobytes()
-    yield bytes(-16 * frames * len(names) % _BLOCK)
+    if frames < _LAST_WORD:  # In a longer file, other readers take the padding for frames.
+        yield bytes(-16 * frames * len(names) % _BLOCK)
 
 
 def _frame_count(file: C3D, source: str) -> int:

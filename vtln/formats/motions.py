@@ -85,7 +85,7 @@ FORMATS = (
     _exporter("Qualisys", rf"{_START}MARKER_NAMES\b", qualisys_table),
     _exporter("Motive", rf"{_START}Format Version\W+1.*Frame Rate", motive_table),
     _exporter("DeepLabCut", rf"{_START}bodyparts\b.*\n\W*coords\b", deeplabcut_table),
-    Format("SLEAP", TABLES, 5, parse_sleap_csv, signature=rf"{_START}track\W+frame_idx\b"),
+    Format("SLEAP", TABLES, 5, parse_sleap_csv, signature=r"^(?=.*\btrack\b).*frame_idx"),
     Format("OpenSim", (".mot", ".sto", *TABLES), 6, table_reader(opensim_table), signature=_MOT),
     Format("table", TABLES, 5, table_reader(guessed_table), table_text),
     Format("SLEAP analysis", (".h5", ".hdf5"), 7, parse_h5),

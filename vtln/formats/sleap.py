@@ -12,9 +12,9 @@ from vtln.formats.arrays import finite
 from vtln.formats.files import check_size
 from vtln.formats.points import check_point_count, point_motion
 from vtln.formats.reading import Reading
-from vtln.formats.tables.grid import Grid, is_empty, parse_grid
+from vtln.formats.tables.grid import Grid, is_empty, parse_grid, parse_table
 from vtln.formats.tables.headings import CONFIDENCE, clean_name, named_points, read_headings
-from vtln.formats.tables.reader import Table, table_motion
+from vtln.formats.tables.reader import Table, plain_motion, table_motion
 from vtln.formats.text import text_lines
 from vtln.motion.individuals import ALL, check_individual, chosen_points
 from vtln.motion.records import Motion
@@ -24,12 +24,14 @@ logger = logging.getLogger(__name__)
 
 def parse_sleap_csv(data: bytes, source: str, reading: Reading) -> Motion:
     """A row holds one animal in one frame, under `track`, `frame_idx`, `nose.x` and so on."""
+    if reading.columns == "plain":
+        return plain_motion(parse_table(data, source), reading.fps)
     grid = parse_grid(text_lines(data, source), source)
     headings, header = read_headings(grid)
-    names = [heading.name for heading in headings]
+    names = [heading.name.lower() for heading in headings]
     points = named_points(headings, range(len(headings)))
     if not points or not {"track", "frame_idx"} <= set(names):
-        raise InputError(f"{source} needs track, frame_idx and a point's x and y; export it again")
+        return table_motion(Table(grid, headings, header, columns="auto"), reading)
     tracks = _tracks(grid, names.index("track"), names.index("frame_idx"))
     if reading.individual not in (None, ALL) and "" not in tracks:
         check_individual(reading.individual, list(tracks), source)

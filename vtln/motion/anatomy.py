@@ -126,8 +126,9 @@ def body_direction(motion: Motion) -> Up | None:
 def standing_up(motion: Motion, assumed: Up, is_standing: bool = False) -> Up:
     """The direction in which the body clearly stands, which may be any of six, or else `assumed`.
 
-    A body also keeps along an axis when it lies. So it stands only if `assumed` shows no floor,
-    and its feet rest on one at zero or it travels upright. `is_standing` waives the latter.
+    A body also keeps along an axis when it lies. So it stands only if its feet meet a floor at
+    zero, or it walks, or the caller knows that it `is_standing`. Where `assumed` shows a floor as
+    well, the first must hold and one of the others.
     """
     points = _body_points(motion)
     if points is None:
@@ -157,10 +158,10 @@ def standing_up(motion: Motion, assumed: Up, is_standing: bool = False) -> Up:
         return (
             ends[0] if ends and extent[axis] > 1.5 * np.median(extent) and not may_lie else assumed
         )
-    if named == assumed or has_floor(assumed):
-        return assumed
     walks = np.ptp(np.median(points, axis=1), axis=0).max() > size / 2 and is_level(named)
-    return named if is_standing or walks or has_floor(named) or named[0] == assumed[0] else assumed
+    signs = has_floor(named), is_standing or walks
+    stands = all(signs) if has_floor(assumed) else any(signs) or named[0] == assumed[0]
+    return named if stands else assumed
 
 
 def up_name(up: Up) -> str:

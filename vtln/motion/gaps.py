@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Bool
 
 from vtln.errors import InputError, listed
-from vtln.motion.parts import PartValues, part_values, stretches
+from vtln.motion.parts import PartValues, stretches
 from vtln.motion.records import Motion, source_of
 
 logger = logging.getLogger(__name__)
@@ -19,9 +19,10 @@ def with_gaps_filled(
     """The motion without its NaN, and with a record of where they were.
 
     A gap is short if it lasts at most `max_gap` seconds and has a known frame on either side,
-    and is not one of the `cuts`, across which the part has moved for good.
+    and is not one of the `cuts`, across which the part has moved for good. The motion's own
+    array is filled, since it may be large.
     """
-    values = part_values(motion) if motion.kind == "features" else motion.translations
+    values = motion.translations if motion.features is None else motion.features[..., None]
     unknown = np.isnan(values).any(axis=-1)
     if not unknown.any():
         return motion
@@ -36,11 +37,7 @@ def with_gaps_filled(
                 is_inside and is_brief and not (cuts is not None and cuts[gap, part].any())
             )
     long = unknown & ~short
-    filled = _interpolated(values, unknown)
-    if motion.kind == "features":
-        motion = replace(motion, features=filled[..., 0])
-    else:
-        motion = replace(motion, translations=filled)
+    _interpolate(values, unknown)
     if short.any():
         note = "%s: interpolated %s; --max_gap sets how long such a gap may be"
         logger.info(note, place, gap_summary(motion, short))
@@ -72,19 +69,18 @@ def with_gaps_open(motion: Motion, values: PartValues) -> PartValues:
     return np.where(motion.missing[..., None], np.nan, values)
 
 
-def _interpolated(values: PartValues, unknown: Bool[np.ndarray, "frames parts"]) -> PartValues:
+def _interpolate(values: PartValues, unknown: Bool[np.ndarray, "frames parts"]) -> None:
     """Fills gaps by PCHIP, holding the end values. A part never seen gets the others' mean."""
     from scipy.interpolate import PchipInterpolator  # Few files need it, and it is slow to import.
 
-    filled, never_seen = values.copy(), unknown.all(axis=0)
+    never_seen = unknown.all(axis=0)
     for part in np.flatnonzero(unknown.any(axis=0) & ~never_seen):
         known, wanted = np.flatnonzero(~unknown[:, part]), np.flatnonzero(unknown[:, part])
         if len(known) == 1:
-            filled[wanted, part] = values[known[0], part]
+            values[wanted, part] = values[known[0], part]
             continue
         with np.errstate(over="ignore"):  # It divides by slopes, which may be tiny.
             curve = PchipInterpolator(known, values[known, part])
-        filled[wanted, part] = curve(np.clip(wanted, known[0], known[-1]))
+        values[wanted, part] = curve(np.clip(wanted, known[0], known[-1]))
     if never_seen.any():
-        filled[:, never_seen] = filled[:, ~never_seen].mean(axis=1, keepdims=True)
-    return filled
+        values[:, never_seen] = values[:, ~never_seen].mean(axis=1, keepdims=True)

@@ -78,20 +78,21 @@ def sentinels(values: PartValues) -> Marks:
 
 def jumps(points: PartValues, skipped: Marks, size: float, fps: float) -> list[Jumps]:
     """Each point's jumps, without its `skipped` frames. `size` is that of the body."""
-    found, is_seen = [], ~skipped & ~np.isnan(points).any(axis=-1)
-    jumping = np.zeros(len(points), int)
+    is_seen = ~skipped & ~np.isnan(points).any(axis=-1)
+    is_sudden, is_fast = np.zeros((2, *is_seen.shape), bool)  # By the frame that a step ends in.
     for point, frames in enumerate(map(np.flatnonzero, is_seen.T)):
-        if len(frames) < 4 or not size:
-            found.append((np.zeros((0, 2), int), np.zeros(0)))
-            continue
-        lengths = _lengths(points[frames, point]) / size
-        speeds = lengths / np.diff(frames) * fps
-        steps = np.flatnonzero((lengths > _JUMP_LENGTH) & (speeds > _BODY_SPEED))
-        steps = steps[speeds[steps] > _SUDDEN * np.median(_around(speeds)[steps], axis=1)]
-        found.append((np.transpose([frames[steps], frames[steps + 1]]), speeds[steps]))
-        jumping[frames[steps + 1]] += 1
-    is_whole_body = jumping > is_seen.sum(axis=1) / 2
-    return [pairs[is_whole_body[pairs[:, 1]] | (speeds > _POINT_SPEED)] for pairs, speeds in found]
+        if len(frames) > 3 and size:
+            lengths = _lengths(points[frames, point]) / size
+            speeds = lengths / np.diff(frames) * fps
+            steps = np.flatnonzero((lengths > _JUMP_LENGTH) & (speeds > _BODY_SPEED))
+            steps = steps[speeds[steps] > _SUDDEN * np.median(_around(speeds)[steps], axis=1)]
+            is_sudden[frames[steps + 1], point] = True
+            is_fast[frames[steps + 1], point] = speeds[steps] > _POINT_SPEED
+    is_jump = is_fast | (is_sudden.sum(axis=1) > is_seen.sum(axis=1) / 2)[:, None]
+    return [
+        np.transpose([frames[:-1], frames[1:]])[is_jump[frames[1:], point]]
+        for point, frames in enumerate(map(np.flatnonzero, is_seen.T))
+    ]
 
 
 def astray(

@@ -6,7 +6,7 @@ Each reader takes the names, the rate and the unit from where its exporter puts 
 import logging
 import re
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import accumulate, dropwhile, pairwise
 
 import numpy as np
 
@@ -32,6 +32,7 @@ TRC, VICON = "TRC", "Vicon CSV"
 VICON_SECTION = r'[ \t"]*(Trajectories|Devices|Model Outputs|Joints|Segments|Events)[ \t",;|]*'
 
 _SECTION = re.compile(VICON_SECTION, re.IGNORECASE)
+_MOTIVE_TYPES = {"Marker", "Rigid Body", "Rigid Body Marker", "Bone", "Bone Marker"}
 _CLOCK = (Heading("frame"), Heading("time", "s"))
 
 
@@ -121,7 +122,7 @@ def qualisys_table(lines: Sequence[TextLine], source: str) -> Table:
     start, titles = listing + 1, list[str]()
     for _, text in lines[listing + 1 :]:
         cells = trimmed(split(text, delimiter))
-        if cells and (cells[0] in ("", "NULL") or is_number(cells[0])):
+        if cells[:1] != ["EVENT"] and any(is_number(c) or c == "NULL" for c in cells):
             break
         start, titles = start + 1, cells if len(cells) >= len(markers) else titles
     if titles:  # They may name more columns, such as a marker's residual.
@@ -151,19 +152,23 @@ def motive_table(lines: Sequence[TextLine], source: str) -> Table:
     lines = [line for line in lines if not is_comment(line[1])]
     lines = lines[_needed(lines, "formatversion", source) :]
     delimiter = _delimiter(lines[0][1][:18]) or ","
-    stated = dict(pairwise(split(lines[0][1], delimiter)))
+    stated = dict(pairwise(split(lines[0][1].title(), delimiter)))
     fps = _rate(
         stated.get("Export Frame Rate", stated.get("Capture Frame Rate", "")),
         f"{source}, line {lines[0][0]}",
     )
     end = _needed(lines, "frame", source)
-    axes = trimmed(split(lines[end][1], delimiter))
-    rows = [
-        split(text, delimiter) + [""] * len(axes) for _, text in lines[1:end] if not is_empty(text)
-    ]
+    axes = trimmed(split(lines[end][1].upper(), delimiter))
+    rows = [split(text, delimiter) + [""] * len(axes) for _, text in lines[1:end]]
+    rows = list(
+        dropwhile(lambda row: _MOTIVE_TYPES.isdisjoint(map(str.title, row)), filter(any, rows))
+    )
     if len(rows) < 3:
         raise InputError(f"{source} lacks its rows of types and names; export it with its header")
-    columns = list(zip(rows[0], map(clean_name, rows[1]), rows[-1], axes, strict=False))
+    names = accumulate(map(clean_name, rows[1]), lambda last, name: name or last)
+    columns = list(
+        zip(map(str.title, rows[0]), names, map(str.title, rows[-1]), axes, strict=False)
+    )
     measured = {name for kind, name, _, _ in columns if kind == "Marker"}
     headings, unit = [], stated.get("Length Units", "")
     for kind, name, quantity, axis in columns:
@@ -175,7 +180,7 @@ def motive_table(lines: Sequence[TextLine], source: str) -> Table:
         else:
             headings.append(Heading())
     headings[:2] = _CLOCK
-    if not any(heading.part for heading in headings):
+    if not any(heading.point for heading in headings):
         raise InputError(f"{source} has no positions; export its markers, in global coordinates")
     grid = _marker_grid(lines[end + 1 :], delimiter, headings, source)
     if others := [i for i, heading in enumerate(headings) if not heading.name]:

@@ -70,7 +70,7 @@ class Grid:
         return f"{self.source}, line {self.rows[row][0]}"
 
     def cell(self, row: int, column: int) -> str:
-        return split(self.rows[row][1], self.delimiter)[column]
+        return "".join(split(self.rows[row][1], self.delimiter)[column : column + 1])
 
     def is_text(self, column: int) -> bool:
         """Whether most of the column's cells are words, dates or the like."""

@@ -15,6 +15,7 @@ from vtln.formats import expmap
 from vtln.formats.files import check_size
 from vtln.formats.points import feature_motion, point_motion
 from vtln.formats.reading import Reading, check_fps, length_unit
+from vtln.formats.table import BLOCK_ROWS
 from vtln.formats.tables.clock import (
     Clock,
     Timing,
@@ -109,11 +110,14 @@ def table_motion(
         skipped -= {i for point in points for i in point.columns.values()}
         columns = [column for column in columns if column not in skipped]
         values = [column for point in points for column in point.coordinates]
-        motion = _point_motion(table, points, choice, headings, fps, reading, grid.source)
     else:
         values = rest
-        motion = _feature_motion(table[:, rest], [headings[i] for i in rest], fps, reading, grid)
     others = sorted(set(columns) - set(values))
+    other_cells, cells = table[:, others], _packed(table, values)
+    if points:
+        motion = _point_motion(cells, points, choice, headings, fps, reading, grid.source)
+    else:
+        motion = _feature_motion(cells, [headings[i] for i in rest], fps, reading, grid)
     kinds |= {i: CONFIDENCE for i in others if headings[i].part == CONFIDENCE and i not in kinds}
     if unused := [i for i in others if i not in kinds and headings[i].name not in _NO_MOTION]:
         note = "%s: left out %s, which belong to no point; --columns features keeps them"
@@ -129,7 +133,7 @@ def table_motion(
         delimiter=grid.delimiter,
         decimal_comma=grid.decimal_comma and grid.delimiter == ";",
     )
-    motion = replace(motion, other_columns=table[:, others] if others else None)
+    motion = replace(motion, other_columns=other_cells if others else None)
     if re.fullmatch("[0-9]{1,30}", stated.frames) and int(stated.frames) != len(motion):
         note = "%s says it has %s frames, but holds %d: using those"
         logger.warning(note, grid.source, stated.frames, len(motion))
@@ -192,7 +196,7 @@ def _frames(
         logger.warning(note, grid.source, absent)
     check_size(8 * (int(clock.frames[-1]) + 1) * len(headings), grid.source)
     grid.check(columns)
-    table = grid.values  # A long capture leaves no room for a copy.
+    table = grid.values
     if not len(rows) == len(table) == clock.frames[-1] + 1:
         table = np.full((clock.frames[-1] + 1, len(headings)), np.nan)
         for row, frame in zip(rows, clock.frames, strict=True):
@@ -207,6 +211,14 @@ def _frames(
         even = np.arange(count) / clock.fps
         table = np.transpose([np.interp(even, times, column) for column in table.T])
     return clock, table
+
+
+def _packed(table: Cells, columns: list[int]) -> Float[np.ndarray, "frames chosen"]:
+    """These columns, written over the table, since a long capture leaves no room for a copy."""
+    packed = table.reshape(-1)[: len(table) * len(columns)].reshape(len(table), -1)
+    for start in range(0, len(table), BLOCK_ROWS):
+        packed[start : start + BLOCK_ROWS] = table[start : start + BLOCK_ROWS, columns]
+    return packed
 
 
 def _rate(clock: Clock, given: float | None, source: str) -> float | None:
@@ -268,7 +280,8 @@ def _point_motion(
         logger.info(note, place, *columns.shape)
     facts = {"unit": next(iter(units), None), "individuals": choice.individuals}
     names = choice.names if points[0].name else None
-    return point_motion(table.take(columns, 1), names, fps, place, kind="table of points", **facts)
+    positions = table.reshape(len(table), *columns.shape)
+    return point_motion(positions, names, fps, place, kind="table of points", **facts)
 
 
 def _feature_motion(
