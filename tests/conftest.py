@@ -1,5 +1,6 @@
 import functools
 import gc
+import logging
 import os
 import shutil
 import subprocess
@@ -148,3 +149,12 @@ def refusal(capsys):
         return errors.splitlines()[-1]
 
     return refusal
+
+
+@pytest.fixture
+def notes(caplog, monkeypatch):
+    """What the readers say, also after a command has taken over their logger."""
+    monkeypatch.setattr(logging.getLogger("vtln"), "propagate", True)
+    monkeypatch.setattr(logging.getLogger("vtln"), "handlers", [])
+    caplog.set_level(logging.INFO, "vtln")
+    return caplog

@@ -64,11 +64,16 @@ def test_any_up_axis_is_matched_in_scores_and_forecasts(name, score):
     np.testing.assert_allclose(continued(plain(WALK), plain(turned[:40])), turned[40:65], atol=0.1)
 
 
+def test_axes_that_are_renamed_in_a_circle_are_matched_too(score):
+    assert score(plain(WALK), plain(WALK[..., [2, 0, 1]]))[0]["world_mpjpe"] == 0
+
+
 @pytest.mark.parametrize("count", [3, 8])
 def test_landmarks_stay_still_in_a_forecast(count):
     walls = np.random.default_rng(0).uniform(50, 900, (count, 2))
     noise = np.random.default_rng(1).normal(scale=0.3, size=(300, count, 2))
     arena = np.hstack([walls + noise, mouse(300)])
+    arena[11::12, 0] += 300  # The tracker mislays one, also in the past's last frame.
     names = [*(f"wall{i}" for i in range(count)), *NODES]
     future = continued(deeplabcut(arena, names), deeplabcut(arena[:60], names))[..., :2]
     assert np.abs(future[:, :count] - walls).max() < 2

@@ -21,11 +21,9 @@ WALK = walk(100)
 
 
 @pytest.fixture
-def warned(caplog, monkeypatch):
-    monkeypatch.setattr(logging.getLogger("vtln"), "propagate", True)
-    monkeypatch.setattr(logging.getLogger("vtln"), "handlers", [])
-    caplog.set_level(logging.WARNING, "vtln")
-    return caplog
+def warned(notes):
+    notes.set_level(logging.WARNING, "vtln")
+    return notes
 
 
 def read(content, name="a.csv", **options):
@@ -135,6 +133,12 @@ def test_someone_on_the_floor_or_on_a_bed_is_not_stood_up(height):
     lying = in_turned_world(points(walker()[:1].positions(), NAMES), turn_between((1, 1), (0, 1)))
     pose = lying.translations - lying.translations.min(axis=1) + [60, height, 90]
     assert up_beside(replace(lying, translations=pose), (1, 1)) == (1, 1)
+
+
+def test_a_somersault_is_not_turned_over():
+    inverted = in_turned_world(points(walker()[:5].positions(), NAMES), np.diag([-1.0, -1, 1]))
+    aloft = replace(inverted, translations=inverted.translations + np.array([0, 200, 0]))
+    assert up_beside(aloft, (1, 1)) == (1, 1)
 
 
 def test_landmarks_tremble_among_a_moving_body_and_a_trunk_is_none():

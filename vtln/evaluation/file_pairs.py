@@ -12,10 +12,11 @@ from vtln.formats.archive import Entry
 from vtln.formats.motions import from_array, parse_clips
 from vtln.formats.reading import Reading
 from vtln.motion import parts
-from vtln.motion.anatomy import body_direction, standing_up, up_axis, up_beside
-from vtln.motion.records import Motion, source_of, with_source
+from vtln.motion.anatomy import body_direction, standing_up, up_axis, up_beside, up_name
+from vtln.motion.records import Motion, Up, source_of, with_source
 from vtln.motion.resampling import resample
-from vtln.representations.matching import MismatchError, match
+from vtln.motion.root_motion import yaw
+from vtln.representations.matching import Match, MismatchError, match
 
 logger = logging.getLogger(__name__)
 
@@ -121,9 +122,22 @@ def _matched(
         if standing != up and up_beside(predicted, up) == up:
             predicted = with_source(predicted, up=standing)
     conversion = match(start, predicted, up, scale)
+    if up and not np.array_equal(conversion.turn, np.eye(3)) and start.skeleton.offsets:
+        conversion = _facing_alike(conversion, start, predicted, up)
     for note in conversion.notes:
         logger.info("Beside the truth, %s %s", name, note)
     return truths, [conversion.apply(clip) for clip in forecasts]
+
+
+def _facing_alike(conversion: Match, truth: Motion, forecast: Motion, up: Up) -> Match:
+    """Four quarter turns bring one up axis to another. Another than the shortest must fit well."""
+    true, predicted = (each[:1].positions() for each in (truth, conversion.apply(forecast)))
+    turns = [yaw(quarter * np.pi / 2, up[0]).as_matrix().round() for quarter in range(4)]
+    misfits = [np.linalg.norm(predicted @ turn.T - true, axis=-1).mean() for turn in turns]
+    if min(misfits) >= misfits[0] / 4:
+        return conversion
+    notes = (*conversion.notes, f"is also turned about {up_name(up)}, to start as the truth does")
+    return replace(conversion, turn=turns[np.argmin(misfits)] @ conversion.turn, notes=notes)
 
 
 def _between_gaps(whole: Stretch, files: str) -> list[Stretch]:

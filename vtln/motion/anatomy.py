@@ -33,6 +33,8 @@ _JUDGED_FRAMES = 200
 _Y, _Z = (1, 1), (2, 1)
 # The lead in `_evidence` that overrides an assumed up axis. An upright body's is about 2.
 _CLEAR = 0.6
+# In body sizes: the height up to which a body may be on a bed, in the water or in the air.
+_ALOFT = 0.7
 
 
 def sides(names: Sequence[str]) -> tuple[int, ...]:
@@ -126,9 +128,9 @@ def body_direction(motion: Motion) -> Up | None:
 def standing_up(motion: Motion, assumed: Up, is_standing: bool = False) -> Up:
     """The direction in which the body clearly stands, which may be any of six, or else `assumed`.
 
-    A body also keeps along an axis when it lies. So it stands only if its feet meet a floor at
-    zero, or it walks, or the caller knows that it `is_standing`. Where `assumed` shows a floor as
-    well, the first must hold and one of the others.
+    A body also keeps along an axis when it lies, swims or does a handstand. So the nearer it is to
+    a floor of `assumed`, the more signs of standing it needs: that its feet meet a floor at zero,
+    that it walks, or that the caller knows that it `is_standing`.
     """
     points = _body_points(motion)
     if points is None:
@@ -159,8 +161,13 @@ def standing_up(motion: Motion, assumed: Up, is_standing: bool = False) -> Up:
             ends[0] if ends and extent[axis] > 1.5 * np.median(extent) and not may_lie else assumed
         )
     walks = np.ptp(np.median(points, axis=1), axis=0).max() > size / 2 and is_level(named)
-    signs = has_floor(named), is_standing or walks
-    stands = all(signs) if has_floor(assumed) else any(signs) or named[0] == assumed[0]
+    is_inverted = named[0] == assumed[0]
+    if has_floor(assumed):
+        stands = has_floor(named) and (walks or is_standing)
+    elif -0.03 < np.median(lowest(assumed)) < _ALOFT:
+        stands = is_standing or (walks and (has_floor(named) or is_inverted))
+    else:
+        stands = is_standing or walks or has_floor(named) or is_inverted
     return named if stands else assumed
 
 

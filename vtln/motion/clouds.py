@@ -146,7 +146,7 @@ def is_symmetric(template: Template, twins: Sequence[int], up: int) -> bool:
 
 def _usual_range(values: np.ndarray) -> np.ndarray:
     """The range over the frames, without the outliers that a tracker gives now and then."""
-    return np.ptp(np.percentile(values, [5, 95], axis=0), axis=0)
+    return np.ptp(np.percentile(values, [15, 85], axis=0), axis=0)
 
 
 def _on_ground(points: np.ndarray, up: int) -> np.ndarray:

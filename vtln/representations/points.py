@@ -22,6 +22,7 @@ logger = logging.getLogger(__name__)
 HEADINGS = ("hips", "frame", "none")
 # The mean of the headings as unit vectors is this long when they keep within about 25 degrees.
 _ONE_WAY = 0.9
+_MISLAID = 0.25  # In body sizes.
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,12 @@ class PointRepresentation(Representation):
         points = root_motion.turned(motion.translations, heading, self.up)
         moves = points - points[0]
         moves[:, self.fixed] = 0
-        return replace(motion, translations=moves + past.translations[-1])
+        start = past.translations[-1].copy()
+        for point in self.fixed:  # A tracker may have mislaid a landmark in just the last frame.
+            usual = np.median(past.translations[:, point], axis=0)
+            if np.linalg.norm(start[point] - usual) > _MISLAID * self.size:
+                start[point] = usual
+        return replace(motion, translations=moves + start)
 
     def usual_pose(self, mean: Float[np.ndarray, " columns"]) -> Motion:
         # The mean of points that turn or spin is smaller than the body.

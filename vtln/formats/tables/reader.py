@@ -113,11 +113,12 @@ def table_motion(
     else:
         values = rest
     others = sorted(set(columns) - set(values))
-    other_cells, cells = table[:, others], _packed(table, values)
+    other_cells = table[:, others]
     if points:
+        cells = _packed(table, values)
         motion = _point_motion(cells, points, choice, headings, fps, reading, grid.source)
     else:
-        motion = _feature_motion(cells, [headings[i] for i in rest], fps, reading, grid)
+        motion = _feature_motion(table[:, rest], [headings[i] for i in rest], fps, reading, grid)
     kinds |= {i: CONFIDENCE for i in others if headings[i].part == CONFIDENCE and i not in kinds}
     if unused := [i for i in others if i not in kinds and headings[i].name not in _NO_MOTION]:
         note = "%s: left out %s, which belong to no point; --columns features keeps them"
@@ -298,7 +299,9 @@ def _feature_motion(
     motion = feature_motion(table, fps, kind="table of features", feature_names=feature_names)
     if not is_benchmark:
         return motion
-    motion = with_gaps_filled(motion, reading.max_gap, grid.source)  # Its path sums the steps.
+    if np.isnan(table).any():  # They are filled now, since a root's path sums its steps.
+        motion = replace(motion, features=table.copy())
+        motion = with_gaps_filled(motion, reading.max_gap, grid.source)
     note = "%s: took its %d columns for a benchmark's exponential maps at %g fps; see --columns"
     logger.info(note, grid.source, len(names), fps)
     return replace(
