@@ -80,6 +80,12 @@ def test_landmarks_stay_still_in_a_forecast(count):
     np.testing.assert_allclose(future[:, count:], arena[60:85, count:], atol=0.1)
 
 
+def test_a_rigid_body_at_a_steady_pace_is_something_to_learn():
+    gliding = WALK[0] + np.arange(100)[:, None, None] * [20, 0, 0]
+    future = continued(plain(gliding), plain(gliding[:40]))
+    np.testing.assert_allclose(future, gliding[40:65], atol=0.1)
+
+
 def test_two_animals_train_as_one_only_on_request():
     both = sleap({"doe": (0, mouse(200)), "buck": (0, mouse(200, 700))})
     with pytest.raises(vtln.InputError, match=r"--individual doe, or .* --individual all"):

@@ -96,6 +96,9 @@ def fit_features(
     frames = sum(map(len, takes))
     mean = np.sum([take.sum(0, dtype=float) for take in takes], axis=0) / frames
     deviation = np.sqrt(sum(((take - mean) ** 2).sum(0) for take in takes) / frames)
+    if (deviation < _CONSTANT).all():  # A rigid body at a steady pace still moves.
+        rates = representation.rate_columns()
+        deviation[rates[np.abs(mean[rates]) >= _CONSTANT]] = _CONSTANT
     originals: dict[int, int] = {}
     original, is_angles = np.full(len(mean), -1), representation.space.has_angles
     for column in np.flatnonzero(deviation >= _CONSTANT).tolist():
