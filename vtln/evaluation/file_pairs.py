@@ -132,7 +132,7 @@ def _matched(
 def _facing_alike(conversion: Match, truth: Motion, forecast: Motion, up: Up) -> Match:
     """Four quarter turns bring one up axis to another. Another than the shortest must fit well."""
     true, predicted = (each[:1].positions() for each in (truth, conversion.apply(forecast)))
-    turns = [yaw(quarter * np.pi / 2, up[0]).as_matrix().round() for quarter in range(4)]
+    turns = yaw(np.arange(4) * np.pi / 2, up[0]).as_matrix().round()
     misfits = [np.linalg.norm(predicted @ turn.T - true, axis=-1).mean() for turn in turns]
     if min(misfits) >= misfits[0] / 4:
         return conversion

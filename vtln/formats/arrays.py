@@ -63,6 +63,12 @@ def npy_bytes(array: np.ndarray) -> bytes:
     return file.getvalue()
 
 
+def check_finite(array: np.ndarray, source: str) -> None:
+    """Raises as `finite` does, without its copy of an array that may be large."""
+    if not np.abs([array.min(initial=0), array.max(initial=0)]).max() <= MAX_MAGNITUDE:
+        finite(array, source)
+
+
 def finite(array: np.ndarray, source: str, gaps: bool = False) -> np.ndarray:
     """A float64 copy of `array`, or an error that gives the index of its first unusable number.
 

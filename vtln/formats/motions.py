@@ -14,7 +14,7 @@ from vtln.errors import InputError, listed
 from vtln.formats.acclaim.amc import parse_amc
 from vtln.formats.amass import amass_bytes, parse_amass
 from vtln.formats.archive import Entry, is_collection, list_files
-from vtln.formats.arrays import finite, parse_npy
+from vtln.formats.arrays import check_finite, parse_npy
 from vtln.formats.bvh.reader import parse_bvh
 from vtln.formats.bvh.writer import bvh_text
 from vtln.formats.c3d import c3d_bytes, parse_c3d
@@ -23,7 +23,6 @@ from vtln.formats.npy import array_bytes, parse_array, parse_clip
 from vtln.formats.points import feature_motion, point_motion
 from vtln.formats.reading import UPS, Format, Reading, Rules, check_fps, reading_from
 from vtln.formats.sleap import parse_h5, parse_sleap_csv
-from vtln.formats.table import MAX_MAGNITUDE
 from vtln.formats.tables.exporters import (
     VICON_SECTION,
     deeplabcut_table,
@@ -55,10 +54,8 @@ def table_reader(layout: Layout, **how: Any) -> Callable[[bytes, str, Reading], 
     """The reader of the tables that `layout` finds in a file's lines."""
 
     def read(data: bytes, source: str, reading: Reading) -> Motion:
-        if reading.columns == "plain" and layout not in (
-            trc_table,
-            vicon_table,
-        ):
+        # TRC and Vicon's CSV keep their markers, and there "plain" only keeps the zeros.
+        if reading.columns == "plain" and layout not in (trc_table, vicon_table):
             return plain_motion(parse_table(data, source), reading.fps)
         return table_motion(layout(text_lines(data, source), source), reading, **how)
 
@@ -136,9 +133,7 @@ def clip_files(entries: list[Entry], folder: PathLike) -> list[Entry]:
     if statistics := [entry for entry in entries if _holds_statistics(entry)]:
         names = listed([entry.name for entry in statistics])
         logger.info("%s: skipped %s, for holding statistics and no motion", folder, names)
-    clips = [
-        e for e in entries if PurePath(e.name).suffix.lower() in _BY_SUFFIX and e not in statistics
-    ]
+    clips = [e for e in entries if e.name.lower().endswith(MOTION_SUFFIXES) and e not in statistics]
     return [entry for entry in clips if not _NOT_A_CLIP.fullmatch(PurePath(entry.name).name)]
 
 
@@ -219,21 +214,13 @@ def write_motion(motion: Motion, path: PathLike, *, overwrite: bool = False) -> 
     suffix, place = _suffix(str(path), WRITTEN_SUFFIXES), f"cannot write {path}"
     check_fps(motion.fps, place)
     for name in ("rotations", "translations", "features"):
-        values = getattr(motion, name)
-        # Its extremes tell whether all is well, without the copy that `finite` makes.
-        if (
-            values is not None
-            and not np.abs([values.min(initial=0), values.max(initial=0)]).max() <= MAX_MAGNITUDE
-        ):
-            finite(values, f"{place}: its {name}")
+        if (values := getattr(motion, name)) is not None:
+            check_finite(values, f"{place}: its {name}")
     write = _BY_SUFFIX[suffix].write
     assert write
+    has_no_bones = motion.kind != "features" and motion.skeleton.offsets is None
     try:
-        if (
-            suffix not in (".bvh", ".npz")
-            and motion.kind != "features"
-            and motion.skeleton.offsets is None
-        ):
+        if has_no_bones and suffix not in (".bvh", ".npz"):
             raise InputError("this motion has angles but no bone offsets; write it as .npz")
         pieces = iter(write(motion, str(path)))
         first = next(pieces)  # A writer refuses before this, so no folder is made in vain.

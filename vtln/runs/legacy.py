@@ -173,10 +173,12 @@ def dataset_as_then(
     return split_dataset(cleaned(matched(clips, up)), title, its_own)
 
 
-def past_as_then(motion: Motion, training: Reading, up: Up) -> Motion:
+def past_as_then(motion: Motion, representation: Representation) -> Motion:
     """A past with the up axis that the run's release gave it, which knew only +y and +z."""
+    training = representation.reading
     if not isinstance(training, EarlierReading):
         return motion
+    up = UPS[training.up] if training.up else (representation.space.up, 1)
     past = _standing_as_then(motion, up)
     if past is not motion:
         logger.warning(

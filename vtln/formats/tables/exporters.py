@@ -6,7 +6,7 @@ Each reader takes the names, the rate and the unit from where its exporter puts 
 import logging
 import re
 from collections.abc import Sequence
-from itertools import accumulate, dropwhile, pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -116,9 +116,8 @@ def qualisys_table(lines: Sequence[TextLine], source: str) -> Table:
     if stated.get("DATA_INCLUDED", "3D") != "3D":
         raise InputError(f"{source} holds {excerpt(stated['DATA_INCLUDED'])}; export 3D data")
     fps = _rate(stated.get("FREQUENCY", ""), f"{source}, line {lines[rate][0]}")
-    markers = _axes(
-        _names(lines[listing], delimiter, 1, stated.get("NO_OF_MARKERS", ""), source), "mm"
-    )
+    names = _names(lines[listing], delimiter, 1, stated.get("NO_OF_MARKERS", ""), source)
+    markers = _axes(names, "mm")
     start, titles = listing + 1, list[str]()
     for _, text in lines[listing + 1 :]:
         cells = trimmed(split(text, delimiter))
@@ -129,15 +128,10 @@ def qualisys_table(lines: Sequence[TextLine], source: str) -> Table:
         known = {f"{each.point} {each.part}".lower(): each for each in markers}
         headings = [known.get(clean_name(title).lower(), Heading(title)) for title in titles]
         if not set(markers) <= set(headings):
-            raise InputError(
-                f"{source}: its headings lack some of its MARKER_NAMES; export it again"
-            )
+            raise InputError(f"{source}: its headings differ from MARKER_NAMES; export it again")
     else:
-        width = max(
-            (len(trimmed(split(text, delimiter))) for _, text in lines[start : start + 99]),
-            default=0,
-        )
-        headings = [*_CLOCK, *markers] if width % 3 == 2 else markers
+        widths = [len(trimmed(split(text, delimiter))) for _, text in lines[start : start + 99]]
+        headings = [*_CLOCK, *markers] if max(widths, default=0) % 3 == 2 else markers
     grid = _marker_grid(lines[start:], delimiter, headings, source)
     for x in [i for i, heading in enumerate(headings) if heading.part == "x"]:
         marker = grid.values[:, x : x + 3]
@@ -153,22 +147,18 @@ def motive_table(lines: Sequence[TextLine], source: str) -> Table:
     lines = lines[_needed(lines, "formatversion", source) :]
     delimiter = _delimiter(lines[0][1][:18]) or ","
     stated = dict(pairwise(split(lines[0][1].title(), delimiter)))
-    fps = _rate(
-        stated.get("Export Frame Rate", stated.get("Capture Frame Rate", "")),
-        f"{source}, line {lines[0][0]}",
-    )
+    rate = stated.get("Export Frame Rate", stated.get("Capture Frame Rate", ""))
+    fps = _rate(rate, f"{source}, line {lines[0][0]}")
     end = _needed(lines, "frame", source)
     axes = trimmed(split(lines[end][1].upper(), delimiter))
     rows = [split(text, delimiter) + [""] * len(axes) for _, text in lines[1:end]]
-    rows = list(
-        dropwhile(lambda row: _MOTIVE_TYPES.isdisjoint(map(str.title, row)), filter(any, rows))
-    )
+    types = [i for i, row in enumerate(rows) if _MOTIVE_TYPES & set(map(str.title, row))]
+    rows = list(filter(any, rows[types[0] :])) if types else []
     if len(rows) < 3:
         raise InputError(f"{source} lacks its rows of types and names; export it with its header")
-    names = accumulate(map(clean_name, rows[1]), lambda last, name: name or last)
-    columns = list(
-        zip(map(str.title, rows[0]), names, map(str.title, rows[-1]), axes, strict=False)
-    )
+    names = map(clean_name, accumulate(rows[1], _carried))
+    kinds, quantities = map(str.title, rows[0]), map(str.title, rows[-1])
+    columns = list(zip(kinds, names, quantities, axes, strict=False))
     measured = {name for kind, name, _, _ in columns if kind == "Marker"}
     headings, unit = [], stated.get("Length Units", "")
     for kind, name, quantity, axis in columns:
@@ -228,6 +218,11 @@ def _names(line: TextLine, delimiter: str | None, skip: int, count: str, source:
             " name each one"
         )
     return names
+
+
+def _carried(last: str, name: str) -> str:
+    """A name may stand above only the first of its columns."""
+    return name or last
 
 
 def _axes(names: Sequence[str], unit: str) -> list[Heading]:
