@@ -12,7 +12,7 @@ from tests.formats import exports
 from tests.formats.captures import VICON
 from tests.formats.exports import NODES, deeplabcut, motive, mouse, plain, sleap, walk
 from tests.walkers import NAMES
-from vtln.api.custom import load_custom
+from vtln.api.loading import load_custom
 from vtln.api.pasts import prepare_past, read_like_training
 from vtln.cli.main import main
 from vtln.formats.reading import UPS

@@ -24,8 +24,8 @@ main = long_term.EXPERIMENT.main
 # The real command, saving after every step.
 SAVING_OFTEN = """
 import functools, runpy
-from vtln.api import job
-job.train = functools.partial(job.train, save_every=0)
+from vtln.training import loop
+loop.train = functools.partial(loop.train, save_every=0)
 runpy.run_module("experiments.long_term", run_name="__main__")
 """
 # The real command, killed when a checkpoint's arrays are written but not yet renamed into place.

@@ -20,7 +20,7 @@ import numpy as np
 import pytest
 
 import vtln
-from vtln.api.custom import load_custom
+from vtln.api.loading import load_custom
 from vtln.cli.main import main
 from vtln.runs.config import read_config
 

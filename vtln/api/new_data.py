@@ -17,6 +17,7 @@ from vtln.data.dataset import SplitDataset, Take
 from vtln.data.frame_labels import with_labels
 from vtln.errors import InputError, listed
 from vtln.formats.files import PathLike
+from vtln.runs import legacy
 from vtln.runs.config import RunConfig
 
 logger = logging.getLogger(__name__)
@@ -40,11 +41,14 @@ def load_for(
         return dataset if features.representation.space.has_angles else as_positions(dataset)
     if split == "validation":
         raise InputError("all of these clips are scored, so there is no split: leave it out")
-    recordings = recordings_of(motions, reading_for(config, reading))
+    representation = features.representation
+    recordings = [
+        clip._replace(motion=legacy.upright_as_then(clip.motion, clip.source, representation))
+        for clip in recordings_of(motions, reading_for(config, reading))
+    ]
     takes, title = takes_for(features, recordings, scale), title_of(motions)
     chosen = chosen_actions(action, list(dict.fromkeys(take.action for take in takes)), title)
     takes = tuple(take for take in takes if take.action in chosen)
-    representation = features.representation
     held_out, protocol = scorable(takes, config.spec.model.seed_frames, representation.fps)
     dataset = SplitDataset(CUSTOM, title, representation, "test", (), held_out, protocol)
     return dataset if labels is None else with_labels(dataset, labels, features.frame_labels)

@@ -102,7 +102,7 @@ def prepare_past(config: RunConfig, motion: Motion, scale: float | None) -> Past
             " forecast_columns in Python"
         )
     fps = representation.true_fps
-    motion = legacy.past_as_then(check_motion(motion, "the past"), representation)
+    motion = legacy.upright_as_then(check_motion(motion, "the past"), "the past", representation)
     try:
         given, matching = match_to_model(config.features, motion, scale)
     except MismatchError as error:

@@ -173,20 +173,19 @@ def dataset_as_then(
     return split_dataset(cleaned(matched(clips, up)), title, its_own)
 
 
-def past_as_then(motion: Motion, representation: Representation) -> Motion:
-    """A past with the up axis that the run's release gave it, which knew only +y and +z."""
+def upright_as_then(motion: Motion, name: str, representation: Representation) -> Motion:
+    """A new motion with the up axis that the run's release gave it, which knew only +y and +z."""
     training = representation.reading
     if not isinstance(training, EarlierReading):
         return motion
     up = UPS[training.up] if training.up else (representation.space.up, 1)
-    past = _standing_as_then(motion, up)
-    if past is not motion:
+    then = _standing_as_then(motion, up)
+    if then is not motion:
         logger.warning(
-            "the past seems to have %s up, and is taken to have %s up as when this run was"
-            " trained; see --up",
-            *(up_name(up_beside(motion, up)), up_name(up_beside(past, up))),
+            f"{name} seems to have {up_name(up_beside(motion, up))} up, and is taken to have"
+            f" {up_name(up_beside(then, up))} up as when this run was trained; see --up"
         )
-    return past
+    return then
 
 
 def _standing_as_then(motion: Motion, up: Up | None) -> Motion:

@@ -15,14 +15,18 @@ from vtln.representations.matching import MismatchError, match
 logger = logging.getLogger(__name__)
 
 
-def matched(recordings: Sequence[Recording], up: Up | None = None) -> list[Recording]:
-    """The recordings with the first one's names, order and unit. `up` defaults to that of most."""
+def check_one_body_each(recordings: Sequence[Recording]) -> None:
     for clip in recordings:
         if several := source_of(clip.motion).individuals:
             raise InputError(
                 f"{clip.source} holds {len(several)} individuals ({listed(several)}): choose one"
-                f" with --individual {several[0]}, or learn them as one body with --individual all"
+                f" with --individual {several[0]}, or take them as one body with --individual all"
             )
+
+
+def matched(recordings: Sequence[Recording], up: Up | None = None) -> list[Recording]:
+    """The recordings with the first one's names, order and unit. `up` defaults to that of most."""
+    check_one_body_each(recordings)
     # A file without frames is left out later, and has no size to go by.
     recordings = sorted(recordings, key=lambda clip: not len(clip.motion))
     shared, others = shared_parts([clip.motion for clip in recordings])

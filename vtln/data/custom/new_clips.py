@@ -10,6 +10,7 @@ from pathlib import PurePath
 import numpy as np
 
 from vtln.data.custom.cleaning import cleaned
+from vtln.data.custom.matching import check_one_body_each
 from vtln.data.custom.recordings import UNLABELLED, Recording, names
 from vtln.data.custom.splitting import custom_protocol, window
 from vtln.data.dataset import Protocol, Take
@@ -45,6 +46,7 @@ def matched_to_model(
     features: Features, recordings: Sequence[Recording], scale: float | None = None
 ) -> list[Recording]:
     """The recordings with the training data's names, order, unit and up axis."""
+    check_one_body_each(recordings)
     clips, noted = [], defaultdict(list)
     for clip in recordings:
         try:
