@@ -96,6 +96,13 @@ def forecast(dataset: SplitDataset, rounds: int) -> None:
     times = interleaved({"vtln": programs.forecast(trained, dataset, 100)}, 5 * rounds)
     show("One 4-second forecast of the default model", times)
     print(f"  compiles in {times['vtln'].first:.1f} s")
+    model, columns = vtln.Forecaster(trained), dataset.train[0].columns
+    past = dataset.representation.to_motion(columns[:50], 0)
+    for title, program in {
+        "to_columns, for 2 seconds of past": partial(model.to_columns, past),
+        "to_motion, for 1 second of future": partial(model.to_motion, columns[50:75], past),
+    }.items():
+        show(title, interleaved({"vtln": program}, 5 * rounds))
 
 
 def growth(dataset: SplitDataset, rounds: int) -> None:

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from jaxtyping import Float
@@ -123,6 +124,11 @@ def body_direction(motion: Motion) -> Up | None:
     """The axis along which the body keeps from its feet to its head, going by their names."""
     points = _body_points(motion)
     return None if points is None else _named_direction(points, motion.skeleton.names)
+
+
+def is_upright(motion: Motion, up: Up) -> bool:
+    """Whether a glance at a few frames shows the head above the feet. It needs their names."""
+    return body_direction(motion[:: max(len(motion) // 4, 1)]) == up
 
 
 def standing_up(motion: Motion, assumed: Up, is_standing: bool = False) -> Up:
@@ -246,9 +252,7 @@ def _body_points(motion: Motion) -> Points | None:
 
 def _named_direction(points: Points, names: Sequence[str]) -> Up | None:
     """From the lowest parts that the names show to the highest, if that keeps to one axis."""
-    words = [re.sub(r"[\W_]", "", name.rpartition(":")[2]) for name in names]
-    levels = [[i for i, word in enumerate(words) if level.search(word)] for level in _LEVELS]
-    levels = [level for level in levels if level]
+    levels = _named_levels(tuple(names))
     if len(levels) < 2:
         return None
     spans = np.median(points[:, levels[0]], axis=1) - np.median(points[:, levels[-1]], axis=1)
@@ -256,6 +260,14 @@ def _named_direction(points: Points, names: Sequence[str]) -> Up | None:
     axis = int(np.abs(cosines.mean(axis=0)).argmax())
     sign = 1 if cosines[:, axis].mean() > 0 else -1
     return (axis, sign) if np.percentile(sign * cosines[:, axis], 25) > 0.8 else None
+
+
+@lru_cache
+def _named_levels(names: tuple[str, ...]) -> list[list[int]]:
+    """The points at each level of the body that the names show, from the top down."""
+    words = [re.sub(r"[\W_]", "", name.rpartition(":")[2]) for name in names]
+    levels = [[i for i, word in enumerate(words) if level.search(word)] for level in _LEVELS]
+    return [level for level in levels if level]
 
 
 def _floors(points: Points) -> Float[np.ndarray, " 3"]:

@@ -14,6 +14,8 @@ Turn = Float[np.ndarray, "3 3"]
 
 def turn_between(start: Up, end: Up) -> Turn:
     """The shortest turn that takes one axis to another."""
+    if start == end:
+        return np.eye(3)
     before, after = (sign * np.eye(3)[axis] for axis, sign in (start, end))
     return Rotation.align_vectors(after, before)[0].as_matrix().round()
 

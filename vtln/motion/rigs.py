@@ -34,12 +34,12 @@ def bones(skeleton: Skeleton) -> Float[np.ndarray, "joints 3"]:
 
 def reaches(skeleton: Skeleton) -> Float[np.ndarray, " joints"]:
     """The length of the longest chain of bones that each joint turns."""
-    lengths = np.linalg.norm(bones(skeleton), axis=-1)
-    reach = np.zeros(len(lengths))
+    lengths = np.linalg.norm(bones(skeleton), axis=-1).tolist()
+    reach = [0.0] * len(lengths)
     for joint, parent in reversed(list(enumerate(skeleton.parents))):
         if parent >= 0:
             reach[parent] = max(reach[parent], reach[joint] + lengths[joint])
-    return reach
+    return np.array(reach)
 
 
 def body_size(skeleton: Skeleton) -> float:
@@ -117,7 +117,7 @@ def skeleton_difference(first: Skeleton, second: Skeleton) -> str | None:
 
 def _root_joint_candidates(skeleton: Skeleton) -> list[int]:
     """Roots, and joints with position channels that have most of the skeleton below them."""
-    below = np.ones(len(skeleton.names))
+    below = [1] * len(skeleton.names)
     for joint, parent in reversed(list(enumerate(skeleton.parents))):
         if parent >= 0:
             below[parent] += below[joint]

@@ -1,6 +1,7 @@
 """The calibration pose that many exporters put before a clip."""
 
 import numpy as np
+from jaxtyping import Float
 from scipy.spatial.transform import Rotation
 
 from vtln.motion.records import Motion
@@ -20,8 +21,8 @@ def t_pose_frames(motion: Motion) -> int:
     """
     if len(motion) < 3 or not motion.rotations[:, 1:].any():
         return 0
-    rotations = Rotation.from_rotvec(motion.rotations[:, 1:])
-    steps = (rotations[:-1].inv() * rotations[1:]).magnitude().sum(axis=-1)
+    rotations = Rotation.from_rotvec(motion.rotations[:, 1:]).as_quat()
+    steps = _angles(rotations[:-1], rotations[1:]).sum(axis=-1)
     held = int(np.argmax(steps > _HELD))
     later = steps[held + 1 :]
     if not len(later):
@@ -31,5 +32,10 @@ def t_pose_frames(motion: Motion) -> int:
     if not 0 < fast <= max(_BLEND_SECONDS * motion.fps, 2):
         return 0
     # A glitch of the capture is as sudden, but it does not swing both arms.
-    swings = (rotations[0].inv() * rotations[held + fast]).magnitude()
+    swings = _angles(rotations[0], rotations[held + fast])
     return held + fast if (swings > _SWING).sum() >= 2 else 0
+
+
+def _angles(a: Float[np.ndarray, "... 4"], b: Float[np.ndarray, "... 4"]) -> np.ndarray:
+    """The angles between rotations, from their unit quaternions."""
+    return 2 * np.arccos(np.minimum(np.abs(np.einsum("...q,...q->...", a, b)), 1))

@@ -14,7 +14,7 @@ import numpy as np
 from vtln.errors import InputError, listed
 from vtln.formats.reading import METRES
 from vtln.motion import axes, parts
-from vtln.motion.anatomy import body_direction, up_axis, up_beside, up_name
+from vtln.motion.anatomy import body_direction, is_upright, up_axis, up_beside, up_name
 from vtln.motion.axes import Turn
 from vtln.motion.records import Motion, Skeleton, Up, source_of
 from vtln.motion.rigs import skeleton_difference
@@ -149,6 +149,8 @@ def _order(reference: Motion, motion: Motion) -> tuple[tuple[int, ...], list[str
 
 
 def _rest_turn(reference: Skeleton, skeleton: Skeleton) -> Turn:
+    if (skeleton.parents, skeleton.offsets) == (reference.parents, reference.offsets):
+        return np.eye(3)
     for turn in _REST_TURNS:
         if not skeleton_difference(reference, axes.mapped_skeleton(skeleton, turn)):
             return turn
@@ -156,6 +158,8 @@ def _rest_turn(reference: Skeleton, skeleton: Skeleton) -> Turn:
 
 
 def _turn(motion: Motion, up: Up) -> tuple[Turn, list[str]]:
+    if source_of(motion).up is None and is_upright(motion, up):  # Live forecasts cannot wait.
+        return np.eye(3), []
     current, wanted = up_beside(motion, up), up_name(up)
     turn, is_stated = axes.turn_between(current, up), source_of(motion).up is not None
     if current != up and is_stated:
