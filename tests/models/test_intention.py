@@ -21,6 +21,11 @@ SIZES |= {"seed_frames": PAST, "horizon": HORIZON, "steps": 300, "learning_rate"
 MODEL = make_model("intention", "cpu", SIZES | {"tempo": 0.0, "mirror": False, "sgd_share": 0.0})
 
 
+def with_frames_beyond(dataset, frames):
+    places = dataset.places("walking", CLIPS, frames)
+    return dataset.cut("walking", places, PAST, frames, MODEL.future_frames)
+
+
 @pytest.fixture(scope="module")
 def dataset(walking):
     """A synthetic walk that bends and straightens at random moments, which only labels foretell."""
@@ -44,7 +49,7 @@ def trained(dataset, tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def clips(dataset, trained):
-    cut = dataset.clips("walking", CLIPS, PAST, 2 * HORIZON, MODEL.future_frames)
+    cut = with_frames_beyond(dataset, 2 * HORIZON)
     frames = trained.config.features.encode(np.hstack([cut.past, cut.truth])).swapaxes(0, 1)
     return Batch(frames, None, None, None)
 
@@ -97,7 +102,7 @@ def test_the_forecaster_beats_repeating_the_label_where_labels_keep_a_rhythm(wal
     train_takes, held_out = (tuple(map(bending, x)) for x in (dataset.train, dataset.held_out))
     dataset = replace(dataset, train=train_takes, held_out=held_out, frame_labels=("up", "bent"))
     config = describe(RunSpec("intention", "cpu", MODEL), dataset)
-    cut = dataset.clips("walking", CLIPS, PAST, HORIZON, MODEL.future_frames)
+    cut = with_frames_beyond(dataset, HORIZON)
     frames = config.features.encode(np.hstack([cut.past, cut.truth])).swapaxes(0, 1)
     batch = Batch(frames, None, None, None, cut.frame_labels.T)
     measures = train(config, dataset, tmp_path).insight(batch, HORIZON).measures

@@ -11,6 +11,8 @@ one of those by its `command.txt`, and plants its feet. It also holds what that 
 
 `unfinished` was interrupted. Its `recorded.npz` holds the losses and the forecast with which that
 release finished it. `first-release` is a finished run of the release before.
+
+`study1/best` began from `runs/vtln-bvh`, stopped early at step 10, and kept the weights of step 6.
 """
 
 import csv
@@ -132,3 +134,15 @@ def test_view_and_export_open_a_stored_run(run):
     for part, frames in {"seed": 23, "truth": 25, "forecast": 25}.items():
         files = Path("exported", part, "motion").iterdir()
         assert [len(vtln.read_motion(file, 25).positions()) for file in files] == [frames] * 2
+
+
+def test_a_run_that_kept_its_best_weights_gives_its_recorded_forecast_and_scores():
+    run = shutil.copytree(TRAINED.with_name("study1") / "best", Path("best"))
+    future = vtln.load(run).forecast(vtln.read_motion("pasts/bvh.bvh", unit="cm"), 1.6)
+    assert_same_motion(future.positions(), np.load(run / "recorded.npy"))
+
+    results = read_json(run / "results.json")
+    (run / "results.json").unlink()
+    shutil.rmtree("runs")
+    main((run / "command.txt").read_text().split())
+    assert read_json(run / "results.json") == within_rounding(results)
