@@ -98,10 +98,11 @@ def forecast(dataset: SplitDataset, rounds: int) -> None:
     print(f"  compiles in {times['vtln'].first:.1f} s")
     model, columns = vtln.Forecaster(trained), dataset.train[0].columns
     past = dataset.representation.to_motion(columns[:50], 0)
-    for title, program in {
+    conversions: dict[str, Program] = {
         "to_columns, for 2 seconds of past": partial(model.to_columns, past),
         "to_motion, for 1 second of future": partial(model.to_motion, columns[50:75], past),
-    }.items():
+    }
+    for title, program in conversions.items():
         show(title, interleaved({"vtln": program}, 5 * rounds))
 
 

@@ -181,6 +181,10 @@ def test_new_clips_score_as_the_runs_own_test_clips_do(first, capsys, caplog):
     assert set(stored) - set(scores) == {"ndms", "ndms/truth"}
     rows = [line.split("  ")[0] for line in capsys.readouterr().out.splitlines()]
     assert rows[4:8] == ["quick", "slow", "mean: mixer", "mean: zero velocity"]
+    main(["evaluate", "runs/first", SPLIT["test"], "--clips=8", "--out=scores.tex"])
+    assert all(
+        f"{{{name} at ms}}" in Path("scores.tex").read_text() for name in ("MPJPE", "World MPJPE")
+    )
 
 
 @pytest.mark.slow
@@ -237,6 +241,20 @@ def test_training_for_longer_draws_other_batches(first):
     Path("runs/b/config.json").write_text(json.dumps(config))
     main(["train", "clips", *SPLIT_FLAGS, "--init_from=runs/first", "--out=runs/b", "--clips=8"])
     assert read_history(Path("runs/a"))[0]["loss"] != read_history(Path("runs/b"))[0]["loss"]
+
+
+@pytest.mark.slow
+def test_a_second_run_notices_another_split_and_remembers_what_the_first_saw(first, caplog):
+    options = dict(init_from="runs/first", clips=8, trials=1)
+    vtln.train("clips", "runs/same", validation="clips/*/S4.bvh", test="clips/*/S5.bvh", **options)
+    assert "first run" not in caplog.text
+
+    clips = {"slow": ["clips/slow/S1.bvh", "clips/slow/S5.bvh"]}
+    second = vtln.train(clips, "runs/other", test={"slow": "clips/slow/S2.bvh"}, **options)
+    assert "The first run held out slow/S5.bvh, now trained on" in caplog.text
+    assert "The training clip slow/S2.bvh repeats the held-out slow/S2.bvh" in caplog.text
+    vtln.evaluate(second, "clips/slow/S3.bvh", clips=8)
+    assert "The training clip slow/S3.bvh repeats" in caplog.text
 
 
 @pytest.mark.slow

@@ -96,6 +96,15 @@ def test_two_animals_train_as_one_only_on_request():
     np.testing.assert_allclose(future, mouse(65, 700)[40:], atol=0.1)
 
 
+def test_scoring_two_animals_against_one_asks_which(refusal):
+    doe = {"doe": (0, mouse())}
+    files = (
+        saved("two.csv", sleap(doe | {"buck": (0, mouse(shift=700))})),
+        saved("one.csv", sleap(doe)),
+    )
+    assert "one of doe, buck with --individual" in refusal(main, "score", *files, "--fps=25")
+
+
 def test_info_names_individuals_and_faults(capsys):
     broken = WALK.copy()
     broken[98:, 4] = 9999999
@@ -103,6 +112,7 @@ def test_info_names_individuals_and_faults(capsys):
     main(["info", saved("two.csv", two), saved("broken.csv", plain(broken))])
     printed = " ".join(capsys.readouterr().out.split())
     assert "bodies 2: doe, buck" in printed and "needs --fps and --individual" in printed
+    assert "warning has numbers such as 9999999" in printed
     assert "LeftHand in frame 98" in printed and "up axis z" in printed
 
 

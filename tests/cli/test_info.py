@@ -55,7 +55,7 @@ def test_a_folder(info, walk, tmp_path):
     }
     facts = info("clips/vicon.csv", "--unit=cm", "--up=-x", "--max_gap=0")["clips/vicon.csv"]
     assert (facts["unit"], facts["up axis"]) == ("cm, by --unit", "-x, by --up")
-    assert facts["gaps"].startswith("long") and "1 frames in long gaps" in facts["training"]
+    assert facts["gaps"].startswith("long") and "1 frame in long gaps" in facts["training"]
 
 
 def test_files_without_a_rate_and_files_of_many_clips(info, tmp_path):

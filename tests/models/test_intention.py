@@ -23,7 +23,7 @@ MODEL = make_model("intention", "cpu", SIZES | {"tempo": 0.0, "mirror": False, "
 
 def with_frames_beyond(dataset, frames):
     places = dataset.places("walking", CLIPS, frames)
-    return dataset.cut("walking", places, PAST, frames, MODEL.future_frames)
+    return dataset.cut("walking", places, PAST, frames + MODEL.future_frames)
 
 
 @pytest.fixture(scope="module")

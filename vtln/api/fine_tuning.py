@@ -12,6 +12,8 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
+from vtln.data.custom.building import CUSTOM, warn_of_seen
+from vtln.data.dataset import SplitDataset
 from vtln.errors import InputError, listed
 from vtln.formats.files import PathLike, local_path
 from vtln.nn.cells import Params
@@ -23,12 +25,16 @@ logger = logging.getLogger(__name__)
 
 
 class Start(NamedTuple):
-    """What a new run takes from the first. `features` are None if it is known not to take them."""
+    """What a new run takes from the first. `features` are None if it is known not to take them.
+
+    `held_out` are the digests of the takes that the first run was validated and scored on.
+    """
 
     spec: RunSpec
     features: Features | None
     record: FirstRun
     params: Callable[[], Params]
+    held_out: Collection[str] = ()
 
 
 def find_start(
@@ -46,10 +52,19 @@ def find_start(
         raise InputError(f"--init_from and --out are both {out}: give the new run its own folder")
     trained = first if isinstance(first, Trained) else load_trained(Path(folder))
     config = trained.config
-    record = FirstRun(
-        folder, _digest(trained.params), config.earlier_steps + config.spec.model.steps
-    )
-    return Start(config.spec, config.features, record, lambda: trained.params)
+    steps = config.earlier_steps + config.spec.model.steps
+    record = FirstRun(folder, _digest(trained.params), steps, config.trained_on)
+    held_out = config.data.get("held_out", ())
+    return Start(config.spec, config.features, record, lambda: trained.params, held_out)
+
+
+def warn_of_another_split(start: Start, dataset: SplitDataset) -> None:
+    """A new run takes no split from the first, so a forgotten flag could spoil a study."""
+    cure = "give the first run's --validation and --test"
+    if now_trained := [take.name for take in dataset.train if take.digest() in start.held_out]:
+        logger.warning(f"The first run held out {listed(now_trained)}, now trained on: {cure}")
+    if dataset.name == CUSTOM:
+        warn_of_seen(dataset.held_out + dataset.validation, start.record.trained_on, cure)
 
 
 def with_first_settings(spec: RunSpec, given: Collection[str], start: Start | None) -> RunSpec:

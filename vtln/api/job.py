@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from vtln.api.fine_tuning import Start, continuing, find_start, first_weights
+from vtln.api.fine_tuning import Start, continuing, find_start, first_weights, warn_of_another_split
 from vtln.data.custom.splitting import FUTURE_FRAMES
 from vtln.data.dataset import ALL_CLIPS
 from vtln.errors import InputError
@@ -94,7 +94,9 @@ def open_run(job: Job) -> Iterator[RunConfig]:
         if job.tensorboard:
             tensorboard.check_installed()
         config = describe(job.spec, job.task.dataset)
-        config = continuing(config, job.start) if job.start else config
+        if job.start:
+            warn_of_another_split(job.start, job.task.dataset)
+            config = continuing(config, job.start)
     _check_hosts_agree(job, config)
     with contextlib.ExitStack() as stack:
         stored = hosts.on_first(lambda: to_stored(stack.enter_context(lock(job.out, config))))

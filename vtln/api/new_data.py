@@ -9,10 +9,9 @@ from vtln.api.loading import Motions, load_standard, names_benchmark, recordings
 from vtln.api.pasts import reading_for
 from vtln.data.benchmarks.loading import Actions, as_positions, chosen_actions
 from vtln.data.benchmarks.stochastic import ALL
-from vtln.data.custom.building import CUSTOM, warn_of_copy
+from vtln.data.custom.building import CUSTOM, warn_of_seen
 from vtln.data.custom.new_clips import scorable, takes_for
 from vtln.data.custom.recordings import Recording
-from vtln.data.custom.splitting import without_last_quarter
 from vtln.data.dataset import SplitDataset, Take
 from vtln.data.frame_labels import with_labels
 from vtln.errors import InputError, listed
@@ -117,8 +116,4 @@ def _warn_if_trained_on(config: RunConfig, dataset: SplitDataset) -> None:
                 "The model was trained on the validation takes, so its scores flatter it"
             )
         return
-    names = {digest: name for name, digest in seen["files"].items()}
-    for take in dataset.held_out:
-        start = take._replace(columns=take.columns[: without_last_quarter(len(take.columns))])
-        if copy := names.get(take.digest()) or names.get(start.digest()):
-            warn_of_copy(f"The training clip {copy}", take.name)
+    warn_of_seen(dataset.held_out, config.trained_on, "score other clips")

@@ -10,6 +10,7 @@ from vtln.api.datasets import Dataset
 from vtln.api.evaluating import evaluate
 from vtln.api.forecaster import Forecaster
 from vtln.api.new_data import load_for
+from vtln.api.result import Result
 from vtln.cli.command import given_values, run_command
 from vtln.cli.reading_flags import READING_FLAGS, define_reading_flags
 from vtln.cli.training_flags import define_scoring_flags, given_scoring
@@ -32,9 +33,16 @@ given has the value that the run was last scored with.
 _SUFFIXES = (".html", ".json", ".tex")
 
 
+def _tables(result: Result) -> str:
+    """The main table as LaTeX, and one for each distance that was scored."""
+    scored = {key.partition("/")[0] for key in result.scores}
+    distances = [name for name in ("mpjpe", "world_mpjpe") if name in scored]
+    return "\n".join(result.latex(score=score) for score in (None, *distances))
+
+
 def main(arguments: list[str]) -> None:
     values = flags.FlagValues()
-    out = "Also write the page (.html), every score (.json) or the table (.tex)."
+    out = "Also write the page (.html), every score (.json) or the tables (.tex)."
     flags.DEFINE_string("out", None, out, values)
     flags.DEFINE_bool("overwrite", False, "Replace --out if it exists.", values)
     flags.DEFINE_string("action", ALL, "The actions to score, between commas.", values)
@@ -71,6 +79,6 @@ def _run(values: Any, arguments: list[str]) -> None:
         result.write_report(out, overwrite=values.overwrite)
     else:
         is_table = out.suffix.lower() == ".tex"
-        text = result.latex() if is_table else json.dumps(result.to_dict(), indent=1) + "\n"
+        text = _tables(result) if is_table else json.dumps(result.to_dict(), indent=1) + "\n"
         write_atomic(out, text, overwrite=values.overwrite)
     print(f"\n{out}")

@@ -77,8 +77,8 @@ def _file_facts(entry: Entry, reading: Reading, is_used: bool) -> list[Fact]:
             facts = _sample_facts(read_samples(entry.source))
         else:
             facts = _clip_facts(_clips(entry, reading), reading, is_used)
-    distinct = dict.fromkeys(note.removeprefix(entry.source).lstrip(":, ") for note in notes)
-    return facts + [("note", note) for note in distinct]
+    short = [(kind, note.removeprefix(entry.source).lstrip(":, ")) for kind, note in notes]
+    return facts + list(dict.fromkeys(short))
 
 
 def _clips(entry: Entry, reading: Reading) -> list[Motion]:
@@ -177,14 +177,15 @@ def _printable(text: str) -> str:
 
 
 @contextmanager
-def _notes() -> Iterator[list[str]]:
+def _notes() -> Iterator[list[Fact]]:
     """Collects the readers' log messages, except those on gaps, which `_gaps` reports."""
-    notes: list[str] = []
+    notes: list[Fact] = []
 
     class Collector(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
             if record.funcName != "with_gaps_filled":
-                notes.append(record.getMessage())
+                kind = "warning" if record.levelno >= logging.WARNING else "note"
+                notes.append((kind, record.getMessage()))
 
     loggers, collector = (
         [logging.getLogger(f"vtln.{n}") for n in ("formats", "motion")],

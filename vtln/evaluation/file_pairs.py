@@ -57,6 +57,10 @@ def read_pair(
     try:
         truths, forecasts = _matched(truths, forecasts, prediction.source, scale)
     except MismatchError as error:
+        if several := source_of(truths[0]).individuals or source_of(forecasts[0]).individuals:
+            raise InputError(
+                f"{files} do not match: {error}. Choose one of {listed(several)} with --individual"
+            ) from None
         if truths[0].kind != "angles" or forecasts[0].kind != "angles":
             raise InputError(
                 f"{files} do not match: {error}. Give both the same columns, or say what they hold"

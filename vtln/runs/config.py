@@ -10,6 +10,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from vtln.data.custom.building import CUSTOM
 from vtln.data.dataset import SplitDataset
 from vtln.errors import InputError, check_count
 from vtln.formats.files import read_bytes, write_atomic
@@ -55,12 +56,14 @@ class FirstRun(NamedTuple):
         folder: as it was given.
         weights: a digest of those weights.
         steps: how many steps it and the runs before it were to take.
+        trained_on: the names of their training takes, by digest.
         same_columns: whether the new run took its features, or fitted its own.
     """
 
     folder: str
     weights: str
     steps: int
+    trained_on: dict[str, str]
     same_columns: bool = False
 
 
@@ -75,6 +78,12 @@ class RunConfig:
     def earlier_steps(self) -> int:
         return self.init_from.steps if self.init_from else 0
 
+    @property
+    def trained_on(self) -> dict[str, str]:
+        """The names of the takes that the weights have seen, here or in earlier runs, by digest."""
+        earlier = self.init_from.trained_on if self.init_from else {}
+        return earlier | {digest: name for name, digest in self.data["files"].items()}
+
 
 def describe(spec: RunSpec, dataset: SplitDataset) -> RunConfig:
     takes = [take.columns for take in dataset.train]
@@ -88,6 +97,8 @@ def describe(spec: RunSpec, dataset: SplitDataset) -> RunConfig:
         "files": dataset.digests(),
         "copies": list(dataset.copies),
     }
+    if dataset.name == CUSTOM:
+        data["held_out"] = sorted({take.digest() for take in dataset.held_out + dataset.validation})
     if spec.validation.decides:
         data["validation"] = {take.name: take.digest() for take in dataset.validation_takes}
     plants_feet = spec.name in MODELS and MODELS[spec.name].plants_feet

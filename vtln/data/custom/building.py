@@ -1,15 +1,15 @@
 """Building a data set from a user's recordings."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 from vtln.data.custom.cleaning import cleaned
 from vtln.data.custom.matching import matched
 from vtln.data.custom.new_clips import as_take, known_action, matched_to_model, scorable, takes_for
 from vtln.data.custom.recordings import UNLABELLED, Recording
-from vtln.data.custom.splitting import custom_protocol, split, window
-from vtln.data.dataset import SplitDataset, leaks
+from vtln.data.custom.splitting import custom_protocol, split, window, without_last_quarter
+from vtln.data.dataset import SplitDataset, Take, leaks
 from vtln.errors import listed
 from vtln.formats.reading import Reading
 from vtln.motion.anatomy import up_name
@@ -127,9 +127,15 @@ def _announced(dataset: SplitDataset) -> SplitDataset:
     return replace(dataset, left_out=tuple(sorted(unscored)))
 
 
-def warn_of_copy(copy: str, held_out: str) -> None:
+def warn_of_copy(copy: str, held_out: str, cure: str = "remove one") -> None:
     logger.warning(
-        "%s repeats the held-out %s, so the scores will flatter the model: remove one",
-        copy,
-        held_out,
+        f"{copy} repeats the held-out {held_out}, so the scores will flatter the model: {cure}"
     )
+
+
+def warn_of_seen(takes: Sequence[Take], trained_on: Mapping[str, str], cure: str) -> None:
+    """`trained_on` names a model's training takes by their digests."""
+    for take in takes:
+        start = take._replace(columns=take.columns[: without_last_quarter(len(take.columns))])
+        if copy := trained_on.get(take.digest()) or trained_on.get(start.digest()):
+            warn_of_copy(f"The training clip {copy}", take.name, cure)

@@ -10,6 +10,7 @@ from vtln.data.custom.recordings import Recording, names
 from vtln.data.custom.splitting import FEWEST_FRAMES, too_short
 from vtln.data.dataset import Origin
 from vtln.errors import InputError, listed
+from vtln.motion.gaps import counted
 from vtln.motion.parts import chosen_names, missing_parts, mostly_missing, stretches, with_parts
 from vtln.motion.records import Motion
 from vtln.motion.resampling import resample
@@ -31,7 +32,7 @@ def skipped(motion: Motion) -> list[str]:
         phrases.append(f"{_named(motion, given_up)}, for being mostly missing")
     is_broken = np.any(missing[:, ~given_up], axis=1)
     if is_broken.any():
-        phrases.append(f"{is_broken.sum()} frames in long gaps")
+        phrases.append(f"{counted(int(is_broken.sum()), 'frame')} in long gaps")
     pieces = [motion[frames] for frames in stretches(~is_broken)]
     posed = [t_pose_frames(piece) for piece in pieces]
     if any(posed):
