@@ -12,8 +12,6 @@ holds that release's forecast of 0.4 s after the last clip, and for `markers` it
 - `rounded` learned the frames that rounded times invented.
 """
 
-import csv
-import shutil
 from pathlib import Path
 
 import numpy as np
@@ -41,16 +39,6 @@ def test_the_files_give_the_takes_that_the_run_began_with(name):
 def test_other_files_are_not_forced_into_the_run():
     with pytest.raises(vtln.InputError, match="Give the run's own files"):
         load_custom(OWN / "markers/clips", "", OWN / "rounded/run")
-
-
-@pytest.mark.slow
-def test_the_same_command_ends_the_run_as_its_own_release_ended_it(tmp_path):
-    folder = shutil.copytree(OWN / "markers", tmp_path / "markers")
-    flags = (folder / "command.txt").read_text().split()
-    main(["train", str(folder / "clips"), f"--out={folder / 'run'}", *flags])
-    with (folder / "run/history.csv").open() as file:
-        losses = [float(row["loss"]) for row in csv.DictReader(file)]
-    np.testing.assert_allclose(losses, np.load(folder / "recorded.npz")["losses"], rtol=1e-4)
 
 
 @pytest.mark.slow

@@ -40,8 +40,9 @@ def test_other_files_are_not_forced_into_the_run():
 
 
 @pytest.mark.slow
-def test_the_same_command_ends_the_run_as_its_own_release_ended_it(tmp_path):
-    folder = shutil.copytree(OWN / "counter", tmp_path / "counter")
+@pytest.mark.parametrize("stored", [OWN / "counter", OWN.with_name("own2") / "markers"])
+def test_the_same_command_ends_the_run_as_its_own_release_ended_it(stored, tmp_path):
+    folder = shutil.copytree(stored, tmp_path / stored.name)
     flags = (folder / "command.txt").read_text().split()
     main(["train", str(folder / "clips"), f"--out={folder / 'run'}", *flags])
     with (folder / "run/history.csv").open() as file:

@@ -69,8 +69,8 @@ def evaluate(
         "clips": clips,
         "moving_joints": moving_joints,
         "up_to_horizon": up_to_horizon,
+        "horizons": horizons,
     }
-    variant["horizons"] = horizons
     given = {key: value for key, value in (variant | sampling).items() if value is not None}
     if isinstance(model, Forecaster):
         trained = model._trained

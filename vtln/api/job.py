@@ -95,7 +95,7 @@ def open_run(job: Job) -> Iterator[RunConfig]:
             tensorboard.check_installed()
         config = describe(job.spec, job.task.dataset)
         if job.start:
-            warn_of_another_split(job.start, job.task.dataset)
+            warn_of_another_split(job.start, config, job.task.dataset)
             config = continuing(config, job.start)
     _check_hosts_agree(job, config)
     with contextlib.ExitStack() as stack:
