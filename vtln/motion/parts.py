@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Bool, Float
 
-from vtln.motion.records import Motion, Skeleton, frame_arrays, source_of, with_source
+from vtln.motion.records import GAP_FIELDS, Motion, Skeleton, frame_arrays, source_of, with_source
 
 PartValues = Float[np.ndarray, "frames parts axes"]
 
@@ -94,7 +94,7 @@ def with_parts(motion: Motion, order: Sequence[int]) -> Motion:
     order = list(order)
     if order == list(range(len(part_names(motion)))):
         return motion
-    fields = (*part_fields(motion), "missing", "interpolated")
+    fields = (*part_fields(motion), *GAP_FIELDS)
     arrays: dict[str, Any] = {
         name: array[:, order] for name, array in frame_arrays(motion).items() if name in fields
     }

@@ -19,8 +19,10 @@ Up = tuple[int, int]  # An axis (0, 1 or 2) and a sign (1 or -1).
 POSITIONS = ("Xposition", "Yposition", "Zposition")
 ROTATIONS = ("Xrotation", "Yrotation", "Zrotation")
 
+# The fields of a Motion that mark the parts whose numbers were not measured.
+GAP_FIELDS = ("missing", "interpolated", "filled")
 # The fields of a Motion that hold a row for each frame. All but the first two may be None.
-FRAME_FIELDS = ("rotations", "translations", "features", "missing", "interpolated", "other_columns")
+FRAME_FIELDS = ("rotations", "translations", "features", *GAP_FIELDS, "other_columns")
 
 
 class EndSite(NamedTuple):
@@ -95,6 +97,7 @@ class Motion:
         interpolated: likewise those in a short gap, whose numbers are fit to use.
         other_columns: the columns of a table that are no motion, such as times and confidences.
         source: what else is known from the file.
+        filled: the parts that `vtln.fill` estimated, or None. They are not `missing`.
     """
 
     skeleton: Skeleton
@@ -106,6 +109,7 @@ class Motion:
     interpolated: Bool[np.ndarray, "frames parts"] | None = None
     other_columns: Float[np.ndarray, "frames others"] | None = None
     source: Source | None = None
+    filled: Bool[np.ndarray, "frames parts"] | None = None
 
     def __len__(self) -> int:
         return len(self.rotations)
@@ -202,7 +206,7 @@ def frame_arrays(motion: Motion) -> dict[str, np.ndarray]:
 def concatenated(first: Motion, second: Motion) -> Motion:
     """Two motions of one skeleton and frame rate, one after the other."""
     before, after = frame_arrays(first), frame_arrays(second)
-    for gaps in {"missing", "interpolated"} & {*before, *after}:
+    for gaps in {*GAP_FIELDS} & {*before, *after}:
         parts = (before | after)[gaps].shape[1]
         before.setdefault(gaps, np.zeros((len(first), parts), bool))
         after.setdefault(gaps, np.zeros((len(second), parts), bool))
