@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 from PIL import Image, ImageSequence
 
-from tests.viewer.staged import files_clip
+from tests.viewer.staged import files_clip, with_fill
 from vtln.viewer.animation import animation
 from vtln.viewer.clips import Clip
 
@@ -32,3 +32,10 @@ def test_the_camera_follows_and_a_long_clip_is_cut(walk, caplog):
     frames = frames_of(clip, max_seconds=0.4)
     assert len(frames) == 11 and "first 0.4 s" in caplog.text
     assert all(abs(orange_columns(pixels).mean() - 60) < 15 for pixels, _ in frames)
+
+
+def test_filled_frames_are_violet_and_every_frame_has_the_key(walk):
+    frames = frames_of(files_clip({"a": with_fill(walk[:4], slice(1, 3))}))
+    violet = [pixels[..., 2] - pixels[..., 1] > 100 for pixels, _ in frames]
+    assert [each[:120].any() for each in violet] == [False, True, True, False]
+    assert all(each[120:].any() for each in violet)

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.viewer.staged import files_clip
+from tests.viewer.staged import files_clip, with_fill
 from vtln.viewer.clips import Clip
 from vtln.viewer.player import player_page
 from vtln.viewer.staging import stage
@@ -151,6 +151,19 @@ def test_names_stay_text_and_files_may_differ(open_page, walk):
     page.hover("canvas", position={"x": x, "y": y})
     assert page.inner_text(".joint") == page.inner_text("h1") == page.title() == HOSTILE
     assert page.locator("b").count() == 0
+
+
+@pytest.mark.slow
+def test_filled_frames_have_a_colour_and_a_key(open_page, walk):
+    clips = [files_clip({"a": motion}) for motion in (with_fill(walk[:9], slice(3, 6)), walk[:9])]
+    page = open_page(player_page(clips, ""))
+    for frame, is_filled in [(2, False), (3, True), (5, True), (6, False)]:
+        page.fill("[name=time]", str(frame))
+        assert (count_pixels(page, "7a1fff") > 0) == is_filled != (count_pixels(page, "d55e00") > 0)
+    assert "Filled" in page.inner_text(".legend")
+    page.select_option("[name=clip]", index=1)
+    page.wait_for_selector("[data-clip='1']")
+    assert "Filled" not in page.inner_text(".legend")
 
 
 def test_a_run_makes_a_small_page(walk):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from tests.viewer.staged import files_clip
+from tests.viewer.staged import files_clip, with_fill
 from vtln.errors import InputError
 from vtln.motion.records import EndSite, Motion, Skeleton
 from vtln.viewer.clips import Clip
@@ -71,3 +71,12 @@ def test_what_cannot_be_drawn_is_refused(walk):
     ]:
         with pytest.raises(InputError, match=message):
             stage(clip)
+
+
+def test_both_kinds_of_fill_are_marked_and_a_skeletons_mark_reaches_its_head(walk):
+    markers = with_fill(with_fill(as_cloud(walk[:5]), 1, 7), 3, 2, "interpolated")
+    assert np.argwhere(figure_of(markers).filled).tolist() == [[1, 7], [3, 2]]
+    figure = figure_of(with_fill(walk[:5], 2))
+    assert figure.filled.shape == figure.points.shape[:2]
+    assert figure.filled.mean(axis=1).tolist() == [0, 0, 1, 0, 0]
+    assert figure_of(with_fill(walk[:5], [])).filled is None

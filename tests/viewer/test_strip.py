@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from tests.viewer.staged import files_clip
+from tests.viewer.staged import files_clip, with_fill
 from vtln.viewer.strip import pose_strip
 
 
@@ -30,3 +30,14 @@ def test_times_count_from_the_past_and_names_stay_text(clips):
         svg = pose_strip([replace(clips[0], name=name)], "svg", poses=3, note="").decode()
     texts = re.findall(r"<text[^>]*>(.*?)</text>", svg)
     assert texts[:5] == [r"$\oops_$&lt;/script&gt;&lt;b&gt;", "0 s", "0.4 s", "0.8 s", "Truth"]
+
+
+def test_filled_poses_are_violet_with_a_key(walk):
+    def strip(motion):
+        with matplotlib.rc_context({"svg.fonttype": "none"}):
+            return pose_strip([files_clip({"a": motion})], "svg", poses=2, note="").decode()
+
+    plain, filled = strip(walk[:2]), strip(with_fill(walk[:2], 1))
+    assert "filled" not in plain and " filled</text>" in filled
+    rods = plain.count("stroke: #d55e00")
+    assert filled.count("stroke: #7a1fff") == filled.count("stroke: #d55e00") == rods / 2

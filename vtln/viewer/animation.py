@@ -34,7 +34,9 @@ def animation(clips: Sequence[Clip], *, note: str, height: int, max_seconds: flo
         max_seconds: a longer clip is cut, with a warning.
     """
     scenes = [stage(clip) for clip in clips]
-    film = _Film(max(len(drawing.cast(scene)) for scene in scenes), height)
+    film = _Film(
+        max(len(drawing.cast(scene)) for scene in scenes), height, drawing.has_fills(scenes)
+    )
     frames = []
     for scene in scenes:
         actors = drawing.cast(scene)
@@ -62,7 +64,8 @@ def _camera_path(figure: Figure) -> Float[np.ndarray, "frames 3"]:
 class _Film:
     """Draws frames of one size, in one small palette."""
 
-    def __init__(self, panels: int, height: int) -> None:
+    def __init__(self, panels: int, height: int, has_fills: bool) -> None:
+        self.has_fills = has_fills
         rows = math.ceil(panels / _COLUMNS)
         self.columns = math.ceil(panels / rows)
         self.side = height * _OVERSAMPLING
@@ -71,6 +74,8 @@ class _Film:
         font = Path(matplotlib.get_data_path(), "fonts", "ttf", "DejaVuSans.ttf")
         self.font = ImageFont.truetype(font, self.side // 19)
         inks = [drawing.TEXT, drawing.PAST, drawing.TRUTH, *drawing.SERIES[:panels]]
+        if has_fills:
+            inks.append(drawing.FILLED)
         shades = [drawing.tint(ink, white) for ink in inks for white in (0, 0.3, 0.62)]
         colours = ["#ffffff", _FLOOR, _SHADOW, drawing.tint(_FLOOR, 0.6), *shades]
         self.palette = Image.new("P", (1, 1))
@@ -88,8 +93,10 @@ class _Film:
         if scene.past_seconds is not None:
             clock = "past" if scene.is_past(time) else f"+{time - scene.past_seconds:.1f} s"
         y = self.size[1] - margin
-        title = drawing.caption(title, 30 * self.columns - 8)
-        pen.text((margin, y), title, drawing.PAST, self.font, "ls")
+        key = f"{drawing.FILLED_KEY}  " if self.has_fills else ""
+        pen.text((margin, y), key, drawing.FILLED, self.font, "ls")
+        title = drawing.caption(title, 30 * self.columns - 8 - len(key))
+        pen.text((margin + self.font.getlength(key), y), title, drawing.PAST, self.font, "ls")
         pen.text((self.size[0] - margin, y), clock, drawing.PAST, self.font, "rs")
         return image.reduce(_OVERSAMPLING).quantize(palette=self.palette, dither=Image.Dither.NONE)
 

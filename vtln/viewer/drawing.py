@@ -1,5 +1,6 @@
 """What the GIF and the strip share: the player's light colours and viewpoint."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +12,11 @@ from vtln.viewer.staging import Figure, Scene
 
 # The light theme of templates/page.css.
 TEXT, MUTED, LINE, GRID = "#1b2230", "#5b6577", "#dde1e8", "#8793a6"
-PAST, TRUTH = "#667085", "#0072b2"
+PAST, TRUTH, FILLED = "#667085", "#0072b2", "#7a1fff"
 SERIES = ("#d55e00", "#009e73", "#b8589a", "#a67c00", "#3a9fd8", "#40354d")
+FILLED_KEY = "\u25cf filled"
 
+_FILLED_DOT = 1.5  # A filled marker is this much larger, so that more than its colour tells it.
 _VIEW = Rotation.from_euler("yx", [0.75, 0.22]).as_matrix()
 
 
@@ -38,6 +41,10 @@ def cast(scene: Scene) -> list[Actor]:
         for i, (name, samples) in enumerate(scene.models.items())
     ]
     return [Actor("Truth", scene.truth, TRUTH), *models] if scene.truth else models
+
+
+def has_fills(scenes: Sequence[Scene]) -> bool:
+    return any(actor.figure.filled is not None for scene in scenes for actor in cast(scene))
 
 
 def project(
@@ -67,14 +74,16 @@ def rods(scene: Scene, actor: Actor, time: float, origin: Float[np.ndarray, " 3"
     shown = np.ones(len(points), bool) if figure.hidden is None else ~figure.hidden[frame]
     ends = points[figure.bones]
     nearness = ends[..., 2].mean(axis=1) + np.where(np.less(figure.parents, 0), figure.radii, 0)
-    pale = tint(colour, 0.62)
     links = [list(link) for link in figure.links if shown[list(link)].all()]
     drawn = [Rod(points[link, :2], 0.008, tint(colour, 0.3)) for link in links]
     order = np.argsort(nearness)
     for j in order[shown[order]]:
-        drawn.append(Rod(ends[j, :, :2], 2 * figure.radii[j], colour))
+        ink, radius = colour, figure.radii[j]
+        if figure.filled is not None and figure.filled[frame, j]:
+            ink, radius = FILLED, radius * (_FILLED_DOT if max(figure.parents) < 0 else 1)
+        drawn.append(Rod(ends[j, :, :2], 2 * radius, ink))
         if figure.sides[j] < 0:
-            drawn.append(Rod(ends[j, :, :2], 1.3 * figure.radii[j], pale))
+            drawn.append(Rod(ends[j, :, :2], 1.3 * radius, tint(ink, 0.62)))
     return drawn
 
 

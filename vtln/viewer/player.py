@@ -50,7 +50,8 @@ def pack(scenes: Sequence[Scene]) -> dict[str, Any]:
         if rig not in rigs:
             rigs.append(rig)
         entry: dict[str, Any] = dict(rig=rigs.index(rig), fps=figure.fps, frames=len(figure.points))
-        return entry if figure.hidden is None else entry | {"gaps": _gaps(figure.hidden)}
+        masks = {"gaps": figure.hidden, "fills": figure.filled}
+        return entry | {key: _stretches(mask) for key, mask in masks.items() if mask is not None}
 
     clips = [
         {
@@ -68,9 +69,9 @@ def pack(scenes: Sequence[Scene]) -> dict[str, Any]:
     return {"step": _STEP, "rigs": rigs, "clips": clips}
 
 
-def _gaps(hidden: np.ndarray) -> list[list[int]]:
-    """Each gap as its point, its first frame and the frame after it."""
-    return [[i, gap.start, gap.stop] for i, row in enumerate(hidden.T) for gap in stretches(row)]
+def _stretches(mask: np.ndarray) -> list[list[int]]:
+    """Each marked stretch as its point, its first frame and the frame after it."""
+    return [[i, each.start, each.stop] for i, row in enumerate(mask.T) for each in stretches(row)]
 
 
 def _compressed(figures: Sequence[Figure]) -> str:

@@ -30,6 +30,7 @@ class Figure:
     Attributes:
         links: pairs of bare points to join by a thin line.
         hidden: the points that lie in a long gap, and are not drawn.
+        filled: the points that were estimated and not measured. They have a colour of their own.
         is_flat: whether the points lie in a picture's plane, which is seen face on.
     """
 
@@ -41,6 +42,7 @@ class Figure:
     radii: tuple[float, ...] = ()
     links: tuple[tuple[int, int], ...] = ()
     hidden: Bool[np.ndarray, "frames points"] | None = None
+    filled: Bool[np.ndarray, "frames points"] | None = None
     is_flat: bool = False
 
     @property
@@ -151,13 +153,29 @@ def _figure(name: str, motion: Motion) -> Figure:
             np.concatenate([motion.translations, offsets], axis=1),
         )
     names = (*skeleton.names, *(f"{skeleton.names[tip.parent]} (end)" for tip in tips))
+    joints = [*range(len(skeleton.names)), *(tip.parent for tip in tips)]  # Each point's joint.
     side = sides(skeleton.names)
-    side += tuple(side[tip.parent] for tip in tips)
     points = _finite(name, points, jointed=max(parents) >= 0)
-    figure = Figure(points, float(motion.fps), names, parents, side)
+    figure = Figure(
+        points,
+        float(motion.fps),
+        names,
+        parents,
+        tuple(side[joint] for joint in joints),
+        filled=_of_points(_filled_parts(motion), joints),
+    )
     if motion.kind == "points" and not tips:
         return replace(figure, hidden=motion.missing, is_flat=not points[..., 2].any())
     return _without_reference_root(figure)
+
+
+def _filled_parts(motion: Motion) -> Bool[np.ndarray, "frames joints"] | None:
+    masks = [mask for mask in (motion.interpolated, motion.filled) if mask is not None]
+    return np.logical_or.reduce(masks) if np.any(masks) else None
+
+
+def _of_points(mask: np.ndarray | None, points: Sequence[int]) -> np.ndarray | None:
+    return None if mask is None else mask[:, points]
 
 
 def _finite(name: str, points: np.ndarray, jointed: bool) -> np.ndarray:
@@ -185,8 +203,18 @@ def _without_reference_root(figure: Figure) -> Figure:
     if np.ptp(tether) <= 0.01 * np.ptp(body[0], axis=0).max():
         return figure
     parents = tuple(max(parent - 1, -1) for parent in figure.parents[1:])
-    return _without_reference_root(
-        Figure(body, figure.fps, figure.names[1:], parents, figure.sides[1:])
+    rest = _with_points(figure, range(1, len(figure.parents)))
+    return _without_reference_root(replace(rest, parents=parents))
+
+
+def _with_points(figure: Figure, points: Sequence[int]) -> Figure:
+    """A jointed figure with these of its points. The caller gives them their parents."""
+    return replace(
+        figure,
+        points=figure.points[:, points],
+        names=tuple(figure.names[point] for point in points),
+        sides=tuple(figure.sides[point] for point in points),
+        filled=_of_points(figure.filled, points),
     )
 
 
@@ -216,12 +244,8 @@ def _with_radii(figure: Figure) -> Figure:
         return replace(figure, radii=radii)
     children = [j for j, parent in enumerate(figure.parents) if parent == heads[0]]
     crown = max(children, key=lambda j: lengths[j], default=heads[0])
-    centre = figure.points[:, [heads[0], crown]].mean(axis=1, keepdims=True)
-    return Figure(
-        np.concatenate([figure.points, centre], axis=1),
-        figure.fps,
-        (*figure.names, figure.names[heads[0]]),
-        (*figure.parents, -1),
-        (*figure.sides, 0),
-        (*radii, 0.048),
+    with_ball = _with_points(figure, [*range(len(radii)), heads[0]])
+    with_ball.points[:, -1] = figure.points[:, [heads[0], crown]].mean(axis=1)
+    return replace(
+        with_ball, parents=(*figure.parents, -1), sides=(*figure.sides, 0), radii=(*radii, 0.048)
     )

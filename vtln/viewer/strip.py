@@ -23,7 +23,7 @@ _METADATA: dict[str, dict[str, Any]] = {
 FORMATS = tuple(_METADATA)
 
 # In body heights, which are drawn one inch tall.
-_ROW, _HEADING, _MARGIN = 1.3, 0.35, 0.15
+_ROW, _HEADING, _LINE, _MARGIN = 1.3, 0.35, 0.2, 0.15
 _LETTER = 0.085
 _DPI, _MAX_PIXELS = 160, 16000
 
@@ -45,7 +45,10 @@ def pose_strip(clips: Sequence[Clip], format: str, *, poses: int, note: str) -> 
     widths = [np.ptp(points[..., 0], axis=1) for points in seen]
     pitch = float(np.clip(max(np.percentile(each, 80) for each in widths) + 0.15, 0.65, 1.3))
     width = left + pitch * max(len(_times(scene, poses)) for scene in scenes) + 2 * _MARGIN
-    height = len(actors) * _ROW + len(scenes) * _HEADING + 2 * _MARGIN + (0.2 if note else 0)
+    footer = {drawing.FILLED_KEY: drawing.FILLED} if drawing.has_fills(scenes) else {}
+    if note:
+        footer[drawing.caption(note, int(width / 0.07))] = drawing.MUTED
+    height = len(actors) * _ROW + len(scenes) * _HEADING + 2 * _MARGIN + len(footer) * _LINE
 
     figure = Figure(figsize=(width, height))
     axes = figure.add_axes((0, 0, 1, 1), xlim=(-_MARGIN, width - _MARGIN))
@@ -56,7 +59,8 @@ def pose_strip(clips: Sequence[Clip], format: str, *, poses: int, note: str) -> 
         times = _times(scene, poses)
         _draw_scene(axes, scene, times, left + pitch * (np.arange(len(times)) + 0.5), top)
         top -= _HEADING + _ROW * len(drawing.cast(scene))
-    _write(axes, 0, top - 0.15, drawing.caption(note, int(width / 0.07)), size=8)
+    for line, (text, colour) in enumerate(footer.items()):
+        _write(axes, 0, top - 0.15 - line * _LINE, text, size=8, color=colour)
     file = io.BytesIO()
     dpi = min(_DPI, _MAX_PIXELS / max(width, height))
     figure.savefig(file, format=format, dpi=dpi, facecolor="white", metadata=_METADATA[format])

@@ -4,8 +4,8 @@ const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
 class Figure {
   /** `next` yields the coordinates one track at a time. */
-  constructor({ fps, frames, gaps = [] }, rig, next) {
-    Object.assign(this, { links: [], flat: false }, rig, { fps, frames, gaps, seconds: (frames - 1) / fps });
+  constructor({ fps, frames, gaps = [], fills = [] }, rig, next) {
+    Object.assign(this, { links: [], flat: false }, rig, { fps, frames, gaps, fills, seconds: (frames - 1) / fps });
     const width = 3 * rig.parents.length;
     this.points = new Float32Array(frames * width);
     this.centres = Array.from({ length: frames }, () => [0, 0, 0]);
@@ -27,10 +27,10 @@ class Figure {
     return this.parents.map((_, j) => [mix(3 * j), mix(3 * j + 1), mix(3 * j + 2)]);
   }
 
-  /** The points that lie in a long gap at this time. */
-  hidden(time) {
+  /** The points that lie in one of the `stretches`, such as `gaps` or `fills`, at this time. */
+  marked(stretches, time) {
     const frame = Math.round(clamp(time * this.fps, 0, this.frames - 1));
-    return new Set(this.gaps.filter(([, from, to]) => from <= frame && frame < to).map(([point]) => point));
+    return new Set(stretches.filter(([, from, to]) => from <= frame && frame < to).map(([point]) => point));
   }
 
   /** The body's centre averaged over about a second, so that a camera on it does not sway. */

@@ -104,6 +104,7 @@ class MotionPlayer extends HTMLElement {
     const sided = figures.some((figure) => figure.sides.some(Boolean));
     for (const key of this.querySelectorAll(".has-past")) key.hidden = clip.past === null;
     for (const key of this.querySelectorAll(".sided")) key.hidden = !sided;
+    this.querySelector(".has-fills").hidden = !figures.some((figure) => figure.fills.length);
     this.caption();
     this.draw();
   }

@@ -5,6 +5,7 @@ const CAMERA_DISTANCE = 4;
 const FLOOR_RADIUS = 1.7;
 const TILE = 0.25;
 const CAPTION = 36; // Pixels kept free above a figure.
+const FILLED_DOT = 1.5; // A filled marker is this much larger, so that more than its colour tells it.
 
 class Stage {
   constructor(canvas) {
@@ -41,6 +42,7 @@ class Stage {
     pen.lineCap = pen.lineJoin = "round";
     const style = getComputedStyle(canvas);
     this.colour = (name) => style.getPropertyValue(`--${name}`).trim();
+    this.filledColour = this.colour("filled");
     this.joints = [];
     this.boxes(panels.length).forEach((box, i) => {
       pen.save();
@@ -57,7 +59,8 @@ class Stage {
       figures.map((figure, i) => ({
         figure,
         pose: figure.pose(time),
-        hidden: figure.hidden(time),
+        hidden: figure.marked(figure.gaps, time),
+        filled: figure.marked(figure.fills, time),
         focus: figure.focus(time),
         colour: this.colour(inPast ? "past" : colour),
         alpha: i ? 0.35 : 1,
@@ -135,7 +138,8 @@ class Stage {
     this.stroke([trail.map(onFloor).filter(({ depth }) => depth > 0.5)], colour, 1.5, (this.showsPaths ? 0.8 : 0.4) * alpha);
   }
 
-  rods({ figure, pose, hidden, colour, alpha }, { project }) {
+  rods({ figure, pose, hidden, filled, colour, alpha }, { project }) {
+    const bare = figure.parents.every((parent) => parent < 0);
     const points = pose.map(project);
     const isShown = (j) => !hidden.has(j) && points[j].depth >= 0.5;
     const links = figure.links.filter((ends) => ends.every(isShown)).map(([start, end]) => {
@@ -145,11 +149,13 @@ class Stage {
     const bones = points.flatMap((to, j) => {
       const from = points[figure.parents[j]] ?? to;
       if (!isShown(j) || from.depth < 0.5) return [];
-      this.joints.push({ ...to, name: figure.names[j] });
-      const width = Math.max(2 * figure.radii[j] * to.scale, 1.2);
+      const isFilled = filled.has(j);
+      this.joints.push({ ...to, name: figure.names[j] + (isFilled ? " (filled)" : "") });
+      const width = Math.max(2 * figure.radii[j] * to.scale, 1.2) * (isFilled && bare ? FILLED_DOT : 1);
+      const ink = isFilled ? this.filledColour : colour;
       // A ball covers the rods that end inside it.
       const depth = (from.depth + to.depth) / 2 - (from === to ? figure.radii[j] : 0);
-      return { from, to, width, depth, colour, alpha, left: figure.sides[j] < 0 };
+      return { from, to, width, depth, colour: ink, alpha, left: figure.sides[j] < 0 };
     });
     return [...links, ...bones];
   }
