@@ -86,3 +86,60 @@ def test_a_made_up_participant_completes_the_survey(open_page, clips, walk, tmp_
     page.click("#restart")
     page.dblclick("text=A is closer")
     assert page.inner_text("#status").startswith("1 of 4")
+
+
+def saved_answers(page):
+    key = f"vtln-survey-{page.get_attribute('#ballot', 'data-survey')}"
+    sheet = json.loads(page.evaluate("key => localStorage.getItem(key)", key))
+    return "".join(answer or "-" for answer in sheet["answers"])
+
+
+def is_playing(page):
+    return page.eval_on_selector("motion-player", "player => player.playing")
+
+
+@pytest.mark.slow
+def test_keys_cast_no_stray_votes_and_each_question_plays(open_page, clips):
+    page = open_page(survey_of(clips, questions=4).page, reduced_motion="no-preference")
+    page.click("text=A is closer")
+    page.keyboard.press("Space")
+    assert (saved_answers(page), is_playing(page)) == ("A---", False)
+
+    page.focus("text=B is closer")
+    for _ in range(6):  # A key that is held down repeats.
+        page.keyboard.down("Enter")
+    page.keyboard.up("Enter")
+    assert (saved_answers(page), is_playing(page)) == ("AB--", True)
+
+    page.fill("[name=time]", "5")
+    assert not is_playing(page)
+    page.click("#back")
+    assert is_playing(page)
+    page.keyboard.press("Space")
+    assert page.inner_text("#question").startswith("Question 2") and not is_playing(page)
+
+
+@pytest.mark.slow
+def test_two_tabs_keep_each_others_answers_and_a_phone_shows_how_to_finish(open_page, clips):
+    first = open_page(survey_of(clips, questions=4).page, viewport={"width": 360, "height": 640})
+    second = first.context.new_page()
+    second.goto(first.url)
+    first.click("text=A is closer")
+    second.wait_for_selector("text=Question 2 of 4")
+    second.click("text=B is closer")
+    first.wait_for_selector("text=Question 3 of 4")
+
+    # A tab that is told nothing still shows a question that has been answered since.
+    first.evaluate("""() => {
+        const [key] = Object.keys(localStorage);
+        const sheet = JSON.parse(localStorage[key]);
+        localStorage[key] = JSON.stringify({ ...sheet, answers: ["A", "B", "B", null] });
+    }""")
+    first.dispatch_event("text=A is closer", "click")
+    assert saved_answers(first) == "ABB-"
+
+    first.dispatch_event("text=A is closer", "click")  # Unlike a click, this does not scroll.
+    assert saved_answers(first) == "ABBA"
+    assert "Download your answers" in first.inner_text("#status")
+    finish = first.locator(".finish").bounding_box()
+    assert 0 < finish["y"] < 640 - finish["height"]

@@ -4,8 +4,8 @@ const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
 class Figure {
   /** `next` yields the coordinates one track at a time. */
-  constructor({ fps, frames, gaps = [], fills = [] }, rig, next) {
-    Object.assign(this, { links: [], flat: false }, rig, { fps, frames, gaps, fills, seconds: (frames - 1) / fps });
+  constructor({ fps, frames, gaps = [], fills = [], guessedRate = false }, rig, next) {
+    Object.assign(this, { links: [], flat: false }, rig, { fps, frames, gaps, fills, guessedRate, seconds: (frames - 1) / fps });
     const width = 3 * rig.parents.length;
     this.points = new Float32Array(frames * width);
     this.centres = Array.from({ length: frames }, () => [0, 0, 0]);
@@ -25,6 +25,10 @@ class Figure {
     const [before, after] = [Math.floor(at) * width, Math.ceil(at) * width];
     const mix = (i) => this.points[before + i] * (1 - (at % 1)) + this.points[after + i] * (at % 1);
     return this.parents.map((_, j) => [mix(3 * j), mix(3 * j + 1), mix(3 * j + 2)]);
+  }
+
+  hasEnded(time) {
+    return time > this.seconds + 0.5 / this.fps;
   }
 
   /** The points that lie in one of the `stretches`, such as `gaps` or `fills`, at this time. */

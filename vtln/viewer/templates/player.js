@@ -4,6 +4,8 @@ const ALL = "all";
 const SERIES_COLOURS = 6;
 const PAUSE_AT_END = 0.5;
 
+const make = (tag, properties) => Object.assign(document.createElement(tag), properties);
+
 class MotionPlayer extends HTMLElement {
   time = 0;
   panels = [];
@@ -23,11 +25,17 @@ class MotionPlayer extends HTMLElement {
     ui.reset.onclick = () => this.lookHome();
     this.listenToPointers(this.stage.canvas);
     addEventListener("keydown", (event) => this.onKey(event));
+    // A clicked button would keep the focus, and Space would press it again instead of pausing.
+    addEventListener("click", ({ detail, target }) => detail && target.closest("button")?.blur());
     addEventListener("themechange", () => this.draw());
     new ResizeObserver(() => this.clip && this.arrange()).observe(this.stage.canvas);
     new IntersectionObserver((seen) => (this.hiddenByScroll = !seen.at(-1).isIntersecting)).observe(this);
     this.show(0);
-    this.play(!matchMedia("(prefers-reduced-motion: reduce)").matches);
+    this.autoplay();
+  }
+
+  autoplay() {
+    if (!matchMedia("(prefers-reduced-motion: reduce)").matches) this.play(true);
   }
 
   /** Switch to a clip, from its start. */
@@ -53,7 +61,6 @@ class MotionPlayer extends HTMLElement {
 
   /** A coloured strip for each row of labels. */
   showLabels(strips) {
-    const make = (tag, properties) => Object.assign(document.createElement(tag), properties);
     const rows = strips.flatMap(({ name, runs }) => {
       const strip = make("div");
       for (const [label, colour, frames] of runs) {
@@ -80,16 +87,18 @@ class MotionPlayer extends HTMLElement {
     const { ui, clip } = this;
     const blind = this.querySelector(".choosers").hidden;
     const models = clip.models
-      .map((model, i) => ({ ...model, colour: `series-${blind ? 0 : i % SERIES_COLOURS}` }))
+      .map((model, i) => ({ ...model, series: blind ? 0 : i }))
       .filter(({ name }) => [ALL, `:${name}`].includes(ui.model.value));
     const most = Math.max(0, ...models.map(({ samples }) => samples.length));
     const numbers = Array.from({ length: most }, (_, i) => [`${i + 1} of ${most}`, i]);
     this.offer(ui.sample, most > 1 ? [...numbers, ["All together", ALL]] : numbers, !blind && ALL);
-    const groups = models.map(({ name, colour, samples }) => {
-      const chosen = samples[Math.min(+ui.sample.value, samples.length - 1)];
-      return { name, colour, figures: ui.sample.value === ALL ? samples : [chosen] };
-    });
-    if (clip.truth) groups.unshift({ name: "Truth", colour: "truth", figures: [clip.truth] });
+    const futures = this.futuresOf(models);
+    const groups = models.map(({ name }, i) => ({
+      name,
+      figures: futures[i].map(({ figure }) => figure),
+      colours: futures[i].map(({ colour }) => colour),
+    }));
+    if (clip.truth) groups.unshift({ name: "Truth", figures: [clip.truth], colours: ["truth"] });
     ui.layout.parentElement.hidden = groups.length < 2;
     this.panels = ui.layout.value === "overlay" ? [groups] : groups.map((group) => [group]);
 
@@ -97,7 +106,7 @@ class MotionPlayer extends HTMLElement {
     this.seconds = Math.max(...figures.map((figure) => figure.seconds));
     this.fps = Math.max(...figures.map((figure) => figure.fps));
     ui.time.max = Math.round(this.seconds * this.fps);
-    const future = `var(--${models[0]?.colour ?? "truth"})`;
+    const future = `var(--${futures[0]?.[0].colour ?? "truth"})`;
     this.style.setProperty("--future", future);
     this.style.setProperty("--before", clip.past === null ? future : "var(--past)");
     this.style.setProperty("--past-share", Math.min(clip.past / this.seconds || 0, 1));
@@ -105,18 +114,57 @@ class MotionPlayer extends HTMLElement {
     for (const key of this.querySelectorAll(".has-past")) key.hidden = clip.past === null;
     for (const key of this.querySelectorAll(".sided")) key.hidden = !sided;
     this.querySelector(".has-fills").hidden = !figures.some((figure) => figure.fills.length);
+    this.listFutures(most > 1 ? futures.flat() : []);
     this.caption();
     this.draw();
   }
 
+  /** Each model's chosen samples. The first has the model's colour, and the others take unused ones. */
+  futuresOf(models) {
+    const choice = this.ui.sample.value;
+    let spare = -1;
+    const nextSpare = () => {
+      do spare++;
+      while (models.some(({ series }) => series === spare));
+      return spare;
+    };
+    return models.map(({ name, series, samples }) => {
+      const futures = samples.map((figure, i) => ({
+        figure,
+        colour: this.seriesColour(i ? nextSpare() : series),
+        label: samples.length === 1 ? name : `${models.length > 1 ? name : "Sample"} ${i + 1}`,
+      }));
+      return choice === ALL ? futures : [futures[Math.min(+choice, futures.length - 1)]];
+    });
+  }
+
+  /** The name of a colour's CSS variable. Beyond those of page.css, hues are a golden angle apart. */
+  seriesColour(index) {
+    const name = `series-${index}`;
+    if (index >= SERIES_COLOURS) this.style.setProperty(`--${name}`, `hsl(${(137.5 * index + 255) % 360} 60% 50%)`);
+    return name;
+  }
+
+  /** The legend's entries for several futures. They stand in for its one entry "Future". */
+  listFutures(futures) {
+    const keys = futures.map(({ label, colour }) => {
+      const key = make("span", { textContent: label });
+      key.prepend(make("i", { style: `--colour: var(--${colour})` }));
+      return key;
+    });
+    this.querySelector(".futures").replaceChildren(...keys);
+    this.querySelector(".one-future").hidden = this.clip.past === null || keys.length > 0;
+  }
+
   caption() {
+    this.endings = [];
     const captions = this.stage.boxes(this.panels.length).map(({ x, y, w, h }, i) => {
       const box = document.createElement("div");
       box.style.cssText = `left: ${x}px; top: ${y}px; width: ${w}px; height: ${h}px`;
-      for (const { name, colour } of this.panels[i]) {
-        const label = box.appendChild(document.createElement("span"));
-        label.textContent = name;
-        label.style.setProperty("--colour", `var(--${colour})`);
+      for (const { name, figures: [figure], colours: [colour] } of this.panels[i]) {
+        box.append(make("span", { textContent: name, style: `--colour: var(--${colour})` }));
+        if (figure.guessedRate) box.append(make("small", { textContent: `${figure.fps} fps guessed` }));
+        this.endings.push({ figure, mark: box.appendChild(make("small", { textContent: "ended" })) });
       }
       return box;
     });
@@ -128,6 +176,7 @@ class MotionPlayer extends HTMLElement {
     const time = Math.min(this.time, this.seconds);
     const { past } = this.clip;
     this.stage.draw(this.panels, time, past !== null && time <= past + 1e-6);
+    for (const { figure, mark } of this.endings) mark.hidden = !figure.hasEnded(time);
     this.ui.time.value = Math.round(time * this.fps);
     this.style.setProperty("--now", time / this.seconds || 0);
     // When a clip has a past, the clock shows the horizon: 0 is the last frame that the model saw.
@@ -216,7 +265,8 @@ class MotionPlayer extends HTMLElement {
 
   onKey(event) {
     const { target, key } = event;
-    const ours = this.contains(target) || (target === document.body && !this.hiddenByScroll);
+    const isControl = target.tabIndex >= 0;
+    const ours = this.contains(target) || (!isControl && !this.hiddenByScroll);
     if (!ours || event.ctrlKey || event.metaKey || event.altKey || target.matches("select")) return;
     const actions = {
       ",": () => this.seek(+this.ui.time.value - 1),

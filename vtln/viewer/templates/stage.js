@@ -1,4 +1,5 @@
-// Draws panels of figures on a canvas. A panel is a list of groups: {name, colour, figures}.
+// Draws panels of figures on a canvas. A panel is a list of groups: {name, figures, colours},
+// with a colour for each figure.
 
 const HOME = { yaw: 0.75, pitch: 0.22, zoom: 1 };
 const CAMERA_DISTANCE = 4;
@@ -55,15 +56,15 @@ class Stage {
   }
 
   drawPanel(groups, box, time, inPast) {
-    const actors = groups.flatMap(({ colour, figures }) =>
+    const actors = groups.flatMap(({ figures, colours }) =>
       figures.map((figure, i) => ({
         figure,
         pose: figure.pose(time),
         hidden: figure.marked(figure.gaps, time),
         filled: figure.marked(figure.fills, time),
         focus: figure.focus(time),
-        colour: this.colour(inPast ? "past" : colour),
-        alpha: i ? 0.35 : 1,
+        colour: this.colour(inPast ? "past" : colours[i]),
+        alpha: figure.hasEnded(time) ? 0.35 : 1,
       })),
     );
     const flat = actors.every((actor) => actor.figure.flat);

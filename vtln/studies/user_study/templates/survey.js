@@ -22,9 +22,9 @@
     } catch {
       // Storage is blocked or damaged. Saving will tell which.
     }
-    return blankSheet();
+    return null;
   };
-  let sheet = load();
+  let sheet = load() ?? blankSheet();
 
   const save = () => {
     try {
@@ -45,6 +45,7 @@
     byId("skip").disabled = current === clips.length - 1;
     byId("download").disabled = byId("restart").disabled = done === 0;
     byId("download").classList.toggle("primary", complete);
+    byId("ballot").classList.toggle("complete", complete);
     Object.assign(document.querySelector("progress"), { max: clips.length, value: done });
     const keeping = stored ? "This browser keeps them." : "This browser cannot keep them: do not reload.";
     byId("status").textContent = complete
@@ -55,25 +56,46 @@
   const ask = (index) => {
     current = index;
     player.show(index);
+    player.autoplay();
     refresh();
   };
-  const resume = () => ask(Math.max(sheet.answers.indexOf(null), 0));
+
+  /** Go to the first open question from `start` on, or else to the instruction to download. */
+  const proceed = (start) => {
+    const open = [start, 0].map((from) => sheet.answers.indexOf(null, from)).find((i) => i >= 0);
+    if (open !== undefined) return ask(open);
+    refresh();
+    document.querySelector(".finish").scrollIntoView({ block: "nearest" });
+  };
+
+  /** Take over what another tab has saved. Returns whether that changed the question on show. */
+  const catchUp = () => {
+    const before = sheet;
+    sheet = (stored && load()) || sheet;
+    const isStale = sheet.participant !== before.participant || sheet.answers[current] !== before.answers[current];
+    if (isStale) proceed(0);
+    else refresh();
+    return isStale;
+  };
 
   for (const choice of choices) {
     choice.onclick = (event) => {
       // A double click would also answer the next question, unseen.
       if (event.detail > 1) return;
+      // With the focus on this button, Space or a held Enter would vote again.
+      byId("question").focus({ preventScroll: true });
+      // Not every browser tells a page that was opened from disk of another tab's changes.
+      if (catchUp()) return;
       sheet.answers[current] = choice.value;
       sheet.revision++;
       save();
-      const open = [current, 0].map((from) => sheet.answers.indexOf(null, from)).find((i) => i >= 0);
-      if (open === undefined) refresh();
-      else ask(open);
+      proceed(current);
     };
   }
   byId("back").onclick = () => ask(current - 1);
   byId("skip").onclick = () => ask(current + 1);
   byId("download").onclick = () => {
+    catchUp();
     const link = document.createElement("a");
     link.href = URL.createObjectURL(new Blob([JSON.stringify(sheet)], { type: "application/json" }));
     link.download = `answers-${sheet.participant}.json`;
@@ -83,14 +105,9 @@
     if (!confirm("Clear the answers in this browser? Download them first if they should count.")) return;
     sheet = blankSheet();
     save();
-    resume();
+    proceed(0);
   };
-  // Another tab of this survey must not overwrite these answers with older ones.
-  addEventListener("storage", ({ key }) => {
-    if (key !== storageKey) return;
-    sheet = load();
-    refresh();
-  });
+  addEventListener("storage", ({ key }) => key === storageKey && catchUp());
   save();
-  resume();
+  proceed(0);
 }
