@@ -47,6 +47,15 @@ def test_a_run_writes_a_page_that_plays_and_has_its_scores(tiny_run, open_page):
     page.click("[name=play]")
     page.wait_for_function("document.querySelector('[name=time]').value > 74")
 
+    offered = page.locator("[name=model] option").all_inner_texts()
+    assert offered == ["vtln", "zero velocity (baseline)", "seed replay (baseline)", "All together"]
+    for baseline, is_still in zip(offered[1:], (True, False), strict=False):
+        page.select_option("[name=model]", label=baseline)
+        assert page.locator(".captions span").all_inner_texts() == ["Truth", baseline]
+        script = "p => [49, 60].map(frame => p.panels[1][0].figures[0].pose(frame / 25))"
+        last, later = np.array(page.eval_on_selector("motion-player", script))
+        assert (np.ptp(later - last, axis=0).max() < 0.01) == is_still
+
 
 @pytest.mark.slow
 def test_the_clips_are_the_stored_forecasts(tiny_run):

@@ -1,9 +1,11 @@
+import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from tests.viewer.staged import files_clip, with_fill
+from vtln.motion.records import with_source
 from vtln.viewer.clips import Clip
 from vtln.viewer.player import player_page
 from vtln.viewer.staging import stage
@@ -164,6 +166,44 @@ def test_filled_frames_have_a_colour_and_a_key(open_page, walk):
     page.select_option("[name=clip]", index=1)
     page.wait_for_selector("[data-clip='1']")
     assert "Filled" not in page.inner_text(".legend")
+
+
+@pytest.mark.slow
+def test_each_future_has_a_colour_and_a_key_of_its_own(open_page, walk):
+    def keys():
+        key = "[i.parentNode.innerText, getComputedStyle(i).backgroundColor]"
+        found = page.eval_on_selector_all(".futures i", f"all => all.map(i => {key})")
+        return {name: bytes(map(int, re.findall(r"\d+", colour))).hex() for name, colour in found}
+
+    futures = [walk[6 * i : 6 * i + 3] for i in range(1, 9)]
+    page = open_page(player_page([Clip("", 1, walk[:3], {"a": futures, "b": futures[:1]})], ""))
+    page.fill("[name=time]", "2")
+    colours = keys()
+    assert list(colours) == [*(f"a {i}" for i in range(1, 9)), "b"]
+    assert len(set(colours.values())) == 9
+    assert all(count_pixels(page, colour) > 20 for colour in colours.values())
+    page.select_option("[name=sample]", label="3 of 8")
+    assert keys() == {name: colours[name] for name in ("a 3", "b")}
+    assert count_pixels(page, colours["a 3"]) > 500 and count_pixels(page, colours["a 1"]) == 0
+
+
+@pytest.mark.slow
+def test_an_ended_clip_and_a_guessed_rate_are_marked_and_the_theme_is_kept(open_page, walk):
+    def marks():
+        boxes = page.locator(".captions > div").all()
+        return [box.locator("small:visible").all_inner_texts() for box in boxes]
+
+    clip = files_clip({"short": walk[:4], "long": with_source(walk[:9], has_rate=False)})
+    page = open_page(player_page([clip], ""))
+    page.fill("[name=time]", "3")
+    assert marks() == [[], ["25 fps guessed"]] and count_pixels(page, "d55e00") > 500
+    page.keyboard.press(".")
+    assert marks() == [["ended"], ["25 fps guessed"]] and count_pixels(page, "d55e00") < 100
+
+    for theme in ("dark", "light"):
+        page.click("#theme")
+        page.reload()
+        assert page.get_attribute("html", "data-theme") == theme
 
 
 def test_a_run_makes_a_small_page(walk):

@@ -8,6 +8,7 @@ import pytest
 from PIL import Image
 
 from tests.viewer.staged import files_clip, with_fill
+from vtln.motion.records import with_source
 from vtln.viewer.strip import pose_strip
 
 
@@ -32,7 +33,7 @@ def test_times_count_from_the_past_and_names_stay_text(clips):
     assert texts[:5] == [r"$\oops_$&lt;/script&gt;&lt;b&gt;", "0 s", "0.4 s", "0.8 s", "Truth"]
 
 
-def test_filled_poses_are_violet_with_a_key(walk):
+def test_filled_poses_are_violet_with_a_key_and_a_guessed_rate_is_noted(walk):
     def strip(motion):
         with matplotlib.rc_context({"svg.fonttype": "none"}):
             return pose_strip([files_clip({"a": motion})], "svg", poses=2, note="").decode()
@@ -41,3 +42,5 @@ def test_filled_poses_are_violet_with_a_key(walk):
     assert "filled" not in plain and " filled</text>" in filled
     rods = plain.count("stroke: #d55e00")
     assert filled.count("stroke: #7a1fff") == filled.count("stroke: #d55e00") == rods / 2
+    assert "guessed" not in plain
+    assert "25 fps guessed" in strip(with_source(walk[:2], has_rate=False))

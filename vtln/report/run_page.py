@@ -26,12 +26,18 @@ from vtln.runs.results import REPORT, ResultRow, Results
 from vtln.viewer.pages import render
 from vtln.viewer.player import player_data
 from vtln.viewer.portraits import label_colours, portraits
-from vtln.viewer.runs import PAST_SECONDS, as_clips, why_undrawable
+from vtln.viewer.runs import (
+    PAST_SECONDS,
+    WATCHED_BASELINES,
+    as_clips,
+    baselines_to_watch,
+    why_undrawable,
+)
 
 # These keep a page under 5 MB, and its making to seconds.
 PAGE_CLIPS, PAGE_SAMPLES = 32, 5
 _ACTIONS, _PLAYER_CLIPS = 20, 8
-_FIGURES, _COORDINATES, _PLAYER_BYTES = 100, 1_500_000, 3_000_000
+_FIGURES, _COORDINATES, _PLAYER_BYTES = 170, 2_500_000, 3_000_000
 _SCORING = ("clips", "trials", "moving_joints", "up_to_horizon")
 
 
@@ -110,8 +116,10 @@ def _player_size(run: Viewable, actions: int) -> tuple[int, int]:
     frames = run.results.frames + PAST_SECONDS * run.representation.fps
     size = 3 * frames * (len(run.representation.skeleton.names) + 1)
     figures = int(min(_FIGURES, _COORDINATES / size)) // actions
-    samples = max(1, min(run.results.scoring.trials, PAGE_SAMPLES, figures // 2 - 1))
-    return max(1, min(_clip_count(run.results), _PLAYER_CLIPS, figures // (1 + samples))), samples
+    others = 1 + len(WATCHED_BASELINES)  # The truth is a figure too.
+    samples = max(1, min(run.results.scoring.trials, PAGE_SAMPLES, figures // 2 - others))
+    clips = min(_clip_count(run.results), _PLAYER_CLIPS, figures // (others + samples))
+    return max(1, clips), samples
 
 
 def _player(
@@ -123,7 +131,8 @@ def _player(
         return dict(clips=None, remark=f"This run has no player, as {lack}.")
     model, watched = results.model, []
     for action, each in forecasts.items():
-        watched += as_clips({model: run}, action, {model: each.first(clips)})
+        own = each.first(clips)
+        watched += as_clips({model: run}, action, {model: own} | baselines_to_watch(run, own))
     try:
         data = player_data(watched)
     except InputError as error:

@@ -45,7 +45,8 @@ def animation(clips: Sequence[Clip], *, note: str, height: int, max_seconds: flo
             name = repr(scene.name) if scene.name else "the motion"
             logger.warning("the GIF shows the first %g s of %s", max_seconds, name)
         paths = [_camera_path(actor.figure) for actor in actors]
-        title = " \u00b7 ".join(filter(None, [scene.name if len(scenes) > 1 else "", note]))
+        remarks = [scene.name if len(scenes) > 1 else "", note, drawing.rate_note([scene])]
+        title = " \u00b7 ".join(filter(None, remarks))
         for frame in range(round(min(seconds, max_seconds) * _FPS) + 1):
             frames.append(film.frame(scene, paths, frame / _FPS, title))
     file = io.BytesIO()
@@ -118,7 +119,8 @@ class _Film:
                 pen.ellipse(
                     (x - radius + 0.5, y - radius + 0.5, x + radius, y + radius), rod.colour
                 )
-        label = drawing.caption(actor.label, 27)
+        ending = " (ended)" if actor.figure.has_ended(time) else ""
+        label = drawing.caption(actor.label, 27 - len(ending)) + ending
         pen.text((self.side / 2, self.side / 12), label, drawing.TEXT, self.font, "ms")
         return image
 

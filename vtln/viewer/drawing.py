@@ -47,6 +47,12 @@ def has_fills(scenes: Sequence[Scene]) -> bool:
     return any(actor.figure.filled is not None for scene in scenes for actor in cast(scene))
 
 
+def rate_note(scenes: Sequence[Scene]) -> str:
+    """Says that the times rest on a guessed frame rate, if any of them do."""
+    figures = [actor.figure for scene in scenes for actor in cast(scene)]
+    return next((f"{each.fps:g} fps guessed" for each in figures if not each.has_rate), "")
+
+
 def project(
     points: Float[np.ndarray, "... 3"], face_on: bool = False
 ) -> Float[np.ndarray, "... 3"]:

@@ -50,6 +50,8 @@ def pack(scenes: Sequence[Scene]) -> dict[str, Any]:
         if rig not in rigs:
             rigs.append(rig)
         entry: dict[str, Any] = dict(rig=rigs.index(rig), fps=figure.fps, frames=len(figure.points))
+        if not figure.has_rate:
+            entry["guessedRate"] = True
         masks = {"gaps": figure.hidden, "fills": figure.filled}
         return entry | {key: _stretches(mask) for key, mask in masks.items() if mask is not None}
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from vtln.errors import InputError
+from vtln.evaluation.baselines import ZERO_VELOCITY, baseline_forecasts
 from vtln.motion.records import Motion
 from vtln.runs.finished import Viewable
 from vtln.runs.forecasts import Forecasts
@@ -13,6 +14,8 @@ from vtln.viewer.clips import Clip
 from vtln.viewer.portraits import label_colours
 
 PAST_SECONDS = 2
+# The running averages hold one pose, so to the eye they are zero velocity again.
+WATCHED_BASELINES = (ZERO_VELOCITY, "seed replay")
 _NO_LABEL = ("", "")
 
 
@@ -46,18 +49,22 @@ def shared_clips(
 def as_clips(
     runs: Mapping[str, Viewable], title: str, forecasts: Mapping[str, Forecasts]
 ) -> list[Clip]:
-    """The test clips that some runs share, each with the end of its past. Keys are runs' names."""
+    """The test clips that some runs share, each with the end of its past.
+
+    The keys of `forecasts` are the runs' names, and then those of any baselines.
+    """
     representation = runs[next(iter(forecasts))].representation
     longest = max(forecasts.values(), key=lambda each: each.truth.shape[1])
     past = longest.past[:, -math.ceil(PAST_SECONDS * representation.fps) :]
     past_frames = past.shape[1]
+    labelled = {name: each for name, each in forecasts.items() if each.labels}
 
     def motion(clip: int, future: np.ndarray) -> Motion:
         return representation.to_motion(np.concatenate([past[clip], future]), past_frames)
 
     def strips(clip: int) -> dict[str, list[tuple[str, str]]]:
         rows = {}
-        for name, each in forecasts.items():
+        for name, each in labelled.items():
             palette = list(label_colours(runs[name].results.labels).items())
             frames = past_frames + each.truth.shape[1]
             for whose, labels in each.labels.items():
@@ -67,7 +74,7 @@ def as_clips(
                 # A model with a shorter past or future than the clip's leaves blanks.
                 before = [_NO_LABEL] * (frames - len(shown))
                 after = [_NO_LABEL] * (longest.truth.shape[1] - each.truth.shape[1])
-                owner = f"{name}: {whose}" if len(forecasts) > 1 else whose.capitalize()
+                owner = f"{name}: {whose}" if len(runs) > 1 else whose.capitalize()
                 rows[f"{owner} labels"] = before + shown + after
         return rows
 
@@ -84,6 +91,16 @@ def as_clips(
         )
         for clip in range(min(len(each.truth) for each in forecasts.values()))
     ]
+
+
+def baselines_to_watch(run: Viewable, forecasts: Forecasts) -> dict[str, Forecasts]:
+    """Baselines' forecasts of the same clips, by a name that says what they are."""
+    past, truth = forecasts.past, forecasts.truth
+    futures = baseline_forecasts(past, truth.shape[1], run.representation.rate_columns())
+    return {
+        f"{name} (baseline)": Forecasts(past, truth, futures[name][None])
+        for name in WATCHED_BASELINES
+    }
 
 
 def _same_truth(a: Forecasts, b: Forecasts) -> bool:

@@ -32,6 +32,7 @@ class Figure:
         hidden: the points that lie in a long gap, and are not drawn.
         filled: the points that were estimated and not measured. They have a colour of their own.
         is_flat: whether the points lie in a picture's plane, which is seen face on.
+        has_rate: False if the file states no frame rate, so that `fps` is a guess.
     """
 
     points: Float[np.ndarray, "frames points 3"]
@@ -44,10 +45,14 @@ class Figure:
     hidden: Bool[np.ndarray, "frames points"] | None = None
     filled: Bool[np.ndarray, "frames points"] | None = None
     is_flat: bool = False
+    has_rate: bool = True
 
     @property
     def seconds(self) -> float:
         return (len(self.points) - 1) / self.fps
+
+    def has_ended(self, time: float) -> bool:
+        return time > self.seconds + 0.5 / self.fps
 
     @property
     def bones(self) -> list[tuple[int, int]]:
@@ -163,6 +168,7 @@ def _figure(name: str, motion: Motion) -> Figure:
         parents,
         tuple(side[joint] for joint in joints),
         filled=_of_points(_filled_parts(motion), joints),
+        has_rate=source_of(motion).has_rate,
     )
     if motion.kind == "points" and not tips:
         return replace(figure, hidden=motion.missing, is_flat=not points[..., 2].any())

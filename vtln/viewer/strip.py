@@ -46,8 +46,8 @@ def pose_strip(clips: Sequence[Clip], format: str, *, poses: int, note: str) -> 
     pitch = float(np.clip(max(np.percentile(each, 80) for each in widths) + 0.15, 0.65, 1.3))
     width = left + pitch * max(len(_times(scene, poses)) for scene in scenes) + 2 * _MARGIN
     footer = {drawing.FILLED_KEY: drawing.FILLED} if drawing.has_fills(scenes) else {}
-    if note:
-        footer[drawing.caption(note, int(width / 0.07))] = drawing.MUTED
+    for remark in filter(None, [drawing.rate_note(scenes), note]):
+        footer[drawing.caption(remark, int(width / 0.07))] = drawing.MUTED
     height = len(actors) * _ROW + len(scenes) * _HEADING + 2 * _MARGIN + len(footer) * _LINE
 
     figure = Figure(figsize=(width, height))
@@ -88,7 +88,7 @@ def _draw_scene(axes: Axes, scene: Scene, times: np.ndarray, xs: np.ndarray, top
         axes.hlines(floor, xs[0] - 0.3, xs[-1] + 0.3, drawing.LINE, linewidth=0.8, zorder=0)
         rods = []
         for x, time in zip(xs, times, strict=True):
-            if time <= actor.figure.seconds + 0.5 / actor.figure.fps:
+            if not actor.figure.has_ended(time):
                 centre = actor.figure.points[drawing.frame_at(actor.figure, time)].mean(axis=0)
                 origin = drawing.ground(actor.figure, centre)
                 for rod in drawing.rods(scene, actor, time, origin):
