@@ -108,7 +108,7 @@ def test_a_stored_run_is_scored_again_on_the_variants_in_chunks_or_whole(
     printed = capsys.readouterr()
     title = "all 8 test windows, MPJPE over the 22 moving joints, errors up to each horizon"
     assert title in printed.out and title in (copy / "report.html").read_text()
-    assert "Angle error up to ms" in printed.out and "Scoring: 8/8 clips" in printed.err
+    assert "Angle error (rad) up to" in printed.out and "Scoring: 8/8 clips" in printed.err
     assert re.search(r"\nthe truth +0\.\d+", printed.out)
     stored = json.loads((copy / "results.json").read_text())
     assert (stored["clips"], stored["clip_counts"]) == ("all", {"walking": 8})
@@ -239,7 +239,7 @@ def test_a_result_shows_an_interval_as_one_row_and_its_name_as_text(data, result
     lines = str(result).splitlines()
     (own, interval, *_) = lines[[line.startswith("replay") for line in lines].index(True) :]
     reach = max(high - result.scores[key], result.scores[key] - low)
-    assert own.split()[6] == f"{result.scores[key]:.3f}"
+    assert own.split()[6] == f"*{result.scores[key]:.3f}"
     assert interval.split()[:2] + interval.split()[7:8] == ["95%", "interval", f"±{reach:.3f}"]
     gap = result.scores[key] - result.baselines["zero velocity"][key]
     assert re.search(rf"minus zero velocity .* {gap:.3f} .*\n  95% interval", result.table(True))

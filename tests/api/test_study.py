@@ -180,11 +180,10 @@ def test_new_clips_score_as_the_runs_own_test_clips_do(first, capsys, caplog):
     assert scores == pytest.approx({key: stored[key] for key in scores}, rel=1e-4, abs=1e-6)
     assert set(stored) - set(scores) == {"ndms", "ndms/truth"}
     rows = [line.split("  ")[0] for line in capsys.readouterr().out.splitlines()]
-    assert rows[4:8] == ["quick", "slow", "mean: mixer", "mean: zero velocity"]
+    assert rows[4:8] == ["quick", "slow", "mean: mixer", "mean: zero velocity (baseline)"]
     main(["evaluate", "runs/first", SPLIT["test"], "--clips=8", "--out=scores.tex"])
-    assert all(
-        f"{{{name} at ms}}" in Path("scores.tex").read_text() for name in ("MPJPE", "World MPJPE")
-    )
+    tables = Path("scores.tex").read_text()
+    assert all(f"{{{name} (data units) at}}" in tables for name in ("MPJPE", "World MPJPE"))
 
 
 @pytest.mark.slow

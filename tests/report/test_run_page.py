@@ -30,11 +30,22 @@ def with_representation(run, representation):
 def test_a_run_writes_a_page_that_plays_and_has_its_scores(tiny_run, open_page):
     results = read_run(tiny_run).results
     page = open_page(tiny_run / "report.html", **PHONE)
+    assert page.inner_text("main > :first-child").startswith("vtln beats the best baseline on")
     assert page.inner_text(".caveat").startswith("Synthetic data.")
     assert page.text_content(".command") == results.command
     (table,) = score_tables("", results.actions["walking"])
     rows = page.locator(".scores").first.locator("tbody tr").all_inner_texts()
     assert rows == ["\t".join([row.name, *row.cells]) for row in table.rows]
+    marked = [
+        c
+        for row in table.rows
+        for c, on in zip(row.cells, table.columns, strict=True)
+        if on.key in row.best
+    ]
+    assert page.locator(".scores").first.locator("strong").all_inner_texts() == marked
+    assert "Energy score (mm) at" in page.inner_text(".scores thead")
+    assert page.locator(".plot .unit").all_text_contents() == ["rad", "mm", "mm", "mm", "%"]
+    assert "seed replay plays the past again" in page.inner_text(".action")
     titles = page.locator("figcaption strong").all_inner_texts()
     assert titles[:5] == ["Angle error", "MPJPE", "Energy score", "Spread and error", "Coverage"]
     assert titles[11:] == ["Loss", "Gradient norm"]

@@ -38,7 +38,7 @@ def test_the_stochastic_protocol_has_its_own_main_table():
     ]
     (table,) = score_tables("", rows, best_of=best_of)
     assert [column.key for column in table.columns] == PROTOCOL + MAIN_NEW
-    assert table.spans()[1] == ("Best of 50", 4)
+    assert table.spans()[1] == ("Best of 50 (data units)", 4)
     assert [each.name for each in table.rows][1:] == ["net, 50 centres of 400", "SLD (published)"]
     assert table.rows[2].cells == [f"{SCORES[key]:.3f}" for key in PROTOCOL[:5]] + [""] * 5
     assert not protocol_samples(made_up.results(trials=50))
@@ -49,13 +49,13 @@ def test_every_table_is_explained_and_printed_whole_within_100_columns(capsys, b
     rows = [row("vtln-diverse", "model", SCORES), row("a long name " * 4, "model", SCORES)]
     tables = score_tables("", rows, details=True, best_of=best_of)
     columns = [column for table in tables for column in table.columns]
-    assert {column.group for column in columns} == set(meanings(tables))
+    assert {column.group for column in columns} == meanings(tables).keys() - {"data units"}
     assert {f"{metric}/4000" for metric in BY_HORIZON} <= {column.key for column in columns}
     print_tables(tables)
     lines = capsys.readouterr().out.splitlines()
     assert max(map(len, lines)) <= 100
     printed = [cell for line in lines if line.startswith("vtln") for cell in line.split()[1:]]
-    assert printed == [f"{SCORES[column.key]:.3f}" for column in columns]
+    assert [cell.lstrip("*") for cell in printed] == [f"{SCORES[c.key]:.3f}" for c in columns]
 
 
 def test_the_spread_is_drawn_against_the_error_and_the_coverage_against_90():

@@ -73,7 +73,7 @@ def test_the_csv_says_what_each_row_is_and_the_table_keeps_two_baselines():
     assert [row.name for row in summary_table(summary).rows] == [
         "eating width=4",
         "eating width=4 best of 9 (oracle)",
-        "eating zero velocity",
+        "eating zero velocity (baseline)",
     ]
 
 
@@ -90,12 +90,12 @@ def test_representatives_keep_a_row_and_a_line_of_their_own_and_older_seeds_stil
     summary = summarise(runs, "ade")
     table = summary_table(summary)
     names = ["width=4", "width=4, 50 centres of 400"]
-    assert table.spans() == [("Best of 50", 1), ("Cost", 2)]
+    assert table.spans() == [("Best of 50 (data units)", 1), ("Cost", 2)]
     assert [(row.name, row.cells) for row in table.rows[::2]] == [
         (names[0], ["0.300", "7", "9"]),
         (names[1], ["0.200", "", ""]),
     ]
-    (chart,) = _error_charts("", summary.entries)
+    (chart,) = _error_charts(summary)
     assert [line.series.name for line in chart.lines] == names
     with pytest.raises(InputError, match="must be one of ade, mpjpe/80, parameters"):
         summarise(runs, "liveliness")
@@ -111,4 +111,25 @@ def test_variants_of_the_protocol_are_named_and_ranked_apart():
     table = summary_table(summarise([run(False, 2), run(True, 1)], "angle_error/400"))
     assert [row.name for row in table.rows] == ["up_to_horizon=False", "up_to_horizon=True"]
     assert "all 1,100 validation windows, errors up to each horizon" in table.title
-    assert ("Angle error at or up to ms", 1) in table.spans()
+    assert ("Angle error (rad) at or up to", 1) in table.spans()
+
+
+@pytest.mark.parametrize(
+    ("key", "heading", "label"),
+    [
+        ("angle_error/720", "Angle error (rad) at", "720 ms"),
+        ("npss_real/1-2s", "NPSS real", "1-2s"),
+        ("ndms", "Realism", "NDMS"),
+        ("angle_error/400", "Angle error (rad) at", "400 ms"),
+    ],
+)
+def test_the_ranked_score_is_a_column_once_and_its_best_is_marked(key, heading, label):
+    def run(width, score):
+        row = ResultRow("vtln", "model", {"npss_power/0-4s": 1, key: score})
+        return {"width": width}, made_up.results([row])
+
+    table = summary_table(summarise([run("4", 0.25), run("8", 0.5)], key))
+    (index,) = [i for i, column in enumerate(table.columns) if column.key == key]
+    assert table.columns[index].label == label and heading in dict(table.spans())
+    assert sorted(row.cells[index] for row in table.rows) == ["0.250", "0.500"]
+    assert [key in row.best for row in table.rows] == [True, False]

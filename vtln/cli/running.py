@@ -1,12 +1,15 @@
 """The steps of a job that show at the terminal."""
 
+import textwrap
 from typing import Any
 
 from vtln.api.job import Job, train_job, write_page
 from vtln.errors import InputError
+from vtln.report.findings import verdict
 from vtln.report.progress import progress_display
-from vtln.report.tables import printed_tables, remarks
+from vtln.report.tables import WIDTH, printed_tables, remarks
 from vtln.report.terminal import print_tables
+from vtln.report.units import units_of
 from vtln.runs.config import RunConfig
 from vtln.runs.history import HistoryRow
 from vtln.runs.results import REPORT, Results
@@ -41,7 +44,9 @@ def report(job: Job, results: Results | None, details: bool) -> None:
     write_page(job)
     if results is None:
         return
-    print_tables(printed_tables(results, details))
+    units = units_of(job.task.dataset.representation)
+    print(f"\n{textwrap.fill(verdict(results, units), WIDTH, break_on_hyphens=False)}")
+    print_tables(printed_tables(results, details, units))
     for remark in remarks(results, details):
         print(f"\n{remark}")
     print(f"\n{job.out / REPORT}")

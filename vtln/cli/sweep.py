@@ -14,6 +14,8 @@ from vtln.cli.experiment import Experiment
 from vtln.errors import InputError
 from vtln.formats.files import local_path, write_atomic
 from vtln.report.terminal import print_tables
+from vtln.report.units import any_of, units_of
+from vtln.runs.config import read_config
 from vtln.studies.sweep import grid
 from vtln.studies.sweep.grid import GridPoint
 from vtln.studies.sweep.page import sweep_page
@@ -82,9 +84,10 @@ def _sweep(name: str, studies: Mapping[str, Study], values: Any, positionals: li
     for label, reason in failed.items():
         print(f"Failed: {label}: {reason}")
     if finished:
-        summary = summarise(
-            [(point.varied, results) for point, results in finished], values.rank_by
-        )
+        configs = [read_config(point.folder) for point, _ in finished]
+        units = any_of([units_of(config.features.representation) for config in configs])
+        scored = [(point.varied, results) for point, results in finished]
+        summary = summarise(scored, values.rank_by, units)
         print_tables([summary_table(summary)])
         if not values.slice:  # Slices run side by side, and none of them knows the whole.
             runs = {point.label: point.folder for point, _ in finished}

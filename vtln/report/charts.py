@@ -13,6 +13,8 @@ COLOURS = 6
 MAX_LINES = 3 * COLOURS
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
+Look = tuple[str, str]  # A series' colour and pattern.
+
 
 class Series(NamedTuple):
     """`colour` is a variable of page.css, and `pattern` is "solid", "dashed" or "dotted"."""
@@ -41,19 +43,25 @@ class Chart(NamedTuple):
     title: str
     remark: str
     x_label: str
+    y_label: str
     x_ticks: dict[float, str]
     y_ticks: dict[float, str]
     lines: list[Line]
 
 
-def look(index: int) -> tuple[str, str]:
+def look(index: int) -> Look:
     """The colour and the pattern of a chart's line number `index`."""
     pattern = (index // 2 + index // COLOURS) % 3
     return f"series-{index % COLOURS}", ("solid", "dashed", "dotted")[pattern]
 
 
 def chart(
-    title: str, series: Sequence[Series], x_label: str, remark: str = "", log: bool = False
+    title: str,
+    series: Sequence[Series],
+    x_label: str,
+    remark: str = "",
+    log: bool = False,
+    y_label: str = "",
 ) -> Chart:
     """Both axes include 0. With `log`, values of one sign and a wide range get a log scale."""
     points = [np.array([each.x, each.y], float) for each in series]
@@ -71,7 +79,9 @@ def chart(
             if each.marked or len(x) == 1
         ]
         lines.append(Line(each, " ".join(f"{a:.4g},{b:.4g}" for a, b in places), marks))
-    return Chart(title, remark, x_label, x_axis.placed_ticks(), y_axis.placed_ticks(), lines)
+    return Chart(
+        title, remark, x_label, y_label, x_axis.placed_ticks(), y_axis.placed_ticks(), lines
+    )
 
 
 class _Axis(NamedTuple):

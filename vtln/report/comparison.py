@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from vtln.report.tables import Column, Row, Table, figure, protocol_text, row_groups, tables_of
+from vtln.report.units import ANY_UNITS, Units
 from vtln.runs.results import Results
 
 
@@ -11,16 +12,17 @@ def comparison_table(
     second: Results,
     differences: Mapping[str, float],
     intervals: Mapping[str, tuple[float, float]],
+    units: Units = ANY_UNITS,
 ) -> Table:
     """A line for each score of the first's main tables, and for MPJPE."""
     subject = list(row_groups(first))[-1]
     main = {c.key for table in tables_of(first, subject) for c in table.columns}
-    keys = [
-        column.key
-        for table in tables_of(first, subject, details=True)
+    unit_by_key = {
+        column.key: table.unit_of(column)
+        for table in tables_of(first, subject, details=True, units=units)
         for column in table.columns
         if column.key in differences and (column.key in main or column.group == "MPJPE")
-    ]
+    }
     names = [first.model, second.model]
     if names[0] == names[1]:
         names = ["first", "second"]
@@ -35,5 +37,8 @@ def comparison_table(
         return [*map(figure, values), figure(differences[key]), *bounds]
 
     title = f"{names[0]} minus {names[1]}. {subject} on {first.data.title}"
-    rows = [Row(key, "baseline", cells(key)) for key in dict.fromkeys(keys)]
+    rows = [
+        Row(f"{key} ({unit})" if unit else key, "plain", cells(key))
+        for key, unit in unit_by_key.items()
+    ]
     return Table(f"{title}: {protocol_text(first, subject)}", columns, rows)

@@ -8,7 +8,7 @@ from vtln.errors import InputError
 from vtln.report.tables import (
     BY_HORIZON,
     Table,
-    badness,
+    best_rows,
     figure,
     heading,
     horizon_columns,
@@ -16,6 +16,7 @@ from vtln.report.tables import (
     tables_of,
     with_horizons,
 )
+from vtln.report.units import ANY_UNITS, Units
 from vtln.runs.results import ResultRow, Results
 
 _COMMANDS = {
@@ -62,11 +63,11 @@ def tabular(frame: Table, blocks: Sequence[Sequence[ResultRow]]) -> str:
     return "\n".join([*lines, r"\hline", r"\end{tabular}", ""])
 
 
-def results_latex(results: Sequence[Results], score: str | None) -> str:
+def results_latex(results: Sequence[Results], score: str | None, units: Units = ANY_UNITS) -> str:
     """The first's main table, with a row for each other's model. Actions come before their mean."""
     first = results[0]
     subject, keys = list(row_groups(first))[-1], list(first.mean[0].scores)
-    frame = tables_of(first, subject)[0]
+    frame = tables_of(first, subject, units=units)[0]
     if score is not None:
         offered = [name for name in BY_HORIZON if any(key.startswith(f"{name}/") for key in keys)]
         if score not in offered:
@@ -95,18 +96,11 @@ def results_latex(results: Sequence[Results], score: str | None) -> str:
 
 
 def _cells(block: Sequence[ResultRow], key: str) -> list[str]:
-    """Figures that look the same are equally good."""
     texts = [figure(row.scores.get(key)) for row in block]
-    ranks = {
-        index: badness(key, float(text))
-        for index, (row, text) in enumerate(zip(block, texts, strict=True))
-        if text and row.kind != "oracle"
-    }
-    least = min(ranks.values()) if len(ranks) > 1 else None
+    best = best_rows(key, texts, [row.kind for row in block])
 
     def cell(index: int, row: ResultRow) -> str:
-        is_best = least is not None and ranks.get(index) == least < float("inf")
-        text = rf"\textbf{{{texts[index]}}}" if is_best else texts[index]
+        text = rf"\textbf{{{texts[index]}}}" if index in best else texts[index]
         return rf"{text} $\pm$ {figure(row.deviation[key])}" if key in row.deviation else text
 
     return [cell(index, row) for index, row in enumerate(block)]

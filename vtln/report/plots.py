@@ -1,12 +1,14 @@
 """The charts of a run: error against horizon, the samples' spread, spectra and losses."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
-from vtln.report.charts import Chart, Series, chart, look
-from vtln.report.tables import BY_HORIZON
+from vtln.report.charts import Chart, Look, Series, chart, look
+from vtln.report.tables import BASELINES, BY_HORIZON, row_name, unit_of
+from vtln.report.units import ANY_UNITS, Units
 from vtln.representations.interface import Representation
 from vtln.runs.history import HistoryRow
 
@@ -17,15 +19,32 @@ _LOSS_POINTS = 150
 _NOT_TERMS = ("step", "stage", "seconds", "loss", "gradient_norm")
 # A smaller share of a channel's power is drawn as this one.
 _FLOOR = 1e-8
+_GREYS = [("text", "dashed"), ("past", "dotted"), ("grid", "solid"), ("truth", "dashed")]
+_BASELINE_LOOKS = dict(zip(BASELINES, [*_GREYS, ("text", "solid")], strict=True))
+
+
+class Trace(NamedTuple):
+    """One run's history, with the name and the look of its lines."""
+
+    label: str
+    history: Sequence[HistoryRow]
+    look: Look
 
 
 def error_charts(
-    models: Mapping[str, ScoresByKey], baselines: Mapping[str, ScoresByKey], remark: str = ""
+    models: Mapping[str, ScoresByKey],
+    baselines: Mapping[str, ScoresByKey],
+    remark: str = "",
+    units: Units = ANY_UNITS,
+    looks: Mapping[str, Look] | None = None,
 ) -> list[Chart]:
-    """A chart for each score that is taken by horizon."""
-    greys = [("text", "dashed"), ("past", "dotted"), ("grid", "solid"), ("truth", "dashed")]
-    styled = [(*each, *look(i), True) for i, each in enumerate(models.items())]
-    styled += [(*each, *greys[i % len(greys)], False) for i, each in enumerate(baselines.items())]
+    """A chart for each score by horizon. Without `looks`, the models get theirs in order."""
+    looks = looks or {name: look(i) for i, name in enumerate(models)}
+    styled = [(name, scores, *looks[name], True) for name, scores in models.items()]
+    styled += [
+        (row_name(name, "baseline"), scores, *_BASELINE_LOOKS.get(name, _GREYS[0]), False)
+        for name, scores in baselines.items()
+    ]
     charts = []
     for metric, title in BY_HORIZON.items():
         series = [
@@ -34,11 +53,13 @@ def error_charts(
             if (curve := _by_horizon(scores, metric))
         ]
         if series:
-            charts.append(chart(title, series, "horizon (ms)", remark))
+            charts.append(
+                chart(title, series, "horizon (ms)", remark, y_label=unit_of(title, units))
+            )
     return charts
 
 
-def spread_charts(models: Mapping[str, ScoresByKey]) -> list[Chart]:
+def spread_charts(models: Mapping[str, ScoresByKey], units: Units = ANY_UNITS) -> list[Chart]:
     """Whether the samples' spread is honest: against their error, and as coverage against 90%."""
     sizes, coverages = [], []
     for i, (name, scores) in enumerate(models.items()):
@@ -56,8 +77,14 @@ def spread_charts(models: Mapping[str, ScoresByKey]) -> list[Chart]:
         return []
     honest = Series("honest: 90%", [0, max(times)], [90, 90], "text", "dashed")
     return [
-        chart("Spread and error", sizes, "horizon (ms)", "RMS, in MPJPE's unit"),
-        chart("Coverage", [*coverages, honest], "horizon (ms)", "% inside the samples' 90% range"),
+        chart("Spread and error", sizes, "horizon (ms)", "RMS", y_label=units.length),
+        chart(
+            "Coverage",
+            [*coverages, honest],
+            "horizon (ms)",
+            "truth inside the samples' 90% range",
+            y_label="%",
+        ),
     ]
 
 
@@ -97,7 +124,7 @@ def mean_spectrum(clips: Float[np.ndarray, "clips frames"]) -> Float[np.ndarray,
     return np.maximum((power / np.where(total == 0, 1, total)).mean(axis=0), _FLOOR)
 
 
-def loss_charts(history: Sequence[HistoryRow]) -> list[Chart]:
+def loss_charts(history: Sequence[HistoryRow], units: Units = ANY_UNITS) -> list[Chart]:
     """The validation scores, and for each stage the loss with its terms and the gradient norm."""
     charts = []
     stages = _stages(history)
@@ -110,30 +137,36 @@ def loss_charts(history: Sequence[HistoryRow]) -> list[Chart]:
                 for i, name in enumerate(names)
             ]
             charts.append(chart(title, series, "step", stage if len(stages) > 1 else "", log=True))
-    return _validation_charts({"": history}) + charts
+    return _validation_charts([Trace("", history, look(0))], units) + charts
 
 
-def compared_loss_charts(histories: Mapping[str, Sequence[HistoryRow]]) -> list[Chart]:
+def compared_loss_charts(traces: Sequence[Trace], remark: str, units: Units) -> list[Chart]:
     """For each stage, the loss of every run that has it."""
     series: dict[str, list[Series]] = {}
-    for i, (label, history) in enumerate(histories.items()):
+    for label, history, style in traces:
         for stage, rows in _stages(history).items():
-            series.setdefault(stage, []).append(Series(label, *_curve(rows, "loss"), *look(i)))
-    return _validation_charts(histories) + [
+            series.setdefault(stage, []).append(Series(label, *_curve(rows, "loss"), *style))
+    charts = _validation_charts(traces, units) + [
         chart("Loss", lines, "step", stage if len(series) > 1 else "", log=True)
         for stage, lines in series.items()
     ]
+    return [each._replace(remark=", ".join(filter(None, [remark, each.remark]))) for each in charts]
 
 
-def _validation_charts(histories: Mapping[str, Sequence[HistoryRow]]) -> list[Chart]:
+def _validation_charts(traces: Sequence[Trace], units: Units) -> list[Chart]:
     """A chart for each validation score, with a line for each run that has it."""
     series: dict[str, list[Series]] = {}
-    for i, (label, history) in enumerate(histories.items()):
+    for label, history, style in traces:
         for name in _validated(history):
             rows, title = [row for row in history if name in row], name.replace("_", " ")
-            line = Series(label or title, *_curve(rows, name), *look(i), marked=len(rows) < 30)
+            line = Series(label or title, *_curve(rows, name), *style, marked=len(rows) < 30)
             series.setdefault(title.capitalize().replace("npss", "NPSS"), []).append(line)
-    return [chart(title, lines, "step", "lower is better") for title, lines in series.items()]
+    return [
+        chart(
+            title, lines, "step", "lower is better", y_label="" if "NPSS" in title else units.length
+        )
+        for title, lines in series.items()
+    ]
 
 
 def _validated(history: Sequence[HistoryRow]) -> list[str]:

@@ -9,8 +9,10 @@ from vtln.errors import InputError
 from vtln.formats.files import write_atomic
 from vtln.report import plots
 from vtln.report.charts import Chart
+from vtln.report.findings import verdict
 from vtln.report.tables import (
     Table,
+    baselines_note,
     flag_text,
     meanings,
     row_groups,
@@ -18,6 +20,7 @@ from vtln.report.tables import (
     scores_of,
     tables_of,
 )
+from vtln.report.units import units_of
 from vtln.runs.config import read_stored
 from vtln.runs.finished import Run, Viewable, read_run
 from vtln.runs.forecasts import Forecasts
@@ -65,7 +68,8 @@ def run_page(run: Run) -> str:
     settings = {"model": spec.name, "preset": spec.preset, "seed": spec.seed} | asdict(spec.model)
     settings["temperature"] = run.results.scoring.temperature
     packages = read_stored(run.folder).get("packages", {})
-    return scores_page(run, settings, packages, plots.loss_charts(read_history(run.folder)))
+    losses = plots.loss_charts(read_history(run.folder), units_of(run.representation))
+    return scores_page(run, settings, packages, losses)
 
 
 def scores_page(
@@ -89,6 +93,9 @@ def scores_page(
         title=f"{results.model}: {subject}",
         note=_summary(results),
         results=results,
+        verdict=verdict(results, units_of(run.representation)),
+        advice="",
+        baselines=baselines_note(scores_of(results.mean, "baseline")),
         **_player(run, forecasts, clips, samples),
         galleries={
             title: portraits(run.representation, poses, label_colours(results.labels))
@@ -158,18 +165,19 @@ def _player(
 def _section(
     run: Viewable, name: str, rows: list[ResultRow], forecasts: Forecasts | None, full: bool
 ) -> _Section:
-    model, tables = run.results.model, tables_of(run.results, name)
+    model, units = run.results.model, units_of(run.representation)
+    tables = tables_of(run.results, name, units=units)
     sources: dict[str, list[str]] = {}
     for row in rows:
         if row.source:
             sources.setdefault(row.source, []).append(row.name)
     if not full:
         return _Section(name, tables, [], sources, row_notes(rows, tables), [], [], [])
-    details = tables_of(run.results, name, details=True)
+    details = tables_of(run.results, name, details=True, units=units)
     models = scores_of(rows, "model") | scores_of(rows, "oracle")
     remark = "the mean up to each horizon" if run.results.scoring.up_to_horizon else ""
-    errors = plots.error_charts(models, scores_of(rows, "baseline"), remark)
-    spread = plots.spread_charts(scores_of(rows, "model"))
+    errors = plots.error_charts(models, scores_of(rows, "baseline"), remark, units)
+    spread = plots.spread_charts(scores_of(rows, "model"), units)
     spectra = []
     if forecasts:
         spectra = plots.spectrum_charts(

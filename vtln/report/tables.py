@@ -1,7 +1,8 @@
 """Score tables, laid out once for the terminal and for pages."""
 
 import math
-from collections.abc import Collection, Iterator, Sequence
+import textwrap
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
 from typing import Any, NamedTuple
@@ -9,21 +10,21 @@ from typing import Any, NamedTuple
 from vtln.data.dataset import ALL_CLIPS
 from vtln.evaluation.baselines import ZERO_VELOCITY
 from vtln.evaluation.published import mpjpe_ratios
+from vtln.report.units import ANY_UNITS, UNIT_MEANINGS, Units
 from vtln.runs.results import ResultRow, Results
 
 MEANINGS = {
     "NPSS": "Distance between the true and forecast spectra; lower is better. 'power' is the"
     " paper's definition, and 'real' is what published tables use.",
-    "Angle error": "L2 distance of the joint angles in radians, by horizon; lower is better.",
-    "MPJPE": "Mean distance of the joints without the root's path and turn, by horizon, in the"
-    " data's unit (millimetres for Human3.6M, but metres on the stochastic protocol); lower is"
+    "Angle error": "L2 distance of the joint angles, by horizon; lower is better.",
+    "MPJPE": "Mean distance of the joints without the root's path and turn, by horizon; lower is"
     " better.",
     "World MPJPE": "Mean distance of the joints with the root's path; lower is better.",
     "Speed": "Frame-to-frame change over the second half, forecast over truth: 0 is a frozen pose,"
     " and 1 is as lively as the truth.",
     "Energy score": "The samples' mean distance from the truth, less half their distance from each"
-    " other, in MPJPE's unit; lower is better. Neither a frozen pose nor wild samples can game"
-    " it. For a single forecast it is the MPJPE.",
+    " other; lower is better. Neither a frozen pose nor wild samples can game it. For"
+    " a single forecast it is the MPJPE.",
     "Liveliness": "The joints' mean speed over the second half, forecast over truth; 1 is best."
     " Glitches in the data distort the speed ratio and hardly move this, so judge by this one.",
     "MPJPE over zero velocity's": "This compares papers that score other joints; lower is better.",
@@ -53,6 +54,13 @@ MEANINGS = {
     " past's last label is repeated.",
     "Cost": "The model's number of parameters, and its training time without compiling.",
 }
+BASELINES = {
+    ZERO_VELOCITY: "holds the past's last pose",
+    "running average 2": "holds the mean of the last 2 poses",
+    "running average 4": "holds the mean of the last 4 poses",
+    "seed replay": "plays the past again",
+    "pretrained": "is the model that comes with vtln, used as it is",
+}
 BY_HORIZON = {
     "angle_error": "Angle error",
     "mpjpe": "MPJPE",
@@ -66,6 +74,9 @@ _OF_SPREAD = {
     "rms_error_of_mean": "RMS error of the mean",
     "coverage": "Coverage",
 }
+# The groups of columns that are lengths, and those that are distances between whole poses.
+_LENGTHS = ("MPJPE", "World MPJPE", "Energy score", "Spread", "RMS spread", "RMS error of the mean")
+_POSE_DISTANCES = ("Samples", "Diversity", "Best", "Motion")
 _RELATIVE = {"mpjpe_ratio": "MPJPE over zero velocity's"}
 # The best value of each metric. Any other is an error or a cost, and the lowest is best.
 _BEST = {
@@ -85,17 +96,20 @@ ANY_SAMPLES = "the samples"
 _STANDARD_MS = (80, 160, 320, 400, 560, 1000)
 _WIDE_MS = (80, 400, 1000, 2000, 4000)
 _MAIN_ENERGY_MS = (400, 1000, 4000)
+WIDTH = 100  # Of the terminal's text.
 
 
 class Column(NamedTuple):
-    """`group` is a key of MEANINGS, `unit` qualifies it, and `key` names the score."""
+    """`group` is a key of MEANINGS, `qualifier` narrows it, and `key` names the score."""
 
     group: str
-    unit: str
+    qualifier: str
     label: str
     key: str
 
 
+_SPEED = Column("Speed", "", "ratio", "speed_ratio")
+_LIVELINESS = Column("Liveliness", "", "ratio", "liveliness")
 _SAMPLE_COLUMNS = [
     Column("Samples", "", "APD", "apd"),
     Column("Samples", "", "oracle ADE", "ade"),
@@ -118,22 +132,48 @@ _MEASURE_COLUMNS = [
 
 
 class Row(NamedTuple):
-    """`kind` is "model", "oracle", "baseline", "published", or "note" for a line under one."""
+    """`kind` is "model", "oracle", "baseline", "published", "plain" for a row that is compared
+    with none, or "note" for a line under another.
+
+    Attributes:
+        best: the keys of the columns in which this row is the best.
+        links: the addresses of the pages that it comes from, by the links' texts.
+    """
 
     name: str
     kind: str
     cells: list[str]
+    best: frozenset[str] = frozenset()
+    links: Mapping[str, str] = {}
 
 
 class Table(NamedTuple):
     title: str
     columns: list[Column]
     rows: list[Row]
+    units: Units = ANY_UNITS
+
+    def unit_of(self, column: Column) -> str:
+        return unit_of(column.group, self.units)
 
     def spans(self) -> list[tuple[str, int]]:
         """Each heading over the columns, and how many it covers."""
-        headings = (f"{column.group} {column.unit}".strip() for column in self.columns)
+        headings = map(self._heading, self.columns)
         return [(heading, len(list(span))) for heading, span in groupby(headings)]
+
+    def _heading(self, column: Column) -> str:
+        unit = self.unit_of(column)
+        words = [column.qualifier, unit and f"({unit})"]
+        if column.qualifier.startswith(("at", "up to")):  # The horizons follow, in the labels.
+            words.reverse()
+        return " ".join(filter(None, [column.group, *words]))
+
+
+def unit_of(group: str, units: Units) -> str:
+    """The unit of a group of columns. Ratios and shares have none."""
+    if group == "Angle error":
+        return "rad"
+    return units.length if group in _LENGTHS else units.pose if group in _POSE_DISTANCES else ""
 
 
 def score_tables(
@@ -169,14 +209,58 @@ def score_tables(
                 for row in rows
             ]
             groups.append(horizon_columns("mpjpe_ratio", relative, times))
-        rows = [*rows, _truth(rows[0])]
     tables: list[Table] = []
     for columns in groups:
         shown = {column.key for table in tables for column in table.columns}
         if not shown.issuperset(column.key for column in columns):
             lines = [line for row in rows for line in _lines(row, columns, frozen)]
+            lines = with_best(columns, lines) + (_truth(rows[0], columns) if details else [])
             tables.append(Table("" if tables else title, columns, lines))
     return tables
+
+
+def best_rows(key: str, figures: Sequence[str], kinds: Sequence[str]) -> set[int]:
+    """Which of a column's figures are the best. An oracle has seen the truth and does not compete.
+
+    Figures that look the same are equally good, and a lone one is not compared.
+    """
+    ranks = {
+        index: badness(key, float(text))
+        for index, (text, kind) in enumerate(zip(figures, kinds, strict=True))
+        if text and kind not in ("oracle", "note")
+    }
+    least = min(ranks.values()) if len(ranks) > 1 else math.inf
+    return {index for index, rank in ranks.items() if rank == least < math.inf}
+
+
+def with_best(columns: Sequence[Column], rows: Sequence[Row]) -> list[Row]:
+    """Rows that are compared with each other, each told the columns in which it is the best."""
+    kinds = [row.kind for row in rows]
+    winners = {
+        column.key: best_rows(column.key, [row.cells[i] for row in rows], kinds)
+        for i, column in enumerate(columns)
+    }
+    return [
+        row._replace(best=frozenset(key for key in winners if index in winners[key]))
+        for index, row in enumerate(rows)
+    ]
+
+
+def row_name(name: str, kind: str) -> str:
+    """A row's name, with its kind where the name does not tell it."""
+    return f"{name} ({kind})" if kind in ("baseline", "published") else name
+
+
+def column_of(key: str) -> Column:
+    """The column of any score."""
+    metric, _, ms = key.partition("/")
+    if metric.startswith("npss_"):
+        return _npss_column(key)
+    if metric in BY_HORIZON | _OF_SPREAD:
+        return horizon_columns(metric, [key], [int(ms)])[0]
+    known = [*_SAMPLE_COLUMNS, *_stochastic_columns(ANY_SAMPLES), *_REALISM_COLUMNS]
+    known += [*_MEASURE_COLUMNS, _SPEED, _LIVELINESS]
+    return next((column for column in known if column.key == key), Column("", "", key, key))
 
 
 def protocol_samples(results: Results) -> str:
@@ -192,7 +276,7 @@ def main_columns(keys: Sequence[str], best_of: str = "", times: Sequence[int] = 
     columns = [
         *(_stochastic_columns(best_of) if best_of else _usual_columns(keys, times)),
         *(energy or horizon_columns("energy_score", keys, _STANDARD_MS)[-1:]),
-        Column("Liveliness", "", "ratio", "liveliness"),
+        _LIVELINESS,
     ]
     return [column for column in columns if column.key in keys]
 
@@ -241,37 +325,43 @@ def protocol_text(results: Results, action: str = "") -> str:
     return ", ".join(parts)
 
 
-def tables_of(results: Results, name: str, details: bool = False) -> list[Table]:
+def tables_of(
+    results: Results, name: str, details: bool = False, units: Units = ANY_UNITS
+) -> list[Table]:
     """The tables of one of the `row_groups`."""
-    return _tables(results, heading(results, name), row_groups(results)[name], details)
+    return _tables(results, heading(results, name), row_groups(results)[name], details, units)
 
 
-def printed_tables(results: Results, details: bool) -> list[Table]:
+def printed_tables(results: Results, details: bool, units: Units = ANY_UNITS) -> list[Table]:
     """With several actions, one row for each above their mean. `details` gives each its tables."""
+    groups = row_groups(results)
     if details or len(results.actions) == 1:
-        return [
-            table for name in row_groups(results) for table in tables_of(results, name, details)
+        return [table for name in groups for table in tables_of(results, name, details, units)]
+
+    def with_actions(table: Table) -> Table:
+        actions = [
+            Row(action, "plain", [figure(rows[0].scores.get(c.key)) for c in table.columns])
+            for action, rows in results.actions.items()
         ]
-    mean = results.mean[0].scores
-    actions = [
-        ResultRow(action, "baseline", {key: rows[0].scores[key] for key in mean})
-        for action, rows in results.actions.items()
-    ]
-    means = [replace(row, name=f"mean: {row.name}") for row in results.mean]
-    title = heading(results, f"{results.model}, {len(actions)} actions")
-    return _tables(results, title, actions + means, False)
+        return table._replace(rows=actions + table.rows)
+
+    means = [replace(row, name=f"mean: {row.name}") for row in list(groups.values())[-1]]
+    title = heading(results, f"{results.model}, {len(results.actions)} actions")
+    return [with_actions(table) for table in _tables(results, title, means, False, units)]
 
 
-def _tables(results: Results, title: str, rows: Sequence[ResultRow], details: bool) -> list[Table]:
+def _tables(
+    results: Results, title: str, rows: Sequence[ResultRow], details: bool, units: Units
+) -> list[Table]:
     scoring = results.scoring
     tables = score_tables(title, rows, details, protocol_samples(results), scoring.horizons)
-    return [with_horizons(table, [scoring.up_to_horizon]) for table in tables]
+    return [with_horizons(each._replace(units=units), [scoring.up_to_horizon]) for each in tables]
 
 
 def with_horizons(table: Table, up_to_horizon: Collection[bool]) -> Table:
     """With headings that say whether its rows' errors are at each horizon, or up to it."""
-    unit = " or ".join("up to" if each else "at" for each in sorted(up_to_horizon)) + " ms"
-    columns = [c._replace(unit=unit) if c.unit == "at ms" else c for c in table.columns]
+    words = " or ".join("up to" if each else "at" for each in sorted(up_to_horizon))
+    columns = [c._replace(qualifier=words) if c.qualifier == "at" else c for c in table.columns]
     return table._replace(columns=columns)
 
 
@@ -280,7 +370,18 @@ def row_groups(results: Results) -> dict[str, list[ResultRow]]:
     groups = dict(results.actions)
     if len(groups) > 1:
         groups[f"The mean of {len(groups)} actions"] = results.mean
-    return groups
+    if results.scoring.trials > 1:
+        return groups
+    return {name: [_of_one_future(model), *others] for name, (model, *others) in groups.items()}
+
+
+def _of_one_future(row: ResultRow) -> ResultRow:
+    """Without the scores of several samples, which results.json keeps for a model scored once."""
+    if not row.deviation:
+        return row
+    of_several = {*_OF_SPREAD, *(column.key for column in _SAMPLE_COLUMNS)}
+    kept = [key for key in row.scores if key.partition("/")[0] not in of_several]
+    return replace(row, scores={key: row.scores[key] for key in kept}, deviation={})
 
 
 def remarks(results: Results, details: bool) -> list[str]:
@@ -289,9 +390,18 @@ def remarks(results: Results, details: bool) -> list[str]:
         row_groups(results).values() if details or len(results.actions) == 1 else [results.mean]
     )
     notes = row_notes([row for rows in groups for row in rows], printed_tables(results, details))
+    if explained := baselines_note([row.name for row in results.mean if row.kind == "baseline"]):
+        notes.insert(0, textwrap.fill(explained, WIDTH))
     if left_out := results.data.actions_left_out:
         notes.append(f"Left out, for lack of takes: {', '.join(left_out)}")
     return notes
+
+
+def baselines_note(names: Collection[str]) -> str:
+    """What the named baselines are."""
+    parts = [f"{name} {meaning}" for name, meaning in BASELINES.items() if name in names]
+    opening = "A baseline is a forecast that was not trained on this data"
+    return f"{opening}: {'; '.join(parts)}." if parts else ""
 
 
 def row_notes(rows: Sequence[ResultRow], tables: Sequence[Table]) -> list[str]:
@@ -307,9 +417,9 @@ def scores_of(rows: Sequence[ResultRow], kind: str) -> dict[str, dict[str, float
 
 
 def meanings(tables: Sequence[Table]) -> dict[str, str]:
-    """How to read each kind of column that the tables have."""
-    groups = {column.group for table in tables for column in table.columns}
-    return {group: meaning for group, meaning in MEANINGS.items() if group in groups}
+    """How to read each kind of column that the tables have, and each unit that needs a word."""
+    terms = {term for t in tables for c in t.columns for term in (c.group, t.unit_of(c))}
+    return {term: text for term, text in (MEANINGS | UNIT_MEANINGS).items() if term in terms}
 
 
 def _usual_columns(keys: Sequence[str], times: Sequence[int]) -> list[Column]:
@@ -318,7 +428,7 @@ def _usual_columns(keys: Sequence[str], times: Sequence[int]) -> list[Column]:
     window = next((key.partition("/")[2] for key in keys if key.startswith("npss_")), "")
     spectra = [Column("NPSS", window, s, f"npss_{s}/{window}") for s in ("power", "real")]
     errors = horizon_columns("angle_error", keys, times) or horizon_columns("mpjpe", keys, times)
-    speed = [Column("Speed", "", "ratio", "speed_ratio")] if "speed_ratio" in keys else []
+    speed = [_SPEED] if "speed_ratio" in keys else []
     return spectra + errors + speed
 
 
@@ -339,15 +449,14 @@ def _npss_column(key: str) -> Column:
 def horizon_columns(metric: str, keys: Sequence[str], times: Sequence[int] = ()) -> list[Column]:
     times = times or (_WIDE_MS if metric in (*_OF_SPREAD, "energy_score") else _STANDARD_MS)
     group = (BY_HORIZON | _OF_SPREAD | _RELATIVE)[metric]
-    columns = [Column(group, "at ms", str(ms), f"{metric}/{ms}") for ms in times]
+    columns = [Column(group, "at", f"{ms} ms", f"{metric}/{ms}") for ms in times]
     return [column for column in columns if column.key in keys]
 
 
-def _truth(model: ResultRow) -> ResultRow:
-    """The truth's own scores, which results.json keeps in the model's row."""
-    own = {key: value for key, value in model.scores.items() if key.endswith("/truth")}
-    scores = {key.removesuffix("/truth"): value for key, value in own.items()}
-    return ResultRow("the truth", "baseline", scores)
+def _truth(model: ResultRow, columns: Sequence[Column]) -> list[Row]:
+    """A row of the truth's own scores, if it has any. results.json keeps them in the model's."""
+    cells = [figure(model.scores.get(f"{column.key}/truth")) for column in columns]
+    return [Row("the truth", "plain", cells)] if any(cells) else []
 
 
 def _lines(row: ResultRow, columns: list[Column], frozen: dict[str, float]) -> Iterator[Row]:
@@ -367,8 +476,8 @@ def _lines(row: ResultRow, columns: list[Column], frozen: dict[str, float]) -> I
         }
         return line("95% interval", "note", reach, "\u00b1")
 
-    scores, mark = row.scores, " (published)" if row.kind == "published" else ""
-    yield from line(row.name + mark, row.kind, scores)
+    scores = row.scores
+    yield from line(row_name(row.name, row.kind), row.kind, scores)
     if row.kind == "model":
         yield from interval(scores, row.interval)
     yield from line("deviation", "note", row.deviation)

@@ -7,10 +7,11 @@ from rich.cells import cell_len, set_cell_size
 from rich.console import Console
 from rich.text import Text
 
-from vtln.report.tables import Row, Table
+from vtln.report.tables import WIDTH, Row, Table
 
-_STYLES = {"model": "bold", "oracle": "", "baseline": "", "published": "italic", "note": "dim"}
-_WIDTH, _NARROWEST_NAMES = 100, 30
+_STYLES = {"published": "italic", "note": "dim"}
+_NARROWEST_NAMES = 30
+_BEST_KEY = "* marks the best of each column."
 
 
 def print_tables(tables: Sequence[Table]) -> None:
@@ -18,24 +19,38 @@ def print_tables(tables: Sequence[Table]) -> None:
     for part in (part for table in tables for part in _parts(table)):
         console.print()
         for line, style in _lines(part):
-            console.print(Text(line.rstrip(), style))
+            text = Text(line.rstrip(), style)
+            text.highlight_regex(r"(?<= )\*-?\d\S*", "bold")
+            console.print(text)
+    if _has_best(tables):
+        console.print(Text(f"\n{_BEST_KEY}"))
 
 
 def tables_text(tables: Sequence[Table]) -> str:
     """What `print_tables` prints, without its styles."""
     parts = (part for table in tables for part in _parts(table))
-    return "\n\n".join("\n".join(line.rstrip() for line, _ in _lines(part)) for part in parts)
+    texts = ["\n".join(line.rstrip() for line, _ in _lines(part)) for part in parts]
+    return "\n\n".join([*texts, _BEST_KEY] if _has_best(tables) else texts)
+
+
+def _has_best(tables: Sequence[Table]) -> bool:
+    return any(row.best for table in tables for row in table.rows)
+
+
+def _cells(table: Table, row: Row) -> list[str]:
+    pairs = zip(table.columns, row.cells, strict=True)
+    return [f"*{cell}" if column.key in row.best else cell for column, cell in pairs]
 
 
 def _parts(table: Table) -> Iterator[Table]:
     """A table that is too wide is cut between two headings, and goes on below."""
     widths = _widths(table)
-    if sum(widths) + min(max(map(cell_len, _names(table))), _NARROWEST_NAMES) <= _WIDTH:
+    if sum(widths) + min(max(map(cell_len, _names(table))), _NARROWEST_NAMES) <= WIDTH:
         yield table
         return
     spans, cuts = [span for _, span in _headings(table)], [0]
     for span in spans[1:]:
-        if sum(widths[cuts[-1] : span.stop]) > _WIDTH - _NARROWEST_NAMES:
+        if sum(widths[cuts[-1] : span.stop]) > WIDTH - _NARROWEST_NAMES:
             cuts.append(span.start)
     if cuts[-1] == spans[-1].start and len(spans) > 2 and spans[-2].start not in cuts:
         cuts[-1] = spans[-2].start  # The last heading is not left alone.
@@ -44,9 +59,10 @@ def _parts(table: Table) -> Iterator[Table]:
 
 
 def _part(table: Table, columns: slice) -> Table:
-    rows = [Row(name, kind, cells[columns]) for name, kind, cells in table.rows]
+    rows = [row._replace(cells=row.cells[columns]) for row in table.rows]
+    rows = [row for row in rows if any(row.cells)] or rows
     title = "" if columns.start else table.title
-    return Table(title, table.columns[columns], [row for row in rows if any(row.cells)] or rows)
+    return table._replace(title=title, columns=table.columns[columns], rows=rows)
 
 
 def _names(table: Table) -> list[str]:
@@ -62,10 +78,11 @@ def _headings(table: Table) -> Iterator[tuple[str, slice]]:
 
 
 def _widths(table: Table) -> list[int]:
-    labels = [column.label for column in table.columns]
+    # A label of two words needs a wider gap than the one between its words.
+    labels = [f" {c.label}" if " " in c.label else c.label for c in table.columns]
     widths = [
         max(6, *map(len, cells)) + 1
-        for cells in zip(labels, *(row.cells for row in table.rows), strict=True)
+        for cells in zip(labels, *(_cells(table, row) for row in table.rows), strict=True)
     ]
     for heading, span in _headings(table):
         widths[span.start] += max(len(heading) + 2 - sum(widths[span]), 0)
@@ -75,7 +92,7 @@ def _widths(table: Table) -> list[int]:
 def _lines(table: Table) -> Iterator[tuple[str, str]]:
     # Laid out here because a heading spans several columns, which rich's tables cannot do.
     names, widths = _names(table), _widths(table)
-    margin = min(max(map(cell_len, names)), max(_WIDTH - sum(widths), _NARROWEST_NAMES))
+    margin = min(max(map(cell_len, names)), max(WIDTH - sum(widths), _NARROWEST_NAMES))
 
     def line(name: str, cells: list[str]) -> str:
         return set_cell_size(name, margin) + "".join(map(str.rjust, cells, widths))
@@ -83,15 +100,15 @@ def _lines(table: Table) -> Iterator[tuple[str, str]]:
     headings = [heading.center(sum(widths[span]) - 2) for heading, span in _headings(table)]
     if table.title:
         # A sweep's title has a part for each of its tasks.
-        for part in table.title.split("; ") if cell_len(table.title) > _WIDTH else [table.title]:
+        for part in table.title.split("; ") if cell_len(table.title) > WIDTH else [table.title]:
             yield part, "bold"
     yield " " * margin + "".join(f"  {heading}" for heading in headings), ""
     yield line("", [column.label for column in table.columns]), ""
     yield "-" * (margin + sum(widths)), "dim"
     for name, row in zip(names, table.rows, strict=True):
         *above, last = [name] if cell_len(name) <= margin else _wrapped(name, margin)
-        for text in (*above, line(last, row.cells)):
-            yield text, _STYLES[row.kind]
+        for text in (*above, line(last, _cells(table, row))):
+            yield text, _STYLES.get(row.kind, "")
 
 
 def _wrapped(name: str, width: int) -> list[str]:
