@@ -8,7 +8,10 @@ from experiments import long_term, short_term
 from vtln.cli import train
 from vtln.cli.command import parse
 from vtln.cli.training_flags import spec_from
+from vtln.evaluation.trials import trial_count
+from vtln.models.registry import make_model
 from vtln.runs.history import read_history
+from vtln.runs.scoring import Scoring
 
 main = long_term.EXPERIMENT.main
 
@@ -26,6 +29,49 @@ def test_the_run_folder(tiny_run):
     rows = results(tiny_run)["actions"]["walking"]
     assert [row["kind"] for row in rows] == ["model", *["baseline"] * 4]
     assert {"npss_real/2-4s", "mpjpe/1000", "speed_ratio"} <= rows[0]["deviation"].keys()
+
+
+@pytest.mark.slow
+def test_a_model_with_one_future_is_scored_once_and_keeps_its_keys(
+    copy, tiny_run, tiny_flags, capsys
+):
+    main([*(flag for flag in tiny_flags if "trials" not in flag), f"--out={copy}", "--details"])
+    once, twice = results(copy), results(tiny_run)
+    stored = np.load(copy / "forecasts/walking.npz")
+    assert once["trials"] == len(stored["prediction"]) == 1
+    assert once.keys() == twice.keys()
+    own, sampled = once["mean"][0], twice["mean"][0]
+    assert all(own[part].keys() == sampled[part].keys() for part in ("scores", "deviation"))
+    assert set(own["deviation"].values()) == {0} == {own["scores"]["apd"]}
+    distances = np.linalg.norm((stored["prediction"][0] - stored["truth"])[..., 6:], axis=-1)
+    assert own["scores"]["ade"] == pytest.approx(distances.mean(), rel=1e-4)
+    assert own["scores"]["energy_score/400"] == pytest.approx(own["scores"]["mpjpe/400"], rel=1e-4)
+
+    printed, page = capsys.readouterr().out, (copy / "report.html").read_text()
+    assert printed.lstrip().startswith("vtln beats the best baseline on")
+    for text in (printed, page):
+        assert "--model vtln-diverse" in text
+        assert not any(word in text for word in ("deviation", "Coverage", "noise trials", "APD"))
+    assert (
+        vtln.evaluate(vtln.load(copy), vtln.load_dataset(None)).scores.keys()
+        == own["scores"].keys()
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "given", "trials"),
+    [
+        ("vtln", {}, {}, 1),
+        ("vtln", {}, {"trials": 30}, 30),
+        ("vtln", {}, {"candidates": 99}, 30),
+        ("vtln", {}, {"best_of": 99}, 30),
+        ("vtln", {"noise_cost": 0.1}, {}, 30),
+        ("vtln-diverse", {}, {}, 30),
+        ("vgru-d", {}, {}, 30),
+    ],
+)
+def test_who_gets_noise_trials(name, settings, given, trials):
+    assert trial_count(make_model(name, "cpu", settings), Scoring(**given)) == trials
 
 
 @pytest.mark.slow

@@ -12,7 +12,7 @@ from vtln.representations.expmap import PositionRepresentation
 from vtln.runs.finished import read_run
 from vtln.runs.forecasts import read_forecasts
 from vtln.runs.results import ResultRow
-from vtln.viewer.runs import as_clips
+from vtln.viewer.runs import as_clips, baselines_to_watch
 
 ODD = "</script><b>"
 PHONE = {"viewport": {"width": 360, "height": 740}}
@@ -87,6 +87,13 @@ def test_the_clips_are_the_stored_forecasts(tiny_run):
     }.items():
         columns = np.vstack([stored["seed"][2], future])
         assert np.allclose(-shown[name].rotations[:, 1:].reshape(150, -1), columns[:, 6:])
+
+
+@pytest.mark.slow
+def test_the_replay_that_is_watched_sees_only_the_protocols_past(tiny_run):
+    stored = read_forecasts(tiny_run, "walking", 1, 1)
+    replay = baselines_to_watch(read_run(tiny_run), stored, 20)["seed replay (baseline)"]
+    assert np.array_equal(replay.prediction[0], np.tile(stored.past[:, 30:], (1, 5, 1)))
 
 
 @pytest.mark.slow

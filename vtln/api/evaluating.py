@@ -109,8 +109,9 @@ def _trained_task(
     spec, seen, defaults = trained.config.spec, trained.config.data, {}
     if seen["name"] == dataset.name and (last := trained.last_results):
         defaults = asdict(last.scoring)
-        if not varies(spec.model, last.scoring):
-            del defaults["trials"]  # It then had one trial, however many were asked for.
+        skipped_trials = last.scoring.trials == 1 and last.mean[0].deviation
+        if skipped_trials or not varies(spec.model, last.scoring):
+            del defaults["trials"]  # It then had one trial, which nobody asked for.
         is_its_own = dataset.train and dataset.digests().items() <= seen["files"].items()
         if dataset.name != CUSTOM or (is_its_own and last.data.split == dataset.split):
             frames = min(last.frames, dataset.protocol.future) if frames is None else frames

@@ -131,7 +131,7 @@ def score(job: Job, trained: Trained) -> Results | None:
 
 
 def write_page(job: Job) -> None:
-    hosts.on_first(lambda: write_report(job.out))
+    hosts.on_first(lambda: write_report(job.out, job.task.dataset.protocol.past))
 
 
 def _check_hosts_agree(job: Job, config: RunConfig) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 from vtln.api.job import Job, train_job, write_page
 from vtln.errors import InputError
-from vtln.report.findings import verdict
+from vtln.report.findings import ONE_FUTURE, verdict
 from vtln.report.progress import progress_display
 from vtln.report.tables import WIDTH, printed_tables, remarks
 from vtln.report.terminal import print_tables
@@ -45,8 +45,14 @@ def report(job: Job, results: Results | None, details: bool) -> None:
     if results is None:
         return
     units = units_of(job.task.dataset.representation)
-    print(f"\n{textwrap.fill(verdict(results, units), WIDTH, break_on_hyphens=False)}")
+    _say(verdict(results, units))
     print_tables(printed_tables(results, details, units))
     for remark in remarks(results, details):
         print(f"\n{remark}")
+    if job.spec.model.one_future:
+        _say(ONE_FUTURE)
     print(f"\n{job.out / REPORT}")
+
+
+def _say(text: str) -> None:
+    print(f"\n{textwrap.fill(text, WIDTH, break_on_hyphens=False)}")

@@ -33,13 +33,18 @@ class RowKey(NamedTuple):
 
 
 class Predictions(NamedTuple):
-    """A model's forecasts of some clips. `measures` are scores that it computed itself."""
+    """A model's forecasts of some clips. `measures` are scores that it computed itself.
+
+    With `stands_for_trials`, the only sample is scored as two equal ones. The row then has the keys
+    of a model with noise: its deviation and its spread are 0.
+    """
 
     samples: Trials
     oracles: Mapping[str, Futures] = {}
     measures: Measures = {}  # noqa: RUF012
     centres: Centres | None = None
     frame_labels: Mapping[str, Int[np.ndarray, "clips _"]] = {}
+    stands_for_trials: bool = False
 
 
 # Each score's value in each trial on the clips (set 0) and on their resamples.
@@ -66,6 +71,8 @@ def clip_terms(
         clips.past[:, -dataset.protocol.past :], clips.truth.shape[1], representation.rate_columns()
     )
     forecasts, shares = {model: predictions.samples}, {}
+    if predictions.stands_for_trials:
+        forecasts[model] = predictions.samples.repeat(2, axis=0)
     if centres := predictions.centres:
         row = RowKey(f"{name}, {len(centres.futures)} centres of {centres.draws}", "model")
         forecasts[row], shares[row] = centres.futures, centres.shares

@@ -4,11 +4,18 @@ import logging
 
 from vtln.data.dataset import Clips
 from vtln.errors import InputError
+from vtln.evaluation.ensembles import displacement_scores
 from vtln.evaluation.judges import train_judges
 from vtln.evaluation.oracles import best_samples, model_insight
 from vtln.evaluation.pipeline import Predictor, Task
 from vtln.evaluation.rows import Predictions
-from vtln.evaluation.trials import check_finite, forecast_centres, forecast_clips, varies
+from vtln.evaluation.trials import (
+    check_finite,
+    forecast_centres,
+    forecast_clips,
+    skips_trials,
+    varies,
+)
 from vtln.runs.config import RunSpec
 from vtln.runs.scoring import Scoring
 from vtln.runs.trained import Trained
@@ -36,9 +43,14 @@ def trained_predictor(trained: Trained, task: Task) -> Predictor:
                 logger.info("Drawing %d candidates of each clip", scoring.candidates)
             centres = forecast_centres(trained, clips, action, scoring)
         oracles, own_measures, frame_labels = model_insight(trained, longer, action, frames)
-        best, measures = best_samples(trained, clips, action, scoring, samples)
+        if once := skips_trials(spec.model, scoring):
+            errors = displacement_scores(task.dataset.representation, clips, samples, None)
+            measures = {key: ratio.per_clip() for key, ratio in errors.items()}
+        else:
+            best, measures = best_samples(trained, clips, action, scoring, samples)
+            oracles |= best
         measures |= own_measures | (judges.measures(clips, action, samples) if judges else {})
-        return Predictions(samples, oracles | best, measures, centres, frame_labels)
+        return Predictions(samples, oracles, measures, centres, frame_labels, once)
 
     return Predictor(
         spec.name,

@@ -23,8 +23,13 @@ def varies(model: Model, scoring: Scoring) -> bool:
     return model.stochastic and scoring.temperature > 0
 
 
+def skips_trials(model: Model, scoring: Scoring) -> bool:
+    """Whether one forecast stands for all trials, since they would be nearly the same."""
+    return varies(model, scoring) and model.one_future and not scoring.asks_for_samples
+
+
 def trial_count(model: Model, scoring: Scoring) -> int:
-    return scoring.trials if varies(model, scoring) else 1
+    return scoring.trials if varies(model, scoring) and not skips_trials(model, scoring) else 1
 
 
 def forecast_clips(

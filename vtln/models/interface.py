@@ -81,6 +81,11 @@ class Model(ABC):
         return False
 
     @property
+    def one_future(self) -> bool:
+        """Whether it has no noise, or learns to ignore it. It is then scored once by default."""
+        return not self.stochastic
+
+    @property
     def future_frames(self) -> int:
         """The frames of a training window that follow its past."""
         return self.horizon

@@ -8,8 +8,7 @@ from vtln.report.units import Units
 from vtln.runs.results import ResultRow, Results
 
 ONE_FUTURE = (
-    "This model gives one future of each past. For several different futures, train with"
-    " --model vtln-diverse."
+    "This model has one future for each past. For several, train with --model vtln-diverse."
 )
 # The errors that a verdict may quote, in order of preference, and the horizon that it prefers.
 _QUOTED, _QUOTED_MS = ("angle_error", "mpjpe", "energy_score"), 400

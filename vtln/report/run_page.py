@@ -1,4 +1,4 @@
-"""report.html: one run, made from its folder alone, or the scores of any other model."""
+"""report.html: one run, made from its folder, or the scores of any other model."""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -9,7 +9,7 @@ from vtln.errors import InputError
 from vtln.formats.files import write_atomic
 from vtln.report import plots
 from vtln.report.charts import Chart
-from vtln.report.findings import verdict
+from vtln.report.findings import ONE_FUTURE, verdict
 from vtln.report.tables import (
     Table,
     baselines_note,
@@ -57,23 +57,32 @@ class _Section(NamedTuple):
     spectra: list[Chart]
 
 
-def write_report(folder: Path) -> Path:
-    """Write a finished run's page into its folder, in place of an earlier one."""
-    write_atomic(folder / REPORT, run_page(read_run(folder)), overwrite=True)
+def write_report(folder: Path, baseline_past: int | None = None) -> Path:
+    """Write a finished run's page into its folder, in place of an earlier one.
+
+    `baseline_past` is how many frames the baselines saw, which may be fewer than the model read.
+    """
+    write_atomic(folder / REPORT, run_page(read_run(folder), baseline_past), overwrite=True)
     return folder / REPORT
 
 
-def run_page(run: Run) -> str:
+def run_page(run: Run, baseline_past: int | None = None) -> str:
     spec = run.config.spec
     settings = {"model": spec.name, "preset": spec.preset, "seed": spec.seed} | asdict(spec.model)
     settings["temperature"] = run.results.scoring.temperature
     packages = read_stored(run.folder).get("packages", {})
     losses = plots.loss_charts(read_history(run.folder), units_of(run.representation))
-    return scores_page(run, settings, packages, losses)
+    advice = ONE_FUTURE if spec.model.one_future else ""
+    return scores_page(run, settings, packages, losses, baseline_past, advice)
 
 
 def scores_page(
-    run: Viewable, settings: dict[str, Any], packages: dict[str, str], losses: list[Chart] | None
+    run: Viewable,
+    settings: dict[str, Any],
+    packages: dict[str, str],
+    losses: list[Chart] | None,
+    baseline_past: int | None = None,
+    advice: str = "",
 ) -> str:
     """`losses` is None for a model that was not trained here."""
     results = run.results
@@ -94,9 +103,9 @@ def scores_page(
         note=_summary(results),
         results=results,
         verdict=verdict(results, units_of(run.representation)),
-        advice="",
+        advice=advice,
         baselines=baselines_note(scores_of(results.mean, "baseline")),
-        **_player(run, forecasts, clips, samples),
+        **_player(run, forecasts, clips, samples, baseline_past),
         galleries={
             title: portraits(run.representation, poses, label_colours(results.labels))
             for title, poses in results.poses.items()
@@ -130,7 +139,11 @@ def _player_size(run: Viewable, actions: int) -> tuple[int, int]:
 
 
 def _player(
-    run: Viewable, forecasts: dict[str, Forecasts], clips: int, samples: int
+    run: Viewable,
+    forecasts: dict[str, Forecasts],
+    clips: int,
+    samples: int,
+    baseline_past: int | None,
 ) -> dict[str, Any]:
     """The player's data and a line on what it leaves out, or else the reason for no player."""
     results = run.results
@@ -139,7 +152,8 @@ def _player(
     model, watched = results.model, []
     for action, each in forecasts.items():
         own = each.first(clips)
-        watched += as_clips({model: run}, action, {model: own} | baselines_to_watch(run, own))
+        baselines = baselines_to_watch(run, own, baseline_past)
+        watched += as_clips({model: run}, action, {model: own} | baselines)
     try:
         data = player_data(watched)
     except InputError as error:

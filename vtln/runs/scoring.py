@@ -13,6 +13,10 @@ MAX_CLIPS = 10_000
 _ON_ALL_CLIPS = {"trials": 1, "best_of": 0, "candidates": 0}
 
 
+class _Usual(int):
+    """A default, which gives way to one trial for a model with one future. A given 30 does not."""
+
+
 @dataclass(frozen=True)
 class Scoring:
     """How a run is scored. These may change after training."""
@@ -24,7 +28,12 @@ class Scoring:
         MAX_CLIPS,
         (ALL_CLIPS,),
     )
-    trials: int = setting(30, "How many times a stochastic model forecasts each clip.", 1, 1000)
+    trials: int = setting(
+        _Usual(30),
+        "How often a model with noise forecasts each clip. Unless set, once if it has one future.",
+        1,
+        1000,
+    )
     temperature: float = setting(1.0, "Scales the model's noise. 0 is deterministic.", 0, 10)
     best_of: int = setting(
         0, "Also score each clip's best of this many samples, as an oracle; 0 is off.", 0, 10**6
@@ -53,6 +62,10 @@ class Scoring:
                 f"{self.candidates} candidates leave nothing to choose for {self.trials} trials:"
                 " raise --candidates, or lower --trials"
             )
+
+    @property
+    def asks_for_samples(self) -> bool:
+        return not isinstance(self.trials, _Usual) or bool(self.best_of or self.candidates)
 
 
 def scoring_for(

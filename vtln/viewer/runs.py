@@ -93,10 +93,13 @@ def as_clips(
     ]
 
 
-def baselines_to_watch(run: Viewable, forecasts: Forecasts) -> dict[str, Forecasts]:
-    """Baselines' forecasts of the same clips, by a name that says what they are."""
+def baselines_to_watch(
+    run: Viewable, forecasts: Forecasts, past_frames: int | None
+) -> dict[str, Forecasts]:
+    """Baselines' forecasts from the last `past_frames`, or else from the whole stored past."""
     past, truth = forecasts.past, forecasts.truth
-    futures = baseline_forecasts(past, truth.shape[1], run.representation.rate_columns())
+    seen = past[:, -past_frames:] if past_frames else past
+    futures = baseline_forecasts(seen, truth.shape[1], run.representation.rate_columns())
     return {
         f"{name} (baseline)": Forecasts(past, truth, futures[name][None])
         for name in WATCHED_BASELINES

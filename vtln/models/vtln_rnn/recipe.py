@@ -90,6 +90,12 @@ class Recipe(Model):
     def stochastic(self) -> bool:
         return self.guide_width > 0
 
+    @property
+    def one_future(self) -> bool:
+        # Our recipe, which takes the L2 error, uses its noise only if an encoder trains it.
+        # The paper's models keep the paper's noise trials.
+        return not self.stochastic or (self.error == "norm" and not self.noise_cost)
+
     def init(self, key: PRNGKeyArray, features: Features) -> Params:
         size, actions, biases = features.size, len(features.actions), self.gate_biases
         body = parameters.declare_body(size, self.derivatives, self.width, self.layers, biases)
