@@ -11,7 +11,7 @@ from vtln.cli.training_flags import spec_from
 from vtln.evaluation.trials import trial_count
 from vtln.models.registry import make_model
 from vtln.runs.history import read_history
-from vtln.runs.scoring import Scoring
+from vtln.runs.scoring import scoring_for
 
 main = long_term.EXPERIMENT.main
 
@@ -70,8 +70,9 @@ def test_a_model_with_one_future_is_scored_once_and_keeps_its_keys(
         ("vgru-d", {}, {}, 30),
     ],
 )
-def test_who_gets_noise_trials(name, settings, given, trials):
-    assert trial_count(make_model(name, "cpu", settings), Scoring(**given)) == trials
+def test_who_gets_noise_trials(walking, name, settings, given, trials):
+    scoring = scoring_for(walking[0], given, {})
+    assert trial_count(make_model(name, "cpu", settings), scoring) == trials
 
 
 @pytest.mark.slow

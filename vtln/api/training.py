@@ -17,7 +17,7 @@ from vtln.evaluation.pipeline import make_task
 from vtln.formats.files import PathLike, local_path
 from vtln.models.registry import make_model, model_name
 from vtln.runs.config import RunSpec
-from vtln.runs.scoring import Scoring
+from vtln.runs.scoring import USUAL_TRIALS
 from vtln.runs.validation import Validation
 
 logger = logging.getLogger(__name__)
@@ -40,7 +40,7 @@ def train(
     fps: float | None = None,
     labels: PathLike | None = None,
     clips: int | str = CLIPS,
-    trials: int = Scoring.trials,
+    trials: int = USUAL_TRIALS,
     validation: Motions | None = None,
     test: Motions | None = None,
     init_from: Forecaster | PathLike | None = None,
@@ -55,6 +55,7 @@ def train(
         fps: the frame rate of files that state none.
         labels: a CSV of labels of frames, for the model "intention".
         clips: how many held-out clips of each action are scored, and `trials` how often each.
+            Without `trials`, a model with one future is scored once.
         validation: clips to hold out, given as `motions` are. Without them and without `test`,
             one clip in seven is held out.
         test: clips that are scored at the end, and never before.

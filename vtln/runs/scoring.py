@@ -29,7 +29,7 @@ class Scoring:
         (ALL_CLIPS,),
     )
     trials: int = setting(
-        _Usual(30),
+        30,
         "How often a model with noise forecasts each clip. Unless set, once if it has one future.",
         1,
         1000,
@@ -68,12 +68,15 @@ class Scoring:
         return not isinstance(self.trials, _Usual) or bool(self.best_of or self.candidates)
 
 
+USUAL_TRIALS = _Usual(Scoring.trials)
+
+
 def scoring_for(
     dataset: SplitDataset, given: Mapping[str, Any], defaults: Mapping[str, Any]
 ) -> Scoring:
     """The `given` settings, or else the caller's `defaults`, or else those of the protocol."""
     protocol = dataset.protocol
-    settings = {**protocol.defaults, **defaults}
+    settings = {"trials": USUAL_TRIALS, **protocol.defaults, **defaults}
     if Scoring(given.get("clips", 1)).clips == ALL_CLIPS:
         if protocol.all_clips == ALL_CLIPS != settings.get("clips"):
             settings |= _ON_ALL_CLIPS
