@@ -28,7 +28,10 @@ from vtln.runs.config import RunConfig
 logger = logging.getLogger(__name__)
 
 # The reading options that say what a file holds. The others belong to each file.
-_REUSED_OPTIONS = ("columns", "axes", "ignore", "individual", "drop_jumps", "min_confidence")
+_REUSED_OPTIONS = (
+    *("columns", "axes", "ignore", "individual"),
+    *("drop_jumps", "min_confidence", "fill_gaps"),
+)
 
 
 @dataclass(frozen=True, eq=False)

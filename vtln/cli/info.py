@@ -53,7 +53,7 @@ def _run(values: Any, paths: list[str]) -> None:
                 raise
             errors.append(error)
             facts = [("error", str(error))]
-        print(("\n" if index else "") + _printable(entry.source))
+        print(("\n" if index else "") + printable(entry.source))
         for heading, text in facts:
             print(_line(heading, text))
     if errors:
@@ -84,10 +84,11 @@ def _file_facts(entry: Entry, reading: Reading, is_used: bool) -> list[Fact]:
 def _clips(entry: Entry, reading: Reading) -> list[Motion]:
     """The file as one clip, as training reads it. Failing that, an array as several clips."""
     data = entry.read()
-    if entry.name.lower().endswith(".npy"):
+    is_array = entry.name.lower().endswith(".npy")
+    if is_array:
         with suppress(InputError):
             return parse_clips(data, entry.source, reading, many=False)
-    return parse_clips(data, entry.source, reading)
+    return parse_clips(data, entry.source, reading, many=is_array)
 
 
 def _sample_facts(samples: dict[str, Samples]) -> list[Fact]:
@@ -143,7 +144,11 @@ def _up(motion: Motion) -> str:
 
 
 def _gaps(motion: Motion) -> list[Fact]:
-    kinds = {"short, and interpolated": motion.interpolated, "long, or at an end": motion.missing}
+    kinds = {
+        "short, and interpolated": motion.interpolated,
+        "long, and filled": motion.filled,
+        "long, or at an end": motion.missing,
+    }
     found = [
         ("gaps", f"{kind}: {gap_summary(motion, gaps)}")
         for kind, gaps in kinds.items()
@@ -162,7 +167,7 @@ def _training(motion: Motion) -> str:
 
 def _line(heading: str, text: str) -> str:
     return textwrap.fill(
-        _printable(text),
+        printable(text),
         width=100,
         initial_indent=f"  {heading}".ljust(_INDENT),
         subsequent_indent=" " * _INDENT,
@@ -171,7 +176,7 @@ def _line(heading: str, text: str) -> str:
     )
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """Replaces control characters, which a terminal would obey."""
     return "".join(letter if letter.isprintable() else "?" for letter in text)
 

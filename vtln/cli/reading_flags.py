@@ -22,6 +22,7 @@ _SWITCHES = {
     "drop_empty_rows": "Take a table's rows of empty cells for no frames, and not for a gap.",
     "exact_rate": "Take a rounded frame time, such as 0.0083, as written, and not as 120 fps.",
     "drop_jumps": "Take jumps that no body can make, and numbers such as 9999999, for gaps.",
+    "fill_gaps": "Fill the long gaps of points from the other points. Fills are never scored.",
 }
 
 

@@ -4,6 +4,7 @@ import logging
 import math
 import re
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import chain
 from pathlib import Path, PurePath
 from typing import Any
@@ -38,6 +39,7 @@ from vtln.formats.tables.reader import Table, plain_motion, table_motion
 from vtln.formats.tables.writer import table_text, trc_text
 from vtln.formats.text import TextLine, head_of, text_lines
 from vtln.motion.checks import checked, lost_points
+from vtln.motion.filling.points import with_long_gaps_filled
 from vtln.motion.records import Motion, source_of, with_source
 
 logger = logging.getLogger(__name__)
@@ -62,8 +64,8 @@ def table_reader(layout: Layout, **how: Any) -> Callable[[bytes, str, Reading], 
     return read
 
 
-def _parse_bvh(data: bytes, source: str, reading: Reading) -> Motion:
-    return parse_bvh(data, source, reading.exact_rate)
+def _parse_bvh(data: bytes, source: str, reading: Reading, unread: slice | None = None) -> Motion:
+    return parse_bvh(data, source, reading.exact_rate, unread)
 
 
 def _exporter(name: str, signature: str, layout: Layout) -> Format:
@@ -98,11 +100,12 @@ _STATISTICS = re.compile(r"(.*[_-])?(mean|std)([_-](raw|\d+d?))?\.np[yz]", re.IG
 
 
 def motion_files(
-    path: PathLike, outside: Path | None = None, reading: Reading | None = None
+    path: PathLike, outside: Path | None = None, reading: Reading | None = None, mixed: bool = False
 ) -> list[Entry]:
     """The clips of a folder or a zip, or the one file, leaving out the folder `outside`.
 
-    If `reading` sets `columns`, tables are preferred to AMC, C3D and TRC files.
+    If `reading` sets `columns`, tables are preferred to AMC, C3D and TRC files. With `mixed`,
+    a TRC file is kept beside C3D files, unless one of them has its name.
     """
     entries = list_files(path)
     if not is_collection(path):
@@ -110,10 +113,13 @@ def motion_files(
     if outside is not None:
         entries = [e for e in entries if not absolute(e.source).is_relative_to(absolute(outside))]
     usable = clip_files(entries, path)
+    names = {entry.name.lower() for entry in usable}
     prefers_tables = reading is not None and reading.columns != "auto"
 
     def rank(entry: Entry) -> float:
         suffix = PurePath(entry.name).suffix.lower()
+        if mixed and suffix == ".trc" and entry.name[:-4].lower() + ".c3d" not in names:
+            suffix = ".c3d"
         return 1.5 if prefers_tables and suffix in TABLES else _BY_SUFFIX[suffix].rank
 
     if usable:
@@ -145,7 +151,8 @@ def read_motion(path: PathLike, fps: float | None = None, **options: Any) -> Mot
         fps: the frame rate of a file that states none. Arrays need it, and so do tables without a
             time column, except exponential maps: 99 columns default to 50, and 117 to 120.
         options: `columns`, `axes`, `ignore`, `max_gap`, `drop_empty_rows`, `exact_rate`, `unit`,
-            `up`, `individual`, `drop_jumps` and `min_confidence`, as the flags of those names.
+            `up`, `individual`, `drop_jumps`, `min_confidence` and `fill_gaps`, as the flags of
+            those names.
 
     Raises:
         InputError: if the file cannot be used. It is a `ValueError`.
@@ -159,16 +166,23 @@ def read_with(path: PathLike, reading: Reading) -> Motion:
     return parse_motion(read_bytes(path), str(local_path(path)), reading)
 
 
-def parse_motion(data: bytes, source: str, reading: Reading | None = None) -> Motion:
-    """`read_motion` for a file's contents. `source` is its name."""
-    (motion,) = parse_clips(data, source, reading or Reading(), many=False)
+def parse_motion(
+    data: bytes, source: str, reading: Reading | None = None, unread: slice | None = None
+) -> Motion:
+    """`read_motion` for a file's contents. `source` is its name. `unread` frames become a gap."""
+    (motion,) = parse_clips(data, source, reading or Reading(), many=False, unread=unread)
     if not source_of(motion).has_rate:
         raise InputError(f"{source} states no frame rate; give it with --fps (fps= in Python)")
     return motion
 
 
-def parse_clips(data: bytes, source: str, reading: Reading, many: bool = True) -> list[Motion]:
-    """A file's motions, even without a frame rate. With `many`, an array may hold several."""
+def parse_clips(
+    data: bytes, source: str, reading: Reading, many: bool = True, unread: slice | None = None
+) -> list[Motion]:
+    """A file's motions, even without a frame rate.
+
+    `many` reads them for scoring: an array may hold several, and `fill_gaps` is ignored.
+    """
     rules, suffix = reading.rules or Rules(FORMATS, lost_points), _suffix(source, MOTION_SUFFIXES)
     if many and suffix == ".npy":
         motions = parse_array(data, source, reading, many=True)
@@ -176,7 +190,10 @@ def parse_clips(data: bytes, source: str, reading: Reading, many: bool = True) -
         *claimants, last = [each for each in rules.formats if suffix in each.suffixes]
         head = head_of(data) if claimants else ""
         chosen = next((each for each in claimants if each.recognises(head)), last)
-        motions = [chosen.read(data, source, reading)]
+        read = partial(_parse_bvh, unread=unread) if chosen.name == "BVH" else chosen.read
+        motions = [read(data, source, reading)]
+        if unread and len(motions[0][unread]) < len(motions[0]):
+            motions[0].translations[unread] = np.nan
         check_fps(motions[0].fps, source)
         if reading.fps and not math.isclose(reading.fps, motions[0].fps, rel_tol=1e-3):
             note = "%s states its own %g fps: ignoring %g"
@@ -185,10 +202,12 @@ def parse_clips(data: bytes, source: str, reading: Reading, many: bool = True) -
     places = [f"{source}, clip {i + 1}" for i in range(len(motions))] if motions[1:] else [source]
     lost = None if reading.columns == "plain" else rules.lost_points
     options = reading.max_gap, reading.drop_jumps, reading.min_confidence, lost
-    return [
+    motions = [
         with_source(checked(motion, place, *options), unit=unit, up=up)
         for motion, place in zip(motions, places, strict=True)
     ]
+    fills = reading.fill_gaps and not many
+    return [with_long_gaps_filled(motions[0], source)] if fills else motions
 
 
 def from_array(array: np.ndarray, source: str, fps: float) -> Motion:

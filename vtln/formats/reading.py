@@ -73,6 +73,7 @@ class Reading:
             for one body.
         drop_jumps: whether jumps that no body can make, and numbers such as 9999999, are gaps.
         min_confidence: the confidence under which a point is a gap.
+        fill_gaps: whether the long gaps of points are filled from the other points.
     """
 
     rules: ClassVar[Rules | None] = None  # A subclass may replace the usual ones.
@@ -89,6 +90,7 @@ class Reading:
     individual: str | None = None
     drop_jumps: bool = False
     min_confidence: float | None = None
+    fill_gaps: bool = False
 
     def __post_init__(self) -> None:
         if self.fps is not None and not _is_rate(self.fps):

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Bool
 
 from vtln.errors import InputError, listed
-from vtln.motion.parts import PartValues, stretches
+from vtln.motion.parts import PartValues, missing_parts, stretches
 from vtln.motion.records import Motion, source_of
 
 logger = logging.getLogger(__name__)
@@ -67,6 +67,16 @@ def with_gaps_open(motion: Motion, values: PartValues) -> PartValues:
     if motion.missing is None:
         return values
     return np.where(motion.missing[..., None], np.nan, values)
+
+
+def with_stand_ins(motion: Motion, unknown: Bool[np.ndarray, "frames joints"]) -> Motion:
+    """A copy in which these joints or points lie in long gaps. Their numbers are never read."""
+    rotations, translations = motion.rotations, motion.translations.astype(float)
+    _interpolate(translations, unknown)
+    if rotations.any():  # Those of points are zeros, which take no memory until they are copied.
+        _interpolate(rotations := rotations.astype(float), unknown)
+    missing = missing_parts(motion) | unknown
+    return replace(motion, rotations=rotations, translations=translations, missing=missing)
 
 
 def _interpolate(values: PartValues, unknown: Bool[np.ndarray, "frames parts"]) -> None:

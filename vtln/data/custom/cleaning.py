@@ -62,6 +62,8 @@ def _without_gaps(recordings: Sequence[Recording]) -> list[Recording]:
         return clips
     culprits = _named(clips[0].motion, np.any(missing, axis=0))
     cure = "raise --max_gap to interpolate them, or leave those out with --ignore"
+    if clips[0].motion.kind == "points" and all(clip.motion.filled is None for clip in clips):
+        cure = f"add --fill_gaps, {cure}"
     if missing.any(axis=1).all():
         raise InputError(f"every frame of {names(clips)} lies in a long gap of {culprits}: {cure}")
     logger.warning(
@@ -69,27 +71,12 @@ def _without_gaps(recordings: Sequence[Recording]) -> list[Recording]:
         names([clip for clip in clips if missing_parts(clip.motion).any()]),
         *(culprits, missing.any(axis=1).sum(), cure),
     )
-    return [piece for clip in clips for piece in _pieces(clip)]
+    return [piece for c in clips for piece in c.pieces(~np.any(missing_parts(c.motion), axis=1))]
 
 
 def _given_up(motion: Motion, missing: np.ndarray) -> np.ndarray:
     """The parts that are mostly missing. A skeleton needs all of its joints."""
     return mostly_missing(missing) & (motion.kind != "angles")
-
-
-def _pieces(clip: Recording) -> list[Recording]:
-    is_whole = ~np.any(missing_parts(clip.motion), axis=1)
-    if is_whole.all():
-        return [clip]
-    return [
-        clip._replace(
-            name=f"{clip.name} from frame {frames.start}",
-            source=f"{clip.source} from frame {frames.start} to a gap or its end",
-            motion=clip.motion[frames],
-            origin=clip.origin.then(frames.start),
-        )
-        for frames in stretches(is_whole)
-    ]
 
 
 def _named(motion: Motion, chosen: np.ndarray) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 from vtln.data.custom.cleaning import cleaned
 from vtln.data.custom.matching import check_one_body_each
 from vtln.data.custom.recordings import UNLABELLED, Recording, names
-from vtln.data.custom.splitting import custom_protocol, window
+from vtln.data.custom.splitting import custom_protocol, window, without_fills
 from vtln.data.dataset import Protocol, Take
 from vtln.errors import InputError, listed
 from vtln.formats.forms import as_plain
@@ -77,7 +77,7 @@ def as_take(representation: Representation, clip: Recording) -> Take:
 def takes_for(
     features: Features, recordings: Sequence[Recording], scale: float | None = None
 ) -> tuple[Take, ...]:
-    """The recordings in a model's columns, without those of actions that it does not know."""
+    """The recordings in a model's columns, without their fills, and only of its own actions."""
     known, representation = features.actions, features.representation
     clips = [clip._replace(action=known_action(clip, known)) for clip in recordings]
     if known == (UNLABELLED,):
@@ -91,7 +91,7 @@ def takes_for(
     if unknown:
         logger.warning("Not scored, since the model is not trained on them: %s", unknown)
     clips = cleaned(matched_to_model(features, clips, scale), representation.true_fps)
-    return tuple(as_take(representation, clip) for clip in clips)
+    return tuple(as_take(representation, clip) for clip in without_fills(clips))
 
 
 def known_action(clip: Recording, known: Sequence[str]) -> str:

@@ -7,11 +7,15 @@ from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+from jaxtyping import Bool
+
 from vtln.data.dataset import Origin
 from vtln.errors import listed
 from vtln.formats.files import PathLike, absolute
 from vtln.formats.motions import motion_files, parse_motion
 from vtln.formats.reading import Reading
+from vtln.motion.parts import stretches
 from vtln.motion.records import Motion
 
 UNLABELLED = "motion"
@@ -29,6 +33,25 @@ class Recording(NamedTuple):
 
     def from_frame(self, first: int) -> "Recording":
         return self._replace(motion=self.motion[first:], origin=self.origin.then(first))
+
+    def pieces(self, is_whole: Bool[np.ndarray, " frames"]) -> list["Recording"]:
+        """The clip split at the frames that are not whole."""
+        if is_whole.all():
+            return [self]
+        return [
+            self._replace(
+                name=f"{self.name} from frame {frames.start}",
+                source=f"{self.source} from frame {frames.start} to a gap or its end",
+                motion=self.motion[frames],
+                origin=self.origin.then(frames.start),
+            )
+            for frames in stretches(is_whole)
+        ]
+
+    def measured(self) -> list["Recording"]:
+        """The pieces between its fills. Only those may be the truth of a score."""
+        filled = self.motion.filled
+        return [self] if filled is None else self.pieces(~np.any(filled, axis=1))
 
 
 def names(recordings: Sequence[Recording]) -> str:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from vtln.data.custom.recordings import Recording
+from vtln.data.custom.recordings import Recording, names
 from vtln.data.dataset import Protocol, Take, evenly, window_starts
 from vtln.errors import InputError
 
@@ -23,15 +23,39 @@ _HOLD_OUT_ONE_IN = 7
 def split(clips: Sequence[Recording]) -> tuple[list[Recording], list[Recording], int, int]:
     """The training clips, the held-out clips, and the frames of the past and the scored future."""
     fps = clips[0].motion.fps
-    past, future = window([len(clip.motion) for clip in clips], fps)
+    lengths = [length for length in map(_scorable_frames, clips) if length >= FEWEST_FRAMES]
+    past, future = window(lengths or [FEWEST_FRAMES], fps)
     train, held_out = _split_by_clip(clips, past + future)
-    if not held_out:
+    if held_out:
+        held_out = without_fills(held_out, past + future)
+    else:
         train, held_out = _split_in_time(clips)
+        held_out = without_fills(held_out)
         # The end of a far shorter clip is not scored, since it would shorten every window.
         longest = max(len(clip.motion) for clip in held_out)
         held_out = [clip for clip in held_out if 2 * len(clip.motion) >= longest]
         past, future = window([min(len(clip.motion) for clip in held_out)], fps)
     return train, held_out, past, future
+
+
+def without_fills(clips: Sequence[Recording], least: int = FEWEST_FRAMES) -> list[Recording]:
+    """Held-out clips split at their fills, into pieces of at least `least` frames."""
+    filled = [c for c in clips if c.motion.filled is not None and c.motion.filled.any()]
+    pieces = [
+        piece
+        for clip in clips
+        for piece in clip.measured()
+        if piece is clip or len(piece.motion) >= least
+    ]
+    if not pieces:
+        raise InputError(
+            f"fills are never scored, and {names(clips)} has no {least} frames in a row without"
+            " one: hold out clips with fewer gaps, as --validation or --test, or leave the points"
+            " that are lost most out with --ignore"
+        )
+    if filled:
+        logger.info("Scoring only the stretches between the fills of %s", names(filled))
+    return pieces
 
 
 def window(lengths: Sequence[int], fps: float, past: int | None = None) -> tuple[int, int]:
@@ -69,6 +93,10 @@ def too_short(clips: Sequence[Recording], frames: int) -> InputError:
     )
 
 
+def _scorable_frames(clip: Recording) -> int:
+    return max((len(piece.motion) for piece in clip.measured()), default=0)
+
+
 def _split_by_clip(
     clips: Sequence[Recording], needed: int
 ) -> tuple[list[Recording], list[Recording]]:
@@ -76,7 +104,7 @@ def _split_by_clip(
     chosen: set[str] = set()
     for action in {clip.action for clip in clips}:
         alike = [clip for clip in clips if clip.action == action]
-        long = [clip for clip in alike if len(clip.motion) >= needed]
+        long = [clip for clip in alike if _scorable_frames(clip) >= needed]
         if len(long) == 1 and len(long[0].motion) >= 0.7 * sum(len(c.motion) for c in alike):
             continue  # The only long clip would take most of the action's frames with it.
         count = min(math.ceil(len(alike) / _HOLD_OUT_ONE_IN), len(long))

@@ -21,15 +21,20 @@ logger = logging.getLogger(__name__)
 _HEADING = re.compile(r"\s*+frames?[ \t_]*+(time)?[ \t]*+[:=]?[ \t]*+([^\s;]*)", re.IGNORECASE)
 
 
-def parse_bvh(data: bytes, source: str, exact_rate: bool = False) -> Motion:
-    """The motion in a BVH file's bytes. Messages name the file as `source`."""
+def parse_bvh(
+    data: bytes, source: str, exact_rate: bool = False, unread: slice | None = None
+) -> Motion:
+    """The motion in a BVH file's bytes. Messages name the file as `source`.
+
+    The `unread` frames are zeros, whatever their lines hold.
+    """
     scanner = Scanner(decode(data, source), source)
     skeleton = parse_hierarchy(scanner)
     declared, fps = _parse_headings(scanner, exact_rate)
     lines = numbered_lines(scanner.text[scanner.position :], source, scanner.line)
     lines = [line for line in lines if not line[1].lstrip().startswith(("#", "//"))]
     check_pose_count(len(lines), len(skeleton.names), "joints", source)
-    values = _parse_frames(lines, declared, sum(map(len, skeleton.channels)), source)
+    values = _parse_frames(lines, declared, sum(map(len, skeleton.channels)), source, unread)
     if declared is not None and declared != len(values):
         logger.warning(
             "%s says it has %d frames, but holds %d: using those", source, declared, len(values)
@@ -71,7 +76,7 @@ def _frame_rate(written: str, place: str, exact: bool) -> float:
 
 
 def _parse_frames(
-    lines: list[TextLine], declared: int | None, width: int, source: str
+    lines: list[TextLine], declared: int | None, width: int, source: str, unread: slice | None
 ) -> ChannelValues:
     if not lines:
         return np.zeros((0, width))
@@ -81,7 +86,11 @@ def _parse_frames(
     end = _end_of_frames(lines, declared or 0, delimiter, width)
     if end < len(lines):
         logger.warning("%s, line %d on: not frames, so ignored", source, lines[end][0])
-    return parse_rows(lines[:end], delimiter, source, width)
+    lines = lines[:end]
+    if unread:
+        zeros = (delimiter or " ").join("0" * width)
+        lines[unread] = [(number, zeros) for number, _ in lines[unread]]
+    return parse_rows(lines, delimiter, source, width)
 
 
 def _joined(

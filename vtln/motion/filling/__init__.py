@@ -1,0 +1,1 @@
+"""Filling lost points from the other points of the same take."""
