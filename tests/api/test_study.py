@@ -307,6 +307,6 @@ def test_the_page_of_the_manual_runs_and_its_tables_compile(tmp_path, monkeypatc
     exec(python, {})
 
     tables = [Path(name).read_text() for name in ("table.tex", "runs/rates/sweep.tex")]
-    assert "& 80 & 400 & 720 & 1000" in tables[0] and "\nall actions & " in tables[0]
+    assert "& 80 ms & 400 ms & 720 ms & 1000 ms" in tables[0] and "\nall actions & " in tables[0]
     assert "learning\\_rate=2e-3 & " in tables[1]
     compiled_by_latex("\n\n".join(tables), tmp_path)

@@ -51,7 +51,9 @@ def test_a_model_with_one_future_is_scored_once_and_keeps_its_keys(
     assert printed.lstrip().startswith("vtln beats the best baseline on")
     for text in (printed, page):
         assert "--model vtln-diverse" in text
-        assert not any(word in text for word in ("deviation", "Coverage", "noise trials", "APD"))
+        assert not any(
+            word in text for word in ("deviation", "Coverage", "noise trials", "oracle ADE")
+        )
     assert (
         vtln.evaluate(vtln.load(copy), vtln.load_dataset(None)).scores.keys()
         == own["scores"].keys()
