@@ -10,7 +10,11 @@ if TYPE_CHECKING:
     from vtln import metrics as metrics
     from vtln.api.datasets import Dataset, load_dataset
     from vtln.api.evaluating import evaluate
+    from vtln.api.filling import fill
     from vtln.api.forecaster import Forecaster, load
+    from vtln.api.in_betweening import evaluate_in_betweens
+    from vtln.api.joining import join
+    from vtln.api.pretrained import pretrained
     from vtln.api.result import Result
     from vtln.api.training import train
     from vtln.errors import InputError
@@ -30,10 +34,14 @@ __all__ = [
     "Result",
     "Skeleton",
     "evaluate",
+    "evaluate_in_betweens",
+    "fill",
+    "join",
     "load",
     "load_dataset",
     "npss",
     "npss_per_clip",
+    "pretrained",
     "read_motion",
     "train",
     "write_motion",
@@ -49,10 +57,14 @@ _MODULES = {
     "Result": "api.result",
     "Skeleton": "motion.records",
     "evaluate": "api.evaluating",
+    "evaluate_in_betweens": "api.in_betweening",
+    "fill": "api.filling",
+    "join": "api.joining",
     "load": "api.forecaster",
     "load_dataset": "api.datasets",
     "npss": "metrics.npss",
     "npss_per_clip": "metrics.npss",
+    "pretrained": "api.pretrained",
     "read_motion": "formats.motions",
     "train": "api.training",
     "write_motion": "formats.motions",

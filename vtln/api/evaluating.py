@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
+from vtln.api.any_body import for_dataset
 from vtln.api.datasets import Dataset, scored_frames
 from vtln.api.forecaster import Forecaster
 from vtln.api.job import scoring_progress
@@ -75,6 +76,8 @@ def evaluate(
     if isinstance(model, Forecaster):
         trained = model._trained
         trained = replace(trained, corrections=model._corrections or trained.corrections)
+        if trained.config.spec.model.takes_any_body:
+            trained = for_dataset(trained, data._dataset)
         dataset = as_model_reads(trained.config, data._dataset, data._labels, model._scale)
         task = _trained_task(trained, dataset, frames, given)
         predictor = trained_predictor(trained, task)

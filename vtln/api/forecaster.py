@@ -1,12 +1,14 @@
 """A trained run that continues a Motion, or arrays under `jit`."""
 
 from dataclasses import dataclass, replace
+from typing import Any, NoReturn
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
+from vtln.api.any_body import PRETRAINED, SECONDS, body_futures, checked_past, shipped_trained
 from vtln.api.futures import Request, action_label, check_not_diverged, draw_futures, forecast_rows
 from vtln.api.pasts import Past, prepare_past
 from vtln.api.plans import Plan
@@ -22,12 +24,22 @@ from vtln.runs.trained import Corrections, Trained, load_trained
 
 def load(run: PathLike) -> "Forecaster":
     """The model in a run folder of `vtln train` or of an experiment. It needs no training data."""
-    return Forecaster(load_trained(local_path(run)))
+    return forecaster_of(load_run(run))
+
+
+def load_run(run: PathLike) -> Trained:
+    """The name "pretrained" stands for the shipped model, unless there is such a folder."""
+    is_shipped = run == PRETRAINED and not local_path(run).exists()
+    return shipped_trained() if is_shipped else load_trained(local_path(run))
+
+
+def forecaster_of(trained: Trained) -> "Forecaster":
+    return (_AnyBody if trained.config.spec.model.takes_any_body else Forecaster)(trained)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Forecaster:
-    """What `vtln.train` and `vtln.load` return."""
+    """What `vtln.train`, `vtln.load` and `vtln.pretrained` return."""
 
     _trained: Trained
     _scale: float | None = None
@@ -109,8 +121,7 @@ class Forecaster:
     ) -> list[Motion]:
         """Several futures. The first is that of `forecast`. Warns if they barely differ."""
         request = Request(seconds, seed, action, temperature, plan)
-        futures = draw_futures(self._corrected, self._past(motion), request, samples)
-        return [future for future, _ in futures]
+        return [future for future, _ in self._draw(motion, request, samples, None)]
 
     def representatives(
         self,
@@ -130,7 +141,7 @@ class Forecaster:
         The centre itself is a mean of motions that are out of step, so its feet would slide.
         """
         request = Request(seconds, seed, action, temperature, plan)
-        return draw_futures(self._corrected, self._past(motion), request, samples, candidates)
+        return self._draw(motion, request, samples, candidates)
 
     def to_columns(self, motion: Motion) -> Float[np.ndarray, "seed_frames columns"]:
         """The end of a motion as the model reads it."""
@@ -181,3 +192,46 @@ class Forecaster:
 
     def _past(self, motion: Motion) -> Past:
         return prepare_past(self._trained.config, motion, self._scale)
+
+    def _draw(
+        self, motion: Motion, request: Request, samples: int, candidates: int | None
+    ) -> list[tuple[Motion, float]]:
+        return draw_futures(self._corrected, self._past(motion), request, samples, candidates)
+
+
+class _AnyBody(Forecaster):
+    """The shipped model, or a fine-tuned one. It gives one second unless asked for another."""
+
+    def __repr__(self) -> str:
+        return f"Forecaster({self._trained.config.spec.name}, for any human body)"
+
+    def forecast(self, motion: Motion, seconds: float = SECONDS, **options: Any) -> Motion:
+        return super().forecast(motion, seconds, **options)
+
+    def sample(
+        self, motion: Motion, samples: int, seconds: float = SECONDS, **options: Any
+    ) -> list[Motion]:
+        return super().sample(motion, samples, seconds, **options)
+
+    def representatives(
+        self,
+        motion: Motion,
+        samples: int,
+        candidates: int,
+        seconds: float = SECONDS,
+        **options: Any,
+    ) -> list[tuple[Motion, float]]:
+        return super().representatives(motion, samples, candidates, seconds, **options)
+
+    def _no_columns(self, *arguments: Any, **options: Any) -> NoReturn:
+        raise InputError(
+            "this model reads any body, so it has no columns and cannot run under jit: call"
+            " forecast, or make a model of one skeleton with `vtln train`"
+        )
+
+    to_columns = forecast_columns = to_motion = _no_columns
+
+    def _draw(
+        self, motion: Motion, request: Request, samples: int, candidates: int | None
+    ) -> list[tuple[Motion, float]]:
+        return body_futures(self._trained, checked_past(motion), request, samples, candidates)

@@ -51,19 +51,12 @@ def draw_futures(
     spec, features = trained.config.spec, trained.config.features
     representation, fps = features.representation, features.representation.true_fps
     seconds, seed, action, temperature, plan = request
-    count = at_once = check_count("samples", samples, 1, MAX_DRAWS)
-    if candidates is not None:
-        count = check_count("candidates", candidates, samples, MAX_DRAWS)
-        at_once = min(count, _CANDIDATES_AT_ONCE)
     past.explain()
-    if not (isinstance(seconds, numbers.Real) and 0 < seconds < math.inf):
-        raise InputError(f"seconds must be a positive number, not {seconds!r}")
-    if count * seconds * max(past.given.fps, fps) * max(len(features.mean), 100) > _MAX_VALUES:
-        raise InputError(
-            f"{count} x {seconds:g} s would not fit in memory: ask for fewer or shorter"
-        )
-    key = jax.random.key(check_count("seed", seed, 0, MAX_SEED))
-    temperature = Scoring(temperature=temperature).temperature
+    count = check_request(
+        request, samples, candidates, max(past.given.fps, fps), len(features.mean)
+    )
+    at_once = count if candidates is None else min(count, _CANDIDATES_AT_ONCE)
+    key, temperature = jax.random.key(seed), float(temperature)
     written = max(round(seconds * past.given.fps), 1)
     frames = math.ceil(written * fps / past.given.fps - 1e-9)
 
@@ -85,6 +78,24 @@ def draw_futures(
         draws = draws[chosen]
     futures = [past.followed_by(draw, written) for draw in draws]
     return list(zip(futures, shares.tolist(), strict=True))
+
+
+def check_request(
+    request: Request, samples: int, candidates: int | None, fps: float, columns: int
+) -> int:
+    """Raises if a number is out of range. Returns how many futures must be drawn."""
+    seconds, count = request.seconds, check_count("samples", samples, 1, MAX_DRAWS)
+    if candidates is not None:
+        count = check_count("candidates", candidates, samples, MAX_DRAWS)
+    if not (isinstance(seconds, numbers.Real) and 0 < seconds < math.inf):
+        raise InputError(f"seconds must be a positive number, not {seconds!r}")
+    if count * seconds * fps * max(columns, 100) > _MAX_VALUES:
+        raise InputError(
+            f"{count} x {seconds:g} s would not fit in memory: ask for fewer or shorter"
+        )
+    check_count("seed", request.seed, 0, MAX_SEED)
+    Scoring(temperature=request.temperature)
+    return count
 
 
 def forecast_rows(

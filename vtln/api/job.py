@@ -10,7 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from vtln.api.any_body import beside_pretrained, check_dataset
 from vtln.api.fine_tuning import Start, continuing, find_start, first_weights, warn_of_another_split
+from vtln.data.custom.building import CUSTOM
 from vtln.data.custom.splitting import FUTURE_FRAMES
 from vtln.data.dataset import ALL_CLIPS
 from vtln.errors import InputError
@@ -91,6 +93,8 @@ def open_run(job: Job) -> Iterator[RunConfig]:
         check_candidates(job.spec, job.task.scoring)
         check_validation(job.spec.validation, job.task.dataset)
         _check_room(job)
+        if job.spec.model.takes_any_body:
+            check_dataset(job.task.dataset)
         if job.tensorboard:
             tensorboard.check_installed()
         config = describe(job.spec, job.task.dataset)
@@ -127,6 +131,8 @@ def train_job(job: Job, config: RunConfig, progress: Progress = lambda row, step
 def score(job: Job, trained: Trained) -> Results | None:
     """Saves the forecasts and their scores. Every host but the first waits, and gets None."""
     predictor = trained_predictor(trained, job.task)
+    if job.task.dataset.name == CUSTOM:
+        predictor = beside_pretrained(predictor, job.task.dataset, job.task.frames)
     return hosts.on_first(lambda: _score_and_save(job, trained, predictor))
 
 

@@ -9,13 +9,15 @@ from vtln.api.loading import Motions, load_standard, names_benchmark, recordings
 from vtln.api.pasts import reading_for
 from vtln.data.benchmarks.loading import Actions, as_positions, chosen_actions
 from vtln.data.benchmarks.stochastic import ALL
-from vtln.data.custom.building import CUSTOM, warn_of_seen
-from vtln.data.custom.new_clips import scorable, takes_for
+from vtln.data.custom.building import CUSTOM, in_own_columns, warn_of_seen
+from vtln.data.custom.new_clips import as_take, known_action, scorable, takes_for
 from vtln.data.custom.recordings import Recording
+from vtln.data.custom.splitting import window
 from vtln.data.dataset import SplitDataset, Take
 from vtln.data.frame_labels import with_labels
 from vtln.errors import InputError, listed
 from vtln.formats.files import PathLike
+from vtln.representations.features import Features
 from vtln.runs import legacy
 from vtln.runs.config import RunConfig
 
@@ -33,24 +35,44 @@ def load_for(
     **reading: Any,
 ) -> SplitDataset:
     """A benchmark with the run's actions and columns, or clips of which all are test clips."""
-    features = config.features
+    features, takes_any_body = config.features, config.spec.model.takes_any_body
     if motions is None or names_benchmark(motions):
-        known = features.actions if action == ALL and len(features.actions) == 1 else action
+        has_one_action = len(features.actions) == 1 and not takes_any_body
+        known = features.actions if action == ALL and has_one_action else action
         dataset = load_standard(motions, known, split, False, labels, reading)
         return dataset if features.representation.space.has_angles else as_positions(dataset)
     if split == "validation":
         raise InputError("all of these clips are scored, so there is no split: leave it out")
     representation = features.representation
+    options, title = reading_for(config, reading), title_of(motions)
     recordings = [
         clip._replace(motion=legacy.upright_as_then(clip.motion, clip.source, representation))
-        for clip in recordings_of(motions, reading_for(config, reading))
+        for clip in recordings_of(motions, options)
     ]
-    takes, title = takes_for(features, recordings, scale), title_of(motions)
+    if takes_any_body and not _are_like_training(features, recordings):
+        clips, fit = in_own_columns(recordings, options, "hips")
+        representation = fit(clips)
+        takes = tuple(as_take(representation, clip) for clip in clips)
+    else:
+        takes = takes_for(features, recordings, scale)
     chosen = chosen_actions(action, list(dict.fromkeys(take.action for take in takes)), title)
     takes = tuple(take for take in takes if take.action in chosen)
-    held_out, protocol = scorable(takes, config.spec.model.seed_frames, representation.fps)
+    past = config.spec.model.seed_frames
+    if takes_any_body:  # It reads a past of any length.
+        past = min(past, window([len(take.columns) for take in takes], representation.fps)[0])
+    held_out, protocol = scorable(takes, past, representation.fps)
     dataset = SplitDataset(CUSTOM, title, representation, "test", (), held_out, protocol)
     return dataset if labels is None else with_labels(dataset, labels, features.frame_labels)
+
+
+def _are_like_training(features: Features, recordings: Sequence[Recording]) -> bool:
+    """In the run's own columns, a clip that it was trained on can be told by its digest."""
+    names = features.representation.skeleton.names
+    return all(
+        clip.motion.skeleton.names == names
+        and known_action(clip, features.actions) in features.actions
+        for clip in recordings
+    )
 
 
 def as_model_reads(

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -119,7 +119,7 @@ def prepare_past(config: RunConfig, motion: Motion, scale: float | None) -> Past
             f"the past is too short: it has {len(given)} frames, and the model needs {needed}"
             f" ({needed / given.fps:.2f} s). Lengthen it, or train with lower --seed_frames"
         )
-    warnings = _gaps(given, matching, needed) + _unknown_parts(given, matching)
+    warnings = gap_warnings(given, matching.order, needed) + _unknown_parts(given, matching)
     motion = carried_through_gaps(matching.apply(given))
     motion = motion[t_pose_frames(motion) :]
     last = (len(motion) - 1) / motion.fps
@@ -132,9 +132,9 @@ def prepare_past(config: RunConfig, motion: Motion, scale: float | None) -> Past
     return Past(representation, given, matching, end, columns, window, warnings)
 
 
-def _gaps(given: Motion, matching: Match, needed: int) -> tuple[str, ...]:
-    """A warning of the long gaps in the frames that the model reads."""
-    missing = missing_parts(given)[:, matching.order]
+def gap_warnings(given: Motion, parts: Sequence[int], needed: int) -> tuple[str, ...]:
+    """A warning of the long gaps in the parts and the frames that the model reads."""
+    missing = missing_parts(given)[:, parts]
     if missing[-1].all():
         seen = np.flatnonzero(~missing.all(axis=1)).max(initial=-1) + 1
         raise InputError(
@@ -144,7 +144,7 @@ def _gaps(given: Motion, matching: Match, needed: int) -> tuple[str, ...]:
     read = missing[-needed:]
     if not read.any():
         return ()
-    names = [part_names(given)[matching.order[part]] for part in np.flatnonzero(read.any(axis=0))]
+    names = [part_names(given)[parts[part]] for part in np.flatnonzero(read.any(axis=0))]
     return (
         f"{read.any(axis=1).sum()} of the past's last {needed} frames lie in long gaps of"
         f" {listed(names)}, so the forecast starts from a guess of those",

@@ -13,6 +13,7 @@ logger = logging.getLogger(__name__)
 PastRows = Float[np.ndarray, "seed_frames columns"]
 Draws = Float[np.ndarray, "draws frames columns"]
 
+ALL_THE_SAME = "the samples are all the same, since the model has no noise: %s"
 _DIVERSE = "vtln-diverse"
 # Later on, even samples that do the same thing drift out of step.
 _JUDGED_SECONDS = 2
@@ -52,7 +53,7 @@ def warn_if_alike(
         return
     cure = "train for longer" if spec.name == _DIVERSE else f"train with --model {_DIVERSE}"
     if not spec.model.stochastic:
-        logger.warning("the samples are all the same, since the model has no noise: %s", cure)
+        logger.warning(ALL_THE_SAME, cure)
     elif not temperature:
         logger.warning("the samples are all the same, since the temperature is 0")
     elif (spread := relative_spread(representation, past, draws)) < _BARELY:

@@ -8,7 +8,7 @@ from absl import flags
 
 from vtln.api.datasets import Dataset
 from vtln.api.evaluating import evaluate
-from vtln.api.forecaster import Forecaster
+from vtln.api.forecaster import Forecaster, load_run
 from vtln.api.new_data import load_for
 from vtln.api.result import Result
 from vtln.cli.command import given_values, run_command
@@ -19,7 +19,6 @@ from vtln.data.benchmarks.stochastic import ALL
 from vtln.errors import InputError
 from vtln.formats.files import local_path, write_atomic
 from vtln.representations.matching import check_scale
-from vtln.runs.trained import load_trained
 from vtln.training import devices
 
 USAGE = """
@@ -28,6 +27,7 @@ Usage: vtln evaluate RUN PATH...
 Scores a run beside the baselines: on all the clips in some files, folders or zips of its skeleton,
 or on the test clips of a benchmark. The run's folder is not changed. A flag of scoring that is not
 given has the value that the run was last scored with.
+The RUN `pretrained` is the model that comes with vtln, which takes any human body.
 """
 
 _SUFFIXES = (".html", ".json", ".tex")
@@ -68,7 +68,7 @@ def _run(values: Any, arguments: list[str]) -> None:
         raise InputError(f"{out} already exists: choose another --out, or add --overwrite")
     check_scale(values.scale)
     devices.configure(1, cpu_devices=1)
-    trained = load_trained(local_path(run))
+    trained = load_run(run)
     options = given_values(values, ["action", "split", "labels", "scale", *READING_FLAGS])
     dataset = load_for(trained.config, paths[0] if len(paths) == 1 else paths, **options)
     result = evaluate(Forecaster(trained), Dataset(dataset), **given_scoring(values))

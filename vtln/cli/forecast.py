@@ -3,11 +3,14 @@
 import logging
 import os
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from absl import flags
 
+from vtln.api.any_body import SECONDS, body_futures, checked_past, shipped_trained
+from vtln.api.forecaster import load_run
 from vtln.api.futures import MAX_DRAWS, Request, draw_futures
 from vtln.api.pasts import prepare_past, read_like_training
 from vtln.cli.command import given_values, run_command
@@ -17,15 +20,17 @@ from vtln.formats.files import local_path
 from vtln.formats.motions import write_motion
 from vtln.motion.records import concatenated
 from vtln.representations.matching import check_scale
-from vtln.runs.trained import Corrections, load_trained
+from vtln.runs.results import is_run
+from vtln.runs.trained import Corrections
 from vtln.training import devices
 
 logger = logging.getLogger(__name__)
 
 USAGE = """
-Usage: vtln forecast RUN PAST_FILE --seconds 4 --out FILE
+Usage: vtln forecast [RUN] PAST_FILE --out FILE
 
 Continues the motion in PAST_FILE, with its skeleton, frame rate and place in the world.
+Without a RUN it uses the pretrained model, which takes any human skeleton or markers in 3D.
 The suffix of --out picks the format. Several samples are numbered: FILE_1, FILE_2 and so on.
 With --candidates, they stand for that many draws, and each is printed with its share of them.
 """
@@ -35,7 +40,8 @@ def main(arguments: list[str]) -> None:
     values = flags.FlagValues()
     define: dict[str, Any] = {"flag_values": values}
     flags.DEFINE_string("out", None, "The file to write.", **define)
-    flags.DEFINE_float("seconds", 4.0, "The length of the future.", **define)
+    seconds = "The length of the future: 4, or 1 for the pretrained model and its fine-tuned runs."
+    flags.DEFINE_float("seconds", None, seconds, **define)
     flags.DEFINE_integer("samples", 1, "How many futures to write.", 1, MAX_DRAWS, **define)
     candidates = "Draw this many futures, and write --samples that stand for them; 0 is off."
     flags.DEFINE_integer("candidates", 0, candidates, 0, MAX_DRAWS, **define)
@@ -53,32 +59,39 @@ def main(arguments: list[str]) -> None:
 
 
 def _run(values: Any, arguments: list[str]) -> None:
-    if len(arguments) != 2 or not values.out:
-        raise InputError("name a run, a past and a file: vtln forecast RUN PAST_FILE --out FILE")
+    if len(arguments) not in (1, 2) or not values.out or is_run(local_path(arguments[-1])):
+        raise InputError("name a past and a file: vtln forecast [RUN] PAST_FILE --out FILE")
     if 0 < values.candidates < values.samples:
         raise InputError(
             f"--candidates {values.candidates} cannot give --samples {values.samples}:"
             " draw more candidates than samples, such as 400"
         )
-    run, source = map(local_path, arguments)
+    source = local_path(arguments[-1])
     paths = _numbered(values.out, values.samples)
     for path in paths:
         if os.path.lexists(path) and not values.overwrite:
             raise InputError(f"{path} already exists: choose another --out, or add --overwrite")
     check_scale(values.scale)
     devices.configure(values.samples, cpu_devices=1)
-    trained = replace(load_trained(run), corrections=Corrections())
-    reading = given_values(values, READING_FLAGS)
-    motion = read_like_training(trained.config, source, reading)
+    trained = load_run(arguments[0]) if len(arguments) == 2 else shipped_trained()
+    motion = read_like_training(trained.config, source, given_values(values, READING_FLAGS))
+    takes_any_body = trained.config.spec.model.takes_any_body
     try:
-        past = prepare_past(trained.config, motion, values.scale)
+        if takes_any_body:
+            draw = partial(body_futures, trained, checked_past(motion))
+        else:
+            past = prepare_past(trained.config, motion, values.scale)
+            corrected, motion = replace(trained, corrections=Corrections()), past.given
+            draw = partial(draw_futures, corrected, past)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
+    usual = SECONDS if takes_any_body else 4.0
+    seconds = usual if values.seconds is None else values.seconds
     action = values.action or _folder_action(source, trained.config.features.actions)
-    request = Request(values.seconds, values.seed, action, values.temperature, values.plan)
-    futures = draw_futures(trained, past, request, values.samples, values.candidates or None)
+    request = Request(seconds, values.seed, action, values.temperature, values.plan)
+    futures = draw(request, values.samples, values.candidates or None)
     for path, (future, share) in zip(paths, futures, strict=True):
-        whole = concatenated(past.given, future) if values.with_seed else future
+        whole = concatenated(motion, future) if values.with_seed else future
         write_motion(whole, path, overwrite=values.overwrite)
         print(f"{path}\t{share:.1%}" if values.candidates else path)
 

@@ -7,7 +7,9 @@ from importlib.metadata import version
 
 COMMANDS = {
     "train": "Train on a folder or zip of motion files.",
-    "forecast": "Continue a motion file with a trained run.",
+    "forecast": "Continue a motion file, with the pretrained model or a trained run.",
+    "fill": "Fill a capture's lost markers, or replace its broken frames.",
+    "join": "Make the transition from one clip to another, or a loop.",
     "evaluate": "Score a trained run on new clips, or on a benchmark.",
     "score": "Compare forecasts with the truth: files, folders or a samples.h5.",
     "view": "Watch motion files or runs: as a web page, a GIF or a strip of poses.",

@@ -45,6 +45,7 @@ class Predictions(NamedTuple):
     centres: Centres | None = None
     frame_labels: Mapping[str, Int[np.ndarray, "clips _"]] = {}
     stands_for_trials: bool = False
+    baselines: Mapping[str, Futures] = {}
 
 
 # Each score's value in each trial on the clips (set 0) and on their resamples.
@@ -70,6 +71,7 @@ def clip_terms(
     baselines = baseline_forecasts(
         clips.past[:, -dataset.protocol.past :], clips.truth.shape[1], representation.rate_columns()
     )
+    baselines |= predictions.baselines
     forecasts, shares = {model: predictions.samples}, {}
     if predictions.stands_for_trials:
         forecasts[model] = predictions.samples.repeat(2, axis=0)

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any, NamedTuple, Self
 
 import jax.numpy as jnp
+import numpy as np
 import optax
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
@@ -89,6 +90,15 @@ class Model(ABC):
     def future_frames(self) -> int:
         """The frames of a training window that follow its past."""
         return self.horizon
+
+    @property
+    def takes_any_body(self) -> bool:
+        """Whether its weights serve every human skeleton. It then forecasts in NumPy, not in `jit`."""
+        return False
+
+    def training_frames(self, features: Features, columns: np.ndarray) -> np.ndarray:
+        """A take as the rows that the windows of `loss` are cut from."""
+        return features.encode(columns)
 
     @abstractmethod
     def init(self, key: PRNGKeyArray, features: Features) -> Params:

@@ -6,6 +6,7 @@ from typing import Any
 
 from vtln.errors import InputError
 from vtln.models import mixer
+from vtln.models.any_body import model as any_body
 from vtln.models.baselines import erd, seq2seq, srnn
 from vtln.models.gan import model as gan
 from vtln.models.intention import model as intention
@@ -15,6 +16,7 @@ from vtln.models.vtln_rnn import presets as vtln_rnn
 MODELS: dict[str, Presets] = {
     **vtln_rnn.PRESETS,
     **mixer.PRESETS,
+    **any_body.PRESETS,
     **seq2seq.PRESETS,
     **erd.PRESETS,
     **srnn.PRESETS,

@@ -64,15 +64,18 @@ class Trained:
         temperature: Float[ArrayLike, ""] = 1.0,
         plan: Int[ArrayLike, " frames"] | None = None,
     ) -> Float[Array, "batch frames columns"]:
-        """Jitted, and jittable with `frames` static. `plan` steers a model with frame labels."""
+        """Jittable with `frames` static, unless the model takes any body.
+
+        `plan` steers a model with frame labels.
+        """
         static = self.config.spec.model, self.config.features, self.corrections, frames
-        return _forecast(*static, self.params, pasts, labels, keys, temperature, plan)
+        forecast = _forecast if self.config.spec.model.takes_any_body else _jitted_forecast
+        return forecast(*static, self.params, pasts, labels, keys, temperature, plan)
 
     def insight(self, clips: Batch, frames: int) -> Insight:
         return _insight(self.config.spec.model, self.config.features, frames, self.params, clips)
 
 
-@partial(jax.jit, static_argnums=(0, 1, 2, 3))
 def _forecast(
     model: Model,
     features: Features,
@@ -104,6 +107,9 @@ def _forecast(
         futures = jax.vmap(plant)(pasts - unseen, futures)
     futures += unseen
     return _eased(representation.true_fps, pasts, futures) if corrections.ease else futures
+
+
+_jitted_forecast = jax.jit(_forecast, static_argnums=(0, 1, 2, 3))
 
 
 def _unseen(features: Features, pose: Array) -> Array:

@@ -185,7 +185,7 @@ def training_windows(config: RunConfig, dataset: SplitDataset) -> WindowTable:
     model, features = config.spec.model, config.features
     takes = augmented(dataset.train, dataset.representation, model.mirror, model.tempo)
     windows = index_windows(
-        [features.encode(take.columns) for take in takes],
+        [model.training_frames(features, take.columns) for take in takes],
         [features.actions.index(take.action) for take in takes],
         model.seed_frames,
         model.future_frames,

@@ -45,7 +45,7 @@ def custom_dataset(
         heading: the rule for where points face.
         basis: a trained model's features, whose columns the data set takes if the clips fit them.
     """
-    clips, fit = _in_columns_of(basis, recordings, reading or Reading()) or _in_own_columns(
+    clips, fit = _in_columns_of(basis, recordings, reading or Reading()) or in_own_columns(
         recordings, reading or Reading(), heading
     )
     if not (validation or test):
@@ -77,7 +77,7 @@ def split_dataset(clips: Sequence[Recording], title: str, fit: Fit) -> SplitData
     )
 
 
-def _in_own_columns(
+def in_own_columns(
     recordings: Sequence[Recording], reading: Reading, heading: str
 ) -> tuple[list[Recording], Fit]:
     def fit(train: Sequence[Recording]) -> Representation:

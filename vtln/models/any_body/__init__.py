@@ -1,0 +1,1 @@
+"""`pretrained`: one network that forecasts any human body, and fills the frames between poses."""
