@@ -1,37 +1,23 @@
 """`vtln.fill`: lost points from the other points, and a lost body from the pretrained model."""
 
-import logging
 import numbers
-from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from jaxtyping import Bool
 
+from vtln.api.lost_body import Rows, fill_body
 from vtln.errors import InputError
 from vtln.formats.files import PathLike
 from vtln.motion.filling import report
 from vtln.motion.filling.points import fill_points
-from vtln.motion.filling.regression import spaced
 from vtln.motion.filling.report import Gap
 from vtln.motion.gaps import with_stand_ins
-from vtln.motion.glitches import Marks
-from vtln.motion.parts import missing_parts, stretches, with_parts
+from vtln.motion.parts import missing_parts
 from vtln.motion.records import Motion
-from vtln.motion.units import size_of
 
 if TYPE_CHECKING:
     from vtln.api.forecaster import Forecaster
-
-logger = logging.getLogger(__name__)
-
-Rows = Bool[np.ndarray, " frames"]
-# From equally long windows and a gap's place in them, to what each window's gap may hold.
-Guess = Callable[[Sequence[Motion], slice], list[Motion]]
-
-_CONTEXT_SECONDS, _TRIALS = 1.6, 8
 
 
 def fill(
@@ -78,11 +64,8 @@ def filled_with_gaps(
         motion = with_stand_ins(motion, unread)
     lost = missing_parts(motion) | (False if motion.interpolated is None else motion.interpolated)
     motion, gaps = fill_points(motion, lost, force) if motion.kind == "points" else (motion, [])
-    is_blank = lost.all(axis=1) if motion.kind == "points" else lost.any(axis=1)
-    if is_blank.any():
-        motion, more = _fill_body(motion, lost, is_blank, is_asked, weights, force)
-        gaps += more
-    return motion, sorted(gaps, key=lambda gap: (gap.start, gap.stop, gap.point or ""))
+    motion, more = fill_body(motion, lost, is_asked, weights, force)
+    return motion, sorted(gaps + more, key=lambda gap: (gap.start, gap.stop, gap.point or ""))
 
 
 def _asked(frames: slice | None, count: int) -> Rows:
@@ -104,106 +87,3 @@ def _weights(model: Any) -> Any:
     from vtln.api.pretrained import body_weights  # Lost points need no JAX, which is slow to load.
 
     return body_weights(model)
-
-
-def _fill_body(
-    motion: Motion, lost: Marks, is_blank: Rows, is_asked: Rows, weights: Callable, force: bool
-) -> tuple[Motion, list[Gap]]:
-    """Fills the blank frames. A skeleton keeps those of its joints that are known in them."""
-    rotations, translations = motion.rotations.astype(float), motion.translations.astype(float)
-    missing, filled, gaps = missing_parts(motion), np.zeros_like(lost), []
-    # The model needs the whole of a skeleton, and of points those that have a place at both ends.
-    for frames in stretches(is_blank):
-        ends = [end for end in (frames.start - 1, frames.stop) if 0 <= end < len(motion)]
-        parts = np.flatnonzero(~missing[ends].any(axis=0))
-        is_whole = ~is_blank & ~missing[:, parts].any(axis=1)
-        body, asked = with_parts(motion, parts.tolist()), bool(is_asked[frames].any())
-        gap, poses = _body_gap(body, is_whole, frames, weights, asked, force)
-        gaps.append(gap)
-        if poses is None:
-            continue
-        filled[frames, parts] = lost[frames, parts]
-        for own, new in ((rotations, poses.rotations), (translations, poses.translations)):
-            own[frames, parts] = np.where(lost[frames, parts, None], new, own[frames, parts])
-        gaps += [
-            Gap(name, frames.start, frames.stop, reason="the point is also lost beside it")
-            for part, name in enumerate(motion.skeleton.names)
-            if part not in parts
-        ]
-    motion = replace(motion, rotations=rotations, translations=translations)
-    return report.with_marks(motion, filled), gaps
-
-
-def _body_gap(
-    body: Motion, is_whole: Rows, frames: slice, weights: Callable, asked: bool, force: bool
-) -> tuple[Gap, Motion | None]:
-    """What becomes of one gap of the whole body, and its poses if the model fills it."""
-    gap, length = Gap(None, frames.start, frames.stop), frames.stop - frames.start
-    reach = max(round(_CONTEXT_SECONDS * body.fps), 1)
-    before, after = (
-        int(np.cumprod(side[:reach]).sum())
-        for side in (is_whole[: frames.start][::-1], is_whole[frames.stop :])
-    )
-    measure = partial(_hidden_error, body, is_whole, before, length, after)
-    if not (asked or missing_parts(body[frames]).any()):
-        return gap._replace(method="interpolated", expected_error=measure(_by_cubic)), None
-
-    from vtln.models.any_body.completing import LONGEST_GAP, refusal
-
-    window = body[frames.start - before : frames.stop + after]
-    if reason := refusal(window) if before + after else "no frame is whole":
-        if asked:
-            raise InputError(f"the pretrained model cannot replace these frames, since {reason}")
-        return gap._replace(reason=f"the pretrained model does not apply, since {reason}"), None
-    if length / body.fps > LONGEST_GAP + 1e-6:
-        if not (asked or force):
-            return gap._replace(reason=f"it lasts over {LONGEST_GAP:g} s (see --force)"), None
-        logger.warning(
-            "frames %d:%d last %.2f s, and the model is made for gaps of up to %g s",
-            *(frames.start, frames.stop, length / body.fps, LONGEST_GAP),
-        )
-    guess = partial(_by_model, weights())
-    gap = gap._replace(expected_error=measure(guess))
-    size = size_of(window[:before] if before else window[length:]) or 1.0
-    is_cut = report.is_cut(body.translations[:, 0], frames, size, body.fps)
-    objection = report.objection(gap.expected_error, report.ROUGH_LIMIT * size, is_cut)
-    if objection and not (asked or force):
-        return gap._replace(reason=objection), None
-    return gap._replace(method="model"), guess([window], slice(before, before + length))[0]
-
-
-def _hidden_error(
-    body: Motion, is_whole: Rows, before: int, length: int, after: int, guess: Guess
-) -> float | None:
-    """The RMS distance by which `guess` misses whole stretches of this length, if there are any."""
-    if body.skeleton.offsets is None or not body.skeleton.names:
-        return None
-    counts = np.cumsum(np.append(0, is_whole))
-    # A short take has room only for less context, which errs on the side of caution.
-    for first, last in ((before, after), (min(before, 2), min(after, 2))):
-        span, gap = first + length + last, slice(first, first + length)
-        if len(starts := np.flatnonzero(counts[span:] - counts[:-span] == span)):
-            windows = [body[start : start + span] for start in spaced(starts, _TRIALS).tolist()]
-            pairs = zip(guess(windows, gap), windows, strict=True)
-            misses = np.array([made.positions() - true[gap].positions() for made, true in pairs])
-            return float(np.sqrt((misses**2).sum(axis=-1).mean()))
-    return None
-
-
-def _by_cubic(windows: Sequence[Motion], gap: slice) -> list[Motion]:
-    hidden = np.zeros(windows[0].translations.shape[:2], bool)
-    hidden[gap] = True
-    return [with_stand_ins(window, hidden)[gap] for window in windows]
-
-
-def _by_model(params: Any, windows: Sequence[Motion], gap: slice) -> list[Motion]:
-    """In-betweens. At the take's end they are forecasts, and at its start forecasts backwards."""
-    from vtln.models.any_body.completing import futures, in_betweens
-
-    befores, afters = ([each[cut] for each in windows] for cut in np.s_[: gap.start, gap.stop :])
-    length = gap.stop - gap.start
-    if not len(afters[0]):
-        return futures(params, befores, length)
-    if not len(befores[0]):
-        return [past[::-1] for past in futures(params, [each[::-1] for each in afters], length)]
-    return in_betweens(params, befores, afters, length)
