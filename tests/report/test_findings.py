@@ -86,3 +86,10 @@ def test_each_kind_of_data_has_its_units(walk):
     ]:
         assert units_of(representation) == units
     assert any_of([MM, Units("m", "rad")]) == ("mm or m", "rad")
+
+
+def test_a_loss_in_the_second_table_is_named_too():
+    scored = results(0.5, 10, 70, 0.9)
+    for row, error in zip(scored.mean, (9, 0, 5, 7), strict=False):
+        row.scores["world_mpjpe/80"] = error
+    assert verdict(scored, MM).endswith("It loses to zero velocity on world MPJPE at 80 ms.")

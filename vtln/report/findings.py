@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from itertools import groupby
 
-from vtln.report.tables import Column, badness, figure, row_groups, tables_of
+from vtln.report.tables import Column, badness, figure, row_groups, tables_of, unit_of
 from vtln.report.units import Units
 from vtln.runs.results import ResultRow, Results
 
@@ -12,18 +12,17 @@ ONE_FUTURE = (
 )
 # The errors that a verdict may quote, in order of preference, and the horizon that it prefers.
 _QUOTED, _QUOTED_MS = ("angle_error", "mpjpe", "energy_score"), 400
-_PROPER_NAMES = ("NPSS", "MPJPE")
 
 
 def verdict(results: Results, units: Units) -> str:
-    """Two sentences on the main table. Each score is compared with the baseline that is best on it.
+    """Two sentences on the main tables. Each score is compared with its best baseline.
 
     With several actions, they are about the mean.
     """
     subject, (model, *others) = list(row_groups(results).items())[-1]
-    table = tables_of(results, subject, units=units)[0]
+    shown = [column for table in tables_of(results, subject) for column in table.columns]
     baselines = [row for row in others if row.kind == "baseline"]
-    rivals = {c: rival for c in table.columns if (rival := _best(baselines, c.key))}
+    rivals = {c: rival for c in shown if (rival := _best(baselines, c.key))}
     if not rivals:
         return ""
     won = [c for c, rival in rivals.items() if _rank(model, c.key) < _rank(rival, c.key)]
@@ -33,7 +32,7 @@ def verdict(results: Results, units: Units) -> str:
     if len(results.actions) > 1:
         first += f", as a mean over {len(results.actions)} actions"
     if quoted := _quoted(list(rivals)):
-        rival, unit = rivals[quoted], table.unit_of(quoted)
+        rival, unit = rivals[quoted], unit_of(quoted.group, units)
         ours, theirs = (figure(row.scores[quoted.key]) for row in (model, rival))
         first += f": its {_scores([quoted])} is {ours} {unit}, against {theirs} for {rival.name}"
     losses = [
@@ -68,7 +67,7 @@ def _scores(columns: Sequence[Column]) -> str:
     phrases = []
     for group, members in groupby(columns, lambda column: column.group):
         first, *_ = same = list(members)
-        name = group if group in _PROPER_NAMES else group.lower()
+        name = group if group.isupper() else group[0].lower() + group[1:]
         labels = ", ".join(column.label.removesuffix(" ms") for column in same)
         if first.label.endswith(" ms"):
             phrases.append(f"{name} {first.qualifier} {labels} ms")

@@ -10,7 +10,7 @@ from rich.text import Text
 from vtln.report.tables import WIDTH, Row, Table
 
 _STYLES = {"published": "italic", "note": "dim"}
-_NARROWEST_NAMES = 30
+_NARROWEST_NAMES = 34  # Room for "mean: running average 2 (baseline)".
 _BEST_KEY = "* marks the best of each column."
 
 
