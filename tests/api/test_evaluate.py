@@ -108,7 +108,7 @@ def test_a_stored_run_is_scored_again_on_the_variants_in_chunks_or_whole(
     printed = capsys.readouterr()
     title = "all 8 test windows, MPJPE over the 22 moving joints, errors up to each horizon"
     assert title in printed.out and title in (copy / "report.html").read_text()
-    assert "Angle error (rad) up to" in printed.out and "Scoring: 8/8 clips" in printed.err
+    assert "Energy score (mm) up to" in printed.out and "Scoring: 8/8 clips" in printed.err
     assert re.search(r"\nthe truth +0\.\d+", printed.out)
     stored = json.loads((copy / "results.json").read_text())
     assert (stored["clips"], stored["clip_counts"]) == ("all", {"walking": 8})
@@ -236,7 +236,8 @@ def test_a_result_shows_an_interval_as_one_row_and_its_name_as_text(data, result
     result, key = results[0], "angle_error/400"
     low, high = result.intervals[key]
     assert low < result.scores[key] < high
-    lines = str(result).splitlines()
+    assert str(result).startswith("replay beats the best baseline on none of")
+    lines = str(result).split("\n\n")[1].splitlines()
     (own, interval, *_) = lines[[line.startswith("replay") for line in lines].index(True) :]
     reach = max(high - result.scores[key], result.scores[key] - low)
     assert own.split()[6] == f"*{result.scores[key]:.3f}"

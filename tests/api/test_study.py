@@ -179,7 +179,7 @@ def test_new_clips_score_as_the_runs_own_test_clips_do(first, capsys, caplog):
     scores = json.loads(Path("scores.json").read_text())["mean"][0]["scores"]
     assert scores == pytest.approx({key: stored[key] for key in scores}, rel=1e-4, abs=1e-6)
     assert set(stored) - set(scores) == {"ndms", "ndms/truth"}
-    rows = [line.split("  ")[0] for line in capsys.readouterr().out.splitlines()]
+    rows = [line.split("  ")[0] for line in capsys.readouterr().out.split("\n\n")[1].splitlines()]
     assert rows[4:8] == ["quick", "slow", "mean: mixer", "mean: zero velocity (baseline)"]
     main(["evaluate", "runs/first", SPLIT["test"], "--clips=8", "--out=scores.tex"])
     tables = Path("scores.tex").read_text()

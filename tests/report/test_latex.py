@@ -89,7 +89,7 @@ def test_curves_and_clips_match_a_plain_calculation(data, result):
 
 
 def test_chosen_horizons_are_the_columns_of_one_table_of_actions(data, result):
-    lines = [line.split() for line in result.table().splitlines()]
+    lines = [line.split() for line in result.table().split("\n\n")[1].splitlines()]
     assert lines[2][2:6] == ["120", "ms", "720", "ms"]
     assert [line[0] for line in lines[4:7]] == ["walking", "eating", "mean:"]
     assert lines[5][4] == f"{result.actions['eating']['mpjpe/720']:.1f}"

@@ -1,5 +1,6 @@
 """What `vtln.evaluate` returns: scores to read, print, show in a notebook, compare or draw."""
 
+import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -13,10 +14,12 @@ from vtln.evaluation.pipeline import Scored, Task
 from vtln.evaluation.rows import RowScores, mean_over_actions, paired_intervals
 from vtln.formats.files import PathLike, local_path, write_atomic
 from vtln.report.comparison import comparison_table
+from vtln.report.findings import verdict
 from vtln.report.latex import results_latex
 from vtln.report.run_page import scores_page
-from vtln.report.tables import Table, printed_tables, remarks, scores_of
+from vtln.report.tables import WIDTH, Table, printed_tables, remarks, scores_of
 from vtln.report.terminal import tables_text
+from vtln.report.units import Units, units_of
 from vtln.runs.config import changes, package_versions
 from vtln.runs.finished import Viewable
 from vtln.runs.forecasts import Forecasts
@@ -73,7 +76,7 @@ class Result:
             score: one score by horizon, such as "mpjpe", in place of the main table's columns.
         """
         shown = [self._results, *(self._comparable(other) for other in others)]
-        return results_latex(shown, score)
+        return results_latex(shown, score, self._units)
 
     def to_dict(self) -> dict[str, Any]:
         """Every row and the protocol, in the form of a run's results.json."""
@@ -81,9 +84,9 @@ class Result:
 
     def table(self, details: bool = False) -> str:
         """What `print` shows. `details` adds NPSS by window, MPJPE, realism and more."""
-        return "\n\n".join(
-            [tables_text(printed_tables(self._results, details)), *remarks(self._results, details)]
-        )
+        opening = textwrap.fill(verdict(self._results, self._units), WIDTH, break_on_hyphens=False)
+        tables = tables_text(printed_tables(self._results, details, self._units))
+        return "\n\n".join([opening, tables, *remarks(self._results, details)])
 
     def __repr__(self) -> str:
         return self.table()
@@ -92,7 +95,7 @@ class Result:
         notes = remarks(self._results, details=False)
         return render(
             "report/templates/notebook.html",
-            tables=printed_tables(self._results, False),
+            tables=printed_tables(self._results, False, self._units),
             notes=notes,
         )
 
@@ -103,7 +106,8 @@ class Result:
             raise InputError(f"{path} is no name for a page: end it with .html")
         viewed = Viewable(self._results, self._task.dataset.representation, self._first_forecasts)
         settings = {"model": self._results.model, "frames": self._task.frames}
-        page = scores_page(viewed, settings, package_versions(), losses=None)
+        past = self._task.dataset.protocol.past
+        page = scores_page(viewed, settings, package_versions(), losses=None, baseline_past=past)
         write_atomic(target, page, overwrite=overwrite)
         return target
 
@@ -113,8 +117,12 @@ class Result:
         differences = {key: ours[key] - theirs[key] for key in ours if key in theirs}
         own = {key: values for key, values in self._model_scores().items() if key in differences}
         intervals = _as_pairs(paired_intervals(own, other._model_scores()))
-        table = comparison_table(self._results, other._results, differences, intervals)
+        table = comparison_table(self._results, other._results, differences, intervals, self._units)
         return Comparison(differences, intervals, table)
+
+    @property
+    def _units(self) -> Units:
+        return units_of(self._task.dataset.representation)
 
     def _first_forecasts(self, action: str, clips: int | None, samples: int) -> Forecasts:
         first = self._scored[action].forecasts.first(clips)

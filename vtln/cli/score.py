@@ -23,7 +23,7 @@ Joints and columns are matched by name, and the prediction takes the truth's uni
 """
 
 _ERRORS = {"angle_error": "Angle error", "mpjpe": "MPJPE", "world_mpjpe": "World MPJPE"}
-_TIMES = {"/80": "80", "/160": "160", "/320": "320", "/400": "400", "/1000": "1000", "": "mean"}
+_TIMES = {f"/{ms}": f"{ms} ms" for ms in (80, 160, 320, 400, 1000)} | {"": "mean"}
 _PARTS_SHOWN = 12
 
 
@@ -73,7 +73,7 @@ def _print(comparison: FileScores) -> None:
         named.append(("all", "model", overall))
     keys = {key for row in rows for key in row["scores"]}
     errors = [
-        [Column(group, "at ms", label, metric + time) for time, label in _TIMES.items()]
+        [Column(group, "at", label, metric + time) for time, label in _TIMES.items()]
         for metric, group in _ERRORS.items()
         if metric in keys
     ] or [[]]
