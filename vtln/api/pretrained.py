@@ -22,7 +22,7 @@ def body_weights(model: Forecaster | PathLike | None) -> Params:
     spec = chosen._trained.config.spec
     if not spec.model.takes_any_body:
         raise InputError(
-            f"{'this model' if chosen is model else model} is a {spec.name}, which cannot fill gaps:"
-            " leave it out, or fine-tune one with `vtln train --model pretrained`"
+            f"{'this model' if chosen is model else model} is a {spec.name}, which cannot fill"
+            " gaps: leave it out, or fine-tune one with `vtln train --model pretrained`"
         )
     return jax.device_get(chosen._trained.params)

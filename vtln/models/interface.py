@@ -93,7 +93,7 @@ class Model(ABC):
 
     @property
     def takes_any_body(self) -> bool:
-        """Whether its weights serve every human skeleton. It then forecasts in NumPy, not in `jit`."""
+        """Whether its weights serve any human skeleton. It then forecasts in NumPy, not `jit`."""
         return False
 
     def training_frames(self, features: Features, columns: np.ndarray) -> np.ndarray:

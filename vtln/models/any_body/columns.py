@@ -24,7 +24,8 @@ def as_motion(representation: Representation, columns: Rows) -> Motion:
     """At its true rate, and with its up axis stated. Without a root path the root is held still."""
     motion, space = representation.to_motion(columns, 0), representation.space
     stated = representation.reading and representation.reading.up
-    motion = motion if space.has_root_path else without_root_motion(motion)
+    if motion.kind != "features" and not space.has_root_path:
+        motion = without_root_motion(motion)
     motion = replace(motion, fps=representation.true_fps)
     return with_source(motion, up=UPS[stated] if stated else (space.up, 1))
 

@@ -23,15 +23,15 @@ from vtln.motion.records import Motion, source_of
 from vtln.motion.resampling import unwrap
 from vtln.nn.cells import Params
 
-# In seconds: the longest gap that the network is trained on, and the longest future that looks right.
+# In seconds: the longest gap that it is trained on, and the longest future that looks right.
 LONGEST_GAP, LONGEST_FUTURE = 1.5, 1.0
 FEWEST_POINTS, MOST_POINTS = 10, 500
 
 _Y_UP = 1, 1
 # In seconds: how soon a finger or a twist, which no point shows, comes to rest.
-_COASTING = 0.1
-# In seconds: bones are aimed from a pose no older than this, so that none has half a turn to make.
-_AIMING = 0.5
+_COASTING = 0.04
+# In body sizes: how far the network's points may be from their bones after a second.
+_DOUBT = 0.1
 _STILL = 1e-6
 ROUND = 1.0
 
@@ -71,12 +71,13 @@ class Body(NamedTuple):
     def points(self, poses: Poses) -> Points:
         return np.where(self.is_absent, np.nan, body_points(self.tree, *poses) @ self.upright.T)
 
-    def posed(self, guess: Poses, points: Points) -> Poses:
-        """The poses near `guess` that have these points."""
+    def posed(self, guess: Poses, points: Points, seconds: Float[np.ndarray, " frames"]) -> Poses:
+        """The poses near `guess` that have these points, each `seconds` from a known pose."""
         tree, targets = self.tree, points @ self.upright
         if self.turns.any():
             movers = np.flatnonzero(self.slides[: tree.hips + 1]).tolist()
-            return Poses(*reaching(tree, *guess, targets, self.turns, max(movers, default=None)))
+            mover, doubt = max(movers, default=None), _DOUBT * np.sqrt(seconds)[None]
+            return Poses(*reaching(tree, *guess, targets, self.turns, mover, doubt))
         return Poses(guess.rotations, _slid(tree, guess, targets, self.slides))
 
 
@@ -107,10 +108,8 @@ def futures(params: Params, pasts: Sequence[Motion], frames: int) -> list[Motion
         past = body.points(poses.cut(slice(-read, None)))
         points = future_points(params, past, fps, min(left, at_once))
         at_once = max(int(ROUND * fps), 1)
-        for some in np.array_split(
-            points, math.ceil(points.shape[1] / (_AIMING * fps + 1)), axis=1
-        ):
-            poses = poses.then(body.posed(_coasting(poses, fps, some.shape[1]), some))
+        seconds = np.arange(1, points.shape[1] + 1) / fps
+        poses = poses.then(body.posed(_coasting(poses, fps, len(seconds)), points, seconds))
     return _motions(ends, poses.cut(slice(known, None)))
 
 
@@ -123,7 +122,9 @@ def in_betweens(
     starts = [carried_through_gaps(each[: _frames_read(AFTER, fps)]) for each in afters]
     before, after, body = Poses.of(ends), Poses.of(starts), _body_of(befores[0], ends, starts)
     points = points_between(params, body.points(before), body.points(after), fps, frames)
-    return _motions(ends, body.posed(_interpolated(before, after, fps, frames), points))
+    seconds = np.minimum(np.arange(frames), np.arange(frames)[::-1]) / fps + 1 / fps
+    guess = _interpolated(before, after, fps, frames)
+    return _motions(ends, body.posed(guess, points, seconds))
 
 
 def upright_turn(motion: Motion) -> Turn:

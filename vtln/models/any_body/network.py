@@ -75,7 +75,7 @@ def between(params: Params, encoded: Encoded, shares: Float[Any, "batch frames"]
 
 
 def lean(shares: Any, span: Any) -> Any:
-    """Hermite's curve with slope 1 at the start. It fades, so that a long gap does not overshoot."""
+    """Hermite's curve with slope 1 at the start. It fades, or a long gap would overshoot."""
     return shares * (1 - shares) ** 2 * np.e ** (-shares * span / 12)
 
 

@@ -15,7 +15,7 @@ BEFORE, AFTER = 50, 8
 FUTURE, LONGEST_SPAN = 25, 39
 
 # Time comes last, so that the arithmetic runs along it.
-Tracks = Float[Any, "batch points 3 _frames"]
+Tracks = Float[Any, "batch _points 3 _frames"]
 Weights = Float[Any, "batch points"]
 
 
