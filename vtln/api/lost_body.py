@@ -27,6 +27,7 @@ Guess = Callable[[Sequence[Motion], slice], list[Motion]]
 
 # The model reads this much beside a gap. Its error is measured on stretches that lie near the gap.
 _CONTEXT_SECONDS, _NEAR_SECONDS, _TRIALS = 1.6, 30, 8
+_LESS_SECONDS = 0.3
 
 
 def fill_body(
@@ -125,7 +126,8 @@ def _hidden_error(
         return None
     counts = np.cumsum(np.append(0, is_whole))
     # A short take has room only for less context, which errs on the side of caution.
-    for first, last in ((before, after), (min(before, 2), min(after, 2))):
+    for most in (max(before, after), round(_LESS_SECONDS * body.fps) + 2, 2):
+        first, last = min(before, most), min(after, most)
         span, gap = first + length + last, slice(first, first + length)
         if len(starts := np.flatnonzero(counts[span:] - counts[:-span] == span)):
             windows = [body[start : start + span] for start in spaced(starts, _TRIALS).tolist()]

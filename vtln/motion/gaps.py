@@ -42,7 +42,8 @@ def with_gaps_filled(
         note = "%s: interpolated %s; --max_gap sets how long such a gap may be"
         logger.info(note, place, gap_summary(motion, short))
     if long.any():
-        note = "%s: left open %s, for being over --max_gap %g s or at an end"
+        note = "%s: did not interpolate %s, for being over --max_gap %g s or at an end"
+        note += "; see `vtln fill`" if motion.features is None else ""
         logger.info(note, place, gap_summary(motion, long), max_gap)
     return replace(
         motion, missing=long if long.any() else None, interpolated=short if short.any() else None
