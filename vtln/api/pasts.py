@@ -144,7 +144,7 @@ def gap_warnings(given: Motion, parts: Sequence[int], needed: int) -> tuple[str,
     read = missing[-needed:]
     if not read.any():
         return ()
-    names = [part_names(given)[parts[part]] for part in np.flatnonzero(read.any(axis=0))]
+    names = [part_names(given)[part] for part in np.compress(read.any(axis=0), parts)]
     return (
         f"{read.any(axis=1).sum()} of the past's last {needed} frames lie in long gaps of"
         f" {listed(names)}, so the forecast starts from a guess of those",
