@@ -36,12 +36,13 @@ def traced_once(monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", MODELS)
+# `pretrained` is `any-body` from other starting weights, and has a test of its own.
+@pytest.mark.parametrize("name", [name for name in MODELS if name != "pretrained"])
 def test_trains_resumes_saves_loads_forecasts_and_learns(name, walking, tmp_path, traced_once):
     dataset, _ = walking
     known = {field.name for field in fields(MODELS[name].cpu)}
     model = make_model(name, "cpu", {key: SMALL[key] for key in SMALL.keys() & known})
-    if name == "mixer":  # Its eight blocks are alike, and each is compiled.
+    if name in ("mixer", "any-body"):  # Their blocks are alike, and each is compiled.
         model = replace(model, layers=2)
     config = describe(RunSpec(name, "cpu", model), dataset)
     write_config(tmp_path, config)

@@ -99,11 +99,13 @@ def for_dataset(trained: Trained, dataset: SplitDataset) -> Trained:
     check_dataset(dataset)
     if dataset.name == "cmu":
         logger.warning("The pretrained weights have seen CMU's takes, so these scores flatter them")
-    own, actions = trained.config.features, (*dataset.actions, *dataset.scored_actions)
-    if own.representation == dataset.representation and set(actions) <= set(own.actions):
-        return trained
-    features = _as_they_are(dataset.representation, tuple(dict.fromkeys(actions)))
-    return replace(trained, config=replace(trained.config, features=features))
+    spec, features = trained.config.spec, trained.config.features
+    actions, past = (*dataset.actions, *dataset.scored_actions), spec.model.seed_frames
+    if features.representation != dataset.representation or not {*actions} <= {*features.actions}:
+        features, past = _as_they_are(dataset.representation, tuple(dict.fromkeys(actions))), BEFORE
+    # A longer past would be padded with a held pose, where it can do with a shorter one.
+    spec = replace(spec, model=replace(spec.model, seed_frames=min(past, dataset.protocol.past)))
+    return replace(trained, config=replace(trained.config, spec=spec, features=features))
 
 
 def check_dataset(dataset: SplitDataset) -> None:

@@ -10,9 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from vtln.api.any_body import beside_pretrained, check_dataset
+from vtln.api.any_body import PRETRAINED, beside_pretrained, check_dataset
 from vtln.api.fine_tuning import Start, continuing, find_start, first_weights, warn_of_another_split
-from vtln.data.custom.building import CUSTOM
 from vtln.data.custom.splitting import FUTURE_FRAMES
 from vtln.data.dataset import ALL_CLIPS
 from vtln.errors import InputError
@@ -131,7 +130,7 @@ def train_job(job: Job, config: RunConfig, progress: Progress = lambda row, step
 def score(job: Job, trained: Trained) -> Results | None:
     """Saves the forecasts and their scores. Every host but the first waits, and gets None."""
     predictor = trained_predictor(trained, job.task)
-    if job.task.dataset.name == CUSTOM:
+    if PRETRAINED in trained.config.data.get("baselines", ()):
         predictor = beside_pretrained(predictor, job.task.dataset, job.task.frames)
     return hosts.on_first(lambda: _score_and_save(job, trained, predictor))
 

@@ -51,7 +51,7 @@ def tree_of(skeleton: Skeleton) -> Tree:
         below[parent] += below[joint]
     # A prop or a camera may hang from the root too, but has few joints.
     children = np.array(parents) == np.arange(len(parents))[:, None]
-    hips = int(((children & (below > 3)).sum(axis=1) > 1).argmax())
+    hips = int(((children & (below > 2)).sum(axis=1) > 1).argmax())
     turns_limb = np.arange(len(parents)) == hips
     for joint, parent in list(enumerate(parents))[hips + 1 :]:
         small = _SMALL if parents.count(parent) < 4 else _SMALL_AMONG_MANY

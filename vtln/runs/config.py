@@ -99,6 +99,7 @@ def describe(spec: RunSpec, dataset: SplitDataset) -> RunConfig:
     }
     if dataset.name == CUSTOM:
         data["held_out"] = sorted({take.digest() for take in dataset.held_out + dataset.validation})
+        data["baselines"] = ["pretrained"]  # Besides those that every run is scored beside.
     if spec.validation.decides:
         data["validation"] = {take.name: take.digest() for take in dataset.validation_takes}
     plants_feet = spec.name in MODELS and MODELS[spec.name].plants_feet

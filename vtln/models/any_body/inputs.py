@@ -29,7 +29,7 @@ class Inputs(NamedTuple):
 def inputs_of(window: Window, weights: Weights, echo: Echo) -> Inputs:
     xp, (before, after, span) = window.before.__array_namespace__(), window
 
-    def joined(*parts: Tracks) -> Tracks:
+    def joined(*parts: Any) -> Any:
         return xp.concatenate(parts, axis=-1)
 
     def apart(tracks: Tracks) -> tuple[Tracks, Tracks]:

@@ -11,13 +11,15 @@ import numpy as np
 from flax.traverse_util import flatten_dict, unflatten_dict
 
 from vtln.errors import InputError
+from vtln.models.any_body.points import future_points, points_between
+from vtln.models.any_body.window import FPS, FUTURE
 from vtln.nn.cells import Params
 
 WEIGHTS = Path(__file__).with_name("weights.npz")
 
 
 class Shipped(NamedTuple):
-    """`facts` say how the weights were made."""
+    """`facts` hold the data's name, the seed and the settings of training, and the `probe`."""
 
     params: Params
     facts: dict[str, Any]
@@ -41,6 +43,16 @@ def weights_file(params: Params, facts: Mapping[str, Any]) -> bytes:
     arrays: dict[str, Any] = {
         name: np.asarray(leaf, np.float16) for name, leaf in flatten_dict(params, sep=".").items()
     }
+    rounded = unflatten_dict({name: x.astype(np.float32) for name, x in arrays.items()}, sep=".")
     content = io.BytesIO()
-    np.savez_compressed(content, facts=json.dumps(facts), **arrays)
+    np.savez_compressed(content, facts=json.dumps({**facts, "probe": probe(rounded)}), **arrays)
     return content.getvalue()
+
+
+def probe(params: Params) -> list[float]:
+    """Answers for some waving points. If a file's own differ, the network has changed since."""
+    phases = np.arange(36).reshape(12, 3) ** 2
+    points = np.cos(phases) + 0.2 * np.sin(phases + np.arange(70)[None, :, None, None] / 4)
+    future = future_points(params, points[:, :50], FPS, FUTURE)
+    between = points_between(params, points[:, :50], points[:, 62:], FPS, 12)
+    return np.append(future[0, -1], between[0, 6]).round(5).tolist()
