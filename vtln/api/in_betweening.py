@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from vtln.api.forecaster import Forecaster
+from vtln.api.pretrained import body_weights
 from vtln.data.benchmarks.lafan1 import ALL_FILES, ALL_TEST_WINDOWS, load_lafan1
 from vtln.data.benchmarks.loading import SPLITS
 from vtln.errors import InputError
@@ -17,6 +18,7 @@ from vtln.evaluation.in_betweening import (
     score_in_betweens,
 )
 from vtln.formats.files import PathLike
+from vtln.models.any_body.completing import in_betweens
 from vtln.report.tables import Column, Row, Table
 from vtln.report.terminal import tables_text
 
@@ -65,9 +67,6 @@ def evaluate_in_betweens(
     if callable(model):
         function, name = model, name or getattr(model, "__name__", "function")
     else:
-        from vtln.api.pretrained import body_weights
-        from vtln.models.any_body.completing import in_betweens
-
         function = partial(in_betweens, body_weights(model))
         name = name or ("pretrained" if model is None else "fine-tuned")
     if name in BASELINES:

@@ -84,15 +84,20 @@ def _mean_norm(errors: Float[np.ndarray, "windows frames joints values"]) -> flo
 
 def _in_the_world(gaps: list[Motion], windows: list[Motion]) -> tuple[np.ndarray, np.ndarray]:
     """Quaternions whose signs go on from the past's last frame, and positions on the true bones."""
-    quaternions, positions = [], []
-    for gap, window in zip(gaps, windows, strict=True):
-        last = window[PAST - 1 : PAST]
-        translations = last.translations.repeat(len(gap), axis=0)
-        translations[:, 0] = gap.translations[:, 0]
-        gap = replace(last, rotations=gap.rotations, translations=translations)
-        quaternions.append(concatenated(last, gap).quaternions(world=True)[1:])
-        positions.append(gap.positions())
-    return np.array(quaternions), np.array(positions)
+    lasts = [window[PAST - 1 : PAST] for window in windows]
+    pieces = [piece for pair in zip(lasts, gaps, strict=True) for piece in pair]
+    rotations = np.concatenate([piece.rotations for piece in pieces])
+    translations = np.concatenate([last.translations for last in lasts]).repeat(len(gaps[0]) + 1, 0)
+    translations[:, 0] = np.concatenate([piece.translations[:, 0] for piece in pieces])
+    everything = replace(lasts[0], rotations=rotations, translations=translations)
+    quaternions, positions = (
+        values.reshape(len(gaps), -1, *values.shape[1:])
+        for values in (everything.quaternions(world=True), everything.positions())
+    )
+    # A window's signs must not depend on the window before it.
+    largest = np.abs(quaternions[:, :1]).argmax(axis=-1, keepdims=True)
+    signs = np.sign(np.take_along_axis(quaternions[:, :1], largest, axis=-1))
+    return signs * quaternions[:, 1:], positions[:, 1:]
 
 
 def _filled(function: InBetweens, name: str, windows: list[Motion], frames: int) -> list[Motion]:
