@@ -1,9 +1,11 @@
 """LAFAN1's benchmark, on made-up files and on real ones."""
 
+import contextlib
 import csv
 import re
 import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -18,6 +20,7 @@ from vtln.api.in_betweening import evaluate_in_betweens
 from vtln.data.benchmarks.lafan1 import load_lafan1
 from vtln.evaluation.in_betweening import BASELINES, score_in_betweens, zero_velocity
 
+PAGE = Path(__file__).parents[2] / "docs" / "in-betweens.md"
 FILES = "a_subject1.bvh", "more/b_subject4.bvh", "more/a_subject5.bvh"
 
 
@@ -190,6 +193,26 @@ def test_published_rows_need_the_full_test_set(folder, monkeypatch):
     assert re.search(r"\(published\) +0\.099 +0\.284", table())
     monkeypatch.setattr(in_betweening, "ALL_TEST_WINDOWS", 4)
     assert "published" not in table("validation")
+
+
+def test_the_command_scores_the_pretrained_model_on_a_zip(folder, tmp_path, capsys, refusal):
+    data = shutil.make_archive(tmp_path / "lafan1", "zip", folder)
+    main([f"--data={data}"])
+    rows = {line[:13].strip(): line[13:].split() for line in capsys.readouterr().out.splitlines()}
+    assert len(rows["pretrained"]) == 12
+    assert float(rows["pretrained"][6]) < float(rows["Zero velocity"][6])
+    assert "nowhere" in refusal(main, f"--data={data}", "--run=nowhere")
+
+
+def test_the_examples_of_the_manual(folder, tmp_path):
+    names = {}
+    with contextlib.chdir(tmp_path):
+        shutil.make_archive("lafan1", "zip", folder)
+        vtln.write_motion(walker(), "walk.bvh")
+        vtln.write_motion(walker(pace=2), "run.bvh")
+        exec("\n".join(re.findall(r"```python\n(.*?)```", PAGE.read_text(), re.DOTALL)), names)
+    assert (len(names["both"]), len(names["loop"])) == (100 + 15 + 100, 100 + 15 + 1)
+    assert names["l2p"] > names["result"].scores["Interpolation"]["l2p"][30]
 
 
 @pytest.mark.slow

@@ -49,10 +49,13 @@ def test_the_second_clip_goes_on_where_the_first_would_arrive(form):
     assert jolts(whole)[[58, 59, 73, 74]].max() < 3 * jolts(FIRST).max()
 
 
-def test_with_stay_the_second_clip_is_not_moved():
+def test_with_stay_the_second_clip_is_not_moved(notes):
     later = walker(frames=130)[80:]
     whole = vtln.join(FIRST, later, 0.8, stay=True)
     np.testing.assert_allclose(whole.positions()[80:], later.positions(), atol=1e-9)
+    assert "too far" not in notes.text
+    vtln.join(FIRST, later, 0.2, stay=True)
+    assert "too far" in notes.text
 
 
 @pytest.mark.parametrize(

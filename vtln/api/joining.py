@@ -17,7 +17,7 @@ from vtln.models.any_body.completing import LONGEST_GAP, in_betweens, refusal
 from vtln.motion import parts, rigs
 from vtln.motion.anatomy import up_axis
 from vtln.motion.footing import sliding, with_planted_feet
-from vtln.motion.placing import HERE, Place, placed, places
+from vtln.motion.placing import HERE, Place, placed, places, rushes
 from vtln.motion.records import Motion, Up, concatenated, with_source
 from vtln.motion.resampling import resample, unwrap
 from vtln.motion.t_pose import t_pose_frames
@@ -27,7 +27,7 @@ from vtln.representations.matching import MismatchError, match
 logger = logging.getLogger(__name__)
 
 _MOST_SECONDS = 10
-_UNSEEN_SLIDING = 0.01  # In body sizes a second.
+_UNSEEN_SLIDING = 0.01  # In body sizes a second. With less, only the pace decides.
 
 
 def join(
@@ -61,6 +61,8 @@ def join(
     before, after = (with_source(parts.carried_through_gaps(x), up=up) for x in (before, after))
     options = [HERE] if stay else places(before, after, frames, up, is_loop)
     gap, after = _best_transition(params, before, after, frames, options, up)
+    if stay and rushes(before, after, frames):
+        logger.warning("the second clip starts too far away, so the body glides: raise --seconds")
 
     lost = np.tile(parts.missing_parts(before)[-1] | parts.missing_parts(after)[0], (frames, 1))
     gap = replace(gap, filled=~lost, missing=lost if lost.any() else None, interpolated=None)
@@ -88,7 +90,7 @@ def _usable(motion: Motion, name: str, seam: int) -> Motion:
     if not len(check_motion(motion, name)):
         raise InputError(f"{name} has no frames: give a clip with at least one")
     if cause := refusal(motion):
-        raise InputError(f"{name} cannot be joined, since {cause}: give a skeleton or 3D points")
+        raise InputError(f"{name} cannot be joined, since {cause}: give a whole body in 3D")
     if parts.missing_parts(motion)[seam].mean() > 0.5:
         end = "end" if seam else "start"
         raise InputError(f"most of the body of {name} is lost at its {end}: cut those frames off")

@@ -22,14 +22,13 @@ from vtln.motion.rigs import find_root_joint
 Paths = Float[np.ndarray, "_frames feet 3"]
 
 _CONTEXT_SECONDS = 1.0
-# A foot stands this near the lowest point. It touches the floor within the second, and a step
-# clears the floor by the third.
+# A foot stands within _FOOT of the lowest point, touches within _TOUCH, and steps over _CLEARANCE.
 _FOOT, _TOUCH, _CLEARANCE = 0.16, 0.02, 0.07
-# A foot is held if it is slower than the first, and fully lifted if it is faster than the second.
+# A foot is held below the speed _SLOW, and fully lifted above _FAST.
 _SLOW, _FAST = 0.45, 0.8
 # In seconds: how gradually a foot is stopped, and lifted.
 _STOPPING, _LIFTING = 0.006, 0.03
-# At a seam a jolt counts this much more, which fades with this time.
+# How many times more a jolt counts at a seam, and how soon that fades.
 _AT_SEAM, _SEAM_SECONDS = 40, 0.02
 # Two points are on one bone, or on one foot, if their distance varies by no more than these.
 _WOBBLE, _ONE_FOOT = 0.003, 0.02
@@ -75,9 +74,8 @@ def with_planted_feet(before: Motion, gap: Motion, after: Motion, up: Up) -> Mot
     if gap.kind == "points":
         return replace(gap, translations=targets)
     may_turn = np.array([set(ROTATIONS) <= set(each) for each in gap.skeleton.channels])
-    pose = reaching(
-        tree, gap.rotations, gap.translations, targets, may_turn, find_root_joint([gap])
-    )
+    mover = find_root_joint([gap])
+    pose = reaching(tree, gap.rotations, gap.translations, targets, may_turn, mover)
     return replace(gap, rotations=pose[0], translations=pose[1])
 
 
@@ -125,7 +123,8 @@ def _planted(paths: Paths, together: Bool[np.ndarray, "feet feet"], fps: float) 
     The points that are `together` with one, such as a toe with its ankle, change alike.
     """
     same = np.eye(len(paths))
-    velocity, acceleration = np.gradient(same, axis=0) * fps, np.diff(same, 2, axis=0) * fps**2
+    velocity = np.asarray(np.gradient(same, axis=0)) * fps
+    acceleration = np.diff(same, 2, axis=0) * fps**2
     from_seam = np.minimum(np.arange(len(acceleration)), np.arange(len(acceleration))[::-1]) / fps
     roughness = acceleration.T * (1 + _AT_SEAM * np.exp(-from_seam / _SEAM_SECONDS)) @ acceleration
 
@@ -168,8 +167,8 @@ def _following(scene: _Scene, paths: Paths, wobbles: Float[np.ndarray, "points p
     targets, weights = scene.gap.copy(), np.full(count, _YIELDING)
     targets[:, scene.feet], weights[scene.feet] = paths, _FOLLOWING
     solver = np.linalg.inv(forces @ pairs + np.diag(weights))
-    at_seams = (_lengths(pose[a] - pose[b]) for pose in (scene.past[-1], scene.future[0]))
-    lengths = np.linspace(*at_seams, len(paths) + 2)[1:-1].T
+    first, last = (_lengths(pose[a] - pose[b]) for pose in (scene.past[-1], scene.future[0]))
+    lengths = np.linspace(first, last, len(paths) + 2)[1:-1].T
 
     # A row for each point. Each round gives the bones their lengths, and fits the points to them.
     points, targets = (each.swapaxes(0, 1).reshape(count, -1) for each in (scene.gap, targets))

@@ -21,7 +21,7 @@ _TRAVELLING, _OTHER_FLOOR = 0.4, 0.12
 # In radians: directions that differ by less are meant to be the same.
 _SAME_WAY = 0.5
 # The distances to try differ by these shares from what the pace of the clips covers.
-# A change of pace by the second number is worth half the sliding.
+# A share of _USUAL must halve the sliding to be worth it.
 _SHARES, _USUAL = np.linspace(-0.4, 0.4, 9), 0.3
 
 
@@ -73,7 +73,7 @@ def places(first: Motion, second: Motion, frames: int, up: Up, is_loop: bool) ->
 
 def placed(motion: Motion, place: Place, up: Up, joint: int) -> Motion:
     """The motion at that place. A skeleton is moved by `joint`, whose parent must be still."""
-    turn = yaw(np.float64(place.angle), up[0])
+    turn = yaw(np.array(place.angle), up[0])
     if motion.kind == "points":
         return replace(motion, translations=motion.translations @ turn.as_matrix().T + place.shift)
     shift, parent = place.shift, motion.skeleton.parents[joint]
@@ -88,6 +88,15 @@ def placed(motion: Motion, place: Place, up: Up, joint: int) -> Motion:
     rotations[:, joint] = (turn * Rotation.from_rotvec(rotations[:, joint])).as_rotvec()
     translations[:, joint] = turn.apply(translations[:, joint]) + shift
     return replace(motion, rotations=rotations, translations=translations)
+
+
+def rushes(first: Motion, second: Motion, frames: int) -> bool:
+    """Whether the body must be far faster than in either clip to cross the gap between them."""
+    step = max(round(_STEP_SECONDS * first.fps), 2)
+    end, start = first[-step:].positions(), second[:step].positions()
+    pace = max(np.linalg.norm(_pace(each.mean(axis=1))) for each in (end, start))
+    distance = np.linalg.norm((start[0] - end[-1]).mean(axis=0))
+    return bool(distance > (frames + 1) * (1.5 * pace + clouds.spread(end) / first.fps))
 
 
 def _pace(path: Float[np.ndarray, "frames 3"]) -> Vector:
