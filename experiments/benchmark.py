@@ -1,4 +1,4 @@
-"""Time the main job, a step against PyTorch and the floor, NPSS, a forecast, and how they grow.
+"""Time the main job, a step against PyTorch and the floor, NPSS, forecasts, and filling gaps.
 
 python -m experiments.benchmark
 python -m experiments.benchmark --part job --data h3.6m.zip --against ../another_checkout
@@ -23,7 +23,9 @@ from absl import flags
 import vtln
 from experiments.timing import programs
 from experiments.timing.clock import Program, Timing, interleaved
+from experiments.timing.filling import filling
 from experiments.timing.job import check_checkout, job_seconds
+from experiments.timing.pretrained import walk, warm_forecast, whole_command
 from vtln.cli.command import no_positionals, run_command
 from vtln.data.benchmarks.loading import load_benchmark
 from vtln.data.dataset import SplitDataset
@@ -106,6 +108,17 @@ def forecast(dataset: SplitDataset, rounds: int) -> None:
         show(title, interleaved({"vtln": program}, 5 * rounds))
 
 
+def pretrained(dataset: SplitDataset, rounds: int) -> None:
+    past = walk(dataset)
+    title = f"One second from the pretrained model, for {len(past.skeleton.names)} joints"
+    show(title, interleaved({"vtln": warm_forecast(past)}, 5 * rounds))
+    with whole_command(past) as command:
+        show(
+            "`vtln forecast` with no run and nothing compiled",
+            interleaved({"vtln": command}, rounds),
+        )
+
+
 def growth(dataset: SplitDataset, rounds: int) -> None:
     model = make_model("vtln", "cpu", {})
     trained = programs.untrained(model, dataset)
@@ -159,7 +172,7 @@ def show(title: str, times: dict[str, Timing]) -> None:
         print(f"  {name:<11}{timing}{ratio}")
 
 
-PARTS = {part.__name__: part for part in (steps, npss, forecast, growth)}
+PARTS = {part.__name__: part for part in (steps, npss, forecast, pretrained, growth)}
 
 
 def run(values: Any, positionals: list[str]) -> None:
@@ -173,6 +186,8 @@ def run(values: Any, positionals: list[str]) -> None:
     for part in values.part:
         if part == "job":
             job(values.data, values.against, min(values.rounds, JOB_ROUNDS))
+        elif part == "filling":
+            filling()
         else:
             PARTS[part](dataset, values.rounds)
     if sys.platform != "win32":  # Windows has no `resource`.
@@ -185,7 +200,7 @@ def run(values: Any, positionals: list[str]) -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     values = flags.FlagValues()
-    parts = ["job", *PARTS]
+    parts = ["job", "filling", *PARTS]
     flags.DEFINE_multi_enum("part", parts, parts, "What to time; repeatable.", values)
     rounds = f"Times that each program runs; the job runs at most {JOB_ROUNDS}."
     flags.DEFINE_integer("rounds", 11, rounds, 1, 10_000, values)

@@ -1,6 +1,7 @@
 import re
 import sys
 from dataclasses import replace
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 
 import vtln
 from experiments import benchmark
-from experiments.timing import clock, job, programs
+from experiments.timing import clock, job, pretrained, programs
 from vtln.models.registry import make_model
 
 
@@ -29,8 +30,11 @@ def test_every_part_runs_also_without_unixs_resource_module(walking, monkeypatch
     monkeypatch.setitem(sys.modules, "resource", None)
     monkeypatch.setattr(benchmark.jax.config, "update", lambda *setting: None)
     monkeypatch.setattr(job, "COMMAND", ("-c", "pass"))
+    monkeypatch.setattr(pretrained, "COMMAND", ("-c", "pass"))
+    monkeypatch.setattr(benchmark, "filling", partial(benchmark.filling, 10, 2))
     benchmark.main(["--rounds=1"])
     printed = capsys.readouterr().out
+    assert "the pretrained model, for 22 joints" in printed and "fills 2 of 2 gaps" in printed
     assert re.findall(
         r"^(The main job|Training step|NPSS|One 4-second|Ten times)", printed, re.M
     ) == [*("The main job", "Training step", "NPSS", "One 4-second", "Ten times")]

@@ -64,9 +64,7 @@ def test_the_models_commands_and_flags_of_the_experiments():
     assert flags <= set(long_term.EXPERIMENT.make_flags())
 
 
-@pytest.mark.parametrize(
-    "command", ["train", "forecast", "score", "view", "export", "info", "convert", "evaluate"]
-)
+@pytest.mark.parametrize("command", sorted(pinned_words("commands") - {"models"}))
 def test_the_flags_of_the_commands(command, capsys):
     main([command, "--helpfull"])
     offered = capsys.readouterr().out.replace("--[no]", "--").split()
@@ -78,7 +76,13 @@ def test_the_flags_of_the_commands(command, capsys):
 
 
 @pytest.mark.filterwarnings("ignore:.*found in sys.modules")
-@pytest.mark.parametrize("script", ["ablation", "sweep", "benchmark", "rollout", "user_study"])
+@pytest.mark.parametrize(
+    "script",
+    [
+        *("ablation", "sweep", "benchmark", "rollout", "user_study"),
+        *("filling", "in_betweening", "pretrain"),
+    ],
+)
 def test_the_flags_of_the_other_scripts(script, capsys, monkeypatch):
     monkeypatch.setattr(sys, "argv", [script, "--helpfull"])
     runpy.run_module(f"experiments.{script}", run_name="__main__")

@@ -78,7 +78,7 @@ def checked_past(motion: Motion) -> Motion:
         )
     read = min(round(BEFORE * motion.fps / FPS), len(motion))
     missing = missing_parts(motion)
-    is_seen = ~missing[-read:].all(axis=0)
+    is_seen = ~np.all(missing[-read:], axis=0)
     for warning in gap_warnings(motion, np.flatnonzero(is_seen | ~is_seen.any()).tolist(), read):
         logger.warning(warning)
     if not is_seen.all():

@@ -14,6 +14,7 @@ from vtln.motion.anatomy import up_axis
 from vtln.motion.filling import report
 from vtln.motion.filling.regression import spaced
 from vtln.motion.filling.report import Gap
+from vtln.motion.footing import with_planted_feet
 from vtln.motion.glitches import Marks
 from vtln.motion.parts import missing_parts, stretches, with_parts
 from vtln.motion.records import Motion, source_of, with_source
@@ -164,4 +165,5 @@ def _by_model(params: Any, windows: Sequence[Motion], gap: slice) -> list[Motion
         return futures(params, befores, length)
     if not len(befores[0]):
         return [past[::-1] for past in futures(params, [each[::-1] for each in afters], length)]
-    return in_betweens(params, befores, afters, length)
+    up, gaps = up_axis(windows), in_betweens(params, befores, afters, length)
+    return [with_planted_feet(*clip, up) for clip in zip(befores, gaps, afters, strict=True)]

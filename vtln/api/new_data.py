@@ -12,7 +12,7 @@ from vtln.data.benchmarks.stochastic import ALL
 from vtln.data.custom.building import CUSTOM, in_own_columns, warn_of_seen
 from vtln.data.custom.new_clips import as_take, known_action, scorable, takes_for
 from vtln.data.custom.recordings import Recording
-from vtln.data.custom.splitting import window
+from vtln.data.custom.splitting import window, without_fills
 from vtln.data.dataset import SplitDataset, Take
 from vtln.data.frame_labels import with_labels
 from vtln.errors import InputError, listed
@@ -52,7 +52,7 @@ def load_for(
     if takes_any_body and not _are_like_training(features, recordings):
         clips, fit = in_own_columns(recordings, options, "hips")
         representation = fit(clips)
-        takes = tuple(as_take(representation, clip) for clip in clips)
+        takes = tuple(as_take(representation, clip) for clip in without_fills(clips))
     else:
         takes = takes_for(features, recordings, scale)
     chosen = chosen_actions(action, list(dict.fromkeys(take.action for take in takes)), title)

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -69,7 +70,7 @@ class Trained:
         `plan` steers a model with frame labels.
         """
         static = self.config.spec.model, self.config.features, self.corrections, frames
-        forecast = _forecast if self.config.spec.model.takes_any_body else _jitted_forecast
+        forecast: Callable = _forecast if static[0].takes_any_body else _jitted_forecast
         return forecast(*static, self.params, pasts, labels, keys, temperature, plan)
 
     def insight(self, clips: Batch, frames: int) -> Insight:

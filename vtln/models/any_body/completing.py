@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float
-from scipy.spatial.transform import Rotation
 
-from vtln.models.any_body.network import lean
+from vtln.models.any_body.guesses import Poses, coasting, interpolated
 from vtln.models.any_body.points import Points, future_points, points_between
 from vtln.models.any_body.window import AFTER, BEFORE, FPS, FUTURE
 from vtln.motion import rigs
@@ -28,29 +27,10 @@ LONGEST_GAP, LONGEST_FUTURE = 1.5, 1.0
 FEWEST_POINTS, MOST_POINTS = 10, 500
 
 _Y_UP = 1, 1
-# In seconds: how soon a finger or a twist, which no point shows, comes to rest.
-_COASTING = 0.04
 # In body sizes: how far the network's points may be from their bones after a second.
 _DOUBT = 0.1
 _STILL = 1e-6
 ROUND = 1.0
-
-
-class Poses(NamedTuple):
-    """The frames of several motions."""
-
-    rotations: Float[np.ndarray, "clips frames joints 3"]
-    translations: Float[np.ndarray, "clips frames joints 3"]
-
-    @classmethod
-    def of(cls, motions: Sequence[Motion]) -> "Poses":
-        return cls(*(np.array([getattr(m, name) for m in motions], float) for name in cls._fields))
-
-    def cut(self, frames: slice) -> "Poses":
-        return Poses(self.rotations[:, frames], self.translations[:, frames])
-
-    def then(self, later: "Poses") -> "Poses":
-        return Poses(*map(np.hstack, zip(self, later, strict=True)))
 
 
 class Body(NamedTuple):
@@ -109,7 +89,7 @@ def futures(params: Params, pasts: Sequence[Motion], frames: int) -> list[Motion
         points = future_points(params, past, fps, min(left, at_once))
         at_once = max(int(ROUND * fps), 1)
         seconds = np.arange(1, points.shape[1] + 1) / fps
-        poses = poses.then(body.posed(_coasting(poses, fps, len(seconds)), points, seconds))
+        poses = poses.then(body.posed(coasting(poses, fps, len(seconds)), points, seconds))
     return _motions(ends, poses.cut(slice(known, None)))
 
 
@@ -123,7 +103,7 @@ def in_betweens(
     before, after, body = Poses.of(ends), Poses.of(starts), _body_of(befores[0], ends, starts)
     points = points_between(params, body.points(before), body.points(after), fps, frames)
     seconds = np.minimum(np.arange(frames), np.arange(frames)[::-1]) / fps + 1 / fps
-    guess = _interpolated(before, after, fps, frames)
+    guess = interpolated(before, after, fps, frames)
     return _motions(ends, body.posed(guess, points, seconds))
 
 
@@ -158,38 +138,6 @@ def _slid(tree: Tree, guess: Poses, targets: Points, slides: np.ndarray) -> np.n
         if not (slides[joint] and joint in tree.body):
             moves[:, :, joint] = moves[:, :, parent]
     return guess.translations + (moves[:, :, :-1] - moves[:, :, tree.parents])[:, :, : len(slides)]
-
-
-def _coasting(poses: Poses, fps: float, frames: int) -> Poses:
-    """The last pose, with each joint's turning dying down."""
-    last = Rotation.from_rotvec(poses.rotations[:, -1:])
-    seconds = np.arange(1, frames + 1)[:, None, None] / fps
-    turns = -_rate(poses.rotations[:, ::-1], fps) * _COASTING * (1 - np.exp(-seconds / _COASTING))
-    rotations = (last * Rotation.from_rotvec(turns)).as_rotvec()
-    return Poses(rotations, poses.translations[:, -1:].repeat(frames, axis=1))
-
-
-def _interpolated(before: Poses, after: Poses, fps: float, frames: int) -> Poses:
-    """Slerp, bent to meet the joints' rates of turning at each end where they are known."""
-    first, last = map(Rotation.from_rotvec, (before.rotations[:, -1:], after.rotations[:, :1]))
-    way, seconds = (first.inv() * last).as_rotvec(), (frames + 1) / fps
-    shares = np.arange(1, frames + 1)[:, None, None] / (frames + 1)
-    turns = shares * way
-    if before.rotations.shape[1] > 1:
-        leaving = -_rate(before.rotations[:, ::-1], fps) * seconds
-        turns += (leaving - way) * lean(shares, 3 * seconds * FPS)
-    if after.rotations.shape[1] > 1:
-        arriving = _rate(after.rotations, fps) * seconds
-        turns -= (arriving - way) * lean(1 - shares, 3 * seconds * FPS)
-    start, end = before.translations[:, -1:], after.translations[:, :1]
-    return Poses((first * Rotation.from_rotvec(turns)).as_rotvec(), start + shares * (end - start))
-
-
-def _rate(rotations: np.ndarray, fps: float) -> Float[np.ndarray, "clips 1 joints 3"]:
-    """Radians a second about each joint's own axes, over the network's first frame."""
-    later = min(max(round(fps / FPS), 1), rotations.shape[1] - 1)
-    first, second = (Rotation.from_rotvec(rotations[:, [frame]]) for frame in (0, later))
-    return (first.inv() * second).as_rotvec() * fps / max(later, 1)
 
 
 def _motions(ends: Sequence[Motion], poses: Poses) -> list[Motion]:

@@ -92,7 +92,7 @@ _FINE_TUNING = Pretrained(
     tempo=0.15,
     steps=400,
     optimizer="muon",
-    learning_rate=5e-4,
+    learning_rate=1e-3,
 )
 PRESETS = {
     "pretrained": Presets(
