@@ -7,9 +7,14 @@ import pytest
 
 from tests.walkers import markers, walker, with_gap
 from vtln import InputError, read_motion, write_motion
-from vtln.api import filling
+from vtln.api import filling, lost_body
 from vtln.cli.fill import main
+from vtln.data import sample
+from vtln.formats import expmap
 from vtln.models.any_body import completing
+from vtln.models.any_body.shipped import shipped
+from vtln.motion.footing import sliding
+from vtln.motion.grounding import grounded
 from vtln.motion.parts import with_parts
 
 WALK, FRAMES = walker(frames=120), slice(50, 60)
@@ -29,6 +34,7 @@ def steady(monkeypatch):
         ]
 
     monkeypatch.setattr(filling, "_weights", lambda model: None)
+    monkeypatch.setattr(lost_body, "with_planted_feet", lambda before, gap, after, up: gap)
     monkeypatch.setattr(completing, "futures", futures)
     monkeypatch.setattr(completing, "in_betweens", lambda _, pasts, __, n: futures(_, pasts, n))
 
@@ -71,6 +77,16 @@ def test_a_point_that_is_never_seen_stays_open_in_replaced_frames(steady):
     motion = filling.fill(with_gap(gliding(), slice(None), 3), FRAMES)
     assert motion.missing[:, 3].all() and motion.missing.sum() == 120
     np.testing.assert_allclose(motion.translations[:, 4], gliding().translations[:, 4])
+
+
+def test_the_feet_of_replaced_frames_slide_less_than_the_networks_own():
+    walk = grounded(
+        expmap.to_motion(sample.synthetic_take(1, "walking", 1)[:240:2].astype(float), 25)
+    )
+    before, after, frames = walk[:50], walk[75:], slice(50, 75)
+    (raw,) = completing.in_betweens(shipped().params, [before], [after], 25)
+    planted = filling.fill(walk, frames)[frames]
+    assert sliding(before, planted, after, (1, 1)) < 0.7 * sliding(before, raw, after, (1, 1))
 
 
 def test_too_few_points_are_refused_only_if_frames_are_asked_for(notes):

@@ -14,6 +14,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import vtln
+from tests.walkers import markers, with_gap
 from vtln.api.futures import forecast_rows
 from vtln.cli.main import main
 from vtln.data import sample
@@ -83,7 +84,8 @@ def test_the_python_examples_work(folder):
 def test_the_python_examples_of_the_other_pages_work(walk, tmp_path):
     pages = [*DOCS.glob("*.md"), DOCS / "../README.md"]
     with_examples = {page.name for page in pages if examples(page, "python")}
-    # Those of architecture.md and network.md are trained in tests/models.
+    # Those of architecture.md and network.md are trained in tests/models, and those of
+    # in-betweens.md run in test_in_betweening.py.
     assert with_examples == {
         "python.md",
         "network.md",
@@ -92,6 +94,9 @@ def test_the_python_examples_of_the_other_pages_work(walk, tmp_path):
         "metrics.md",
         "evaluate.md",
         "your-own-study.md",
+        "pretrained.md",
+        "filling.md",
+        "in-betweens.md",
         "README.md",
     }
     names = {"truth": np.ones((2, 10, 3)), "prediction": np.ones((2, 10, 3))}
@@ -101,6 +106,13 @@ def test_the_python_examples_of_the_other_pages_work(walk, tmp_path):
         exec(
             "\n".join(examples("formats.md", "python") + examples("../README.md", "python")), names
         )
+        vtln.write_motion(walk[:200], "dance.bvh")
+        vtln.write_motion(with_gap(markers(walk[:100]), slice(40, 60), 3), "trial.c3d")
+        exec(
+            "\n".join(examples("pretrained.md", "python") + examples("filling.md", "python")), names
+        )
+    assert (len(names["future"]), names["trial"].filled.sum()) == (25, 20)
+    assert names["dance"].filled.any(axis=1).sum() == 30
     assert (names["mouse"].fps, names["mouse"].skeleton.names) == (30, ("Nose", "Ear"))
     assert len(vtln.read_motion(tmp_path / "part.bvh")) == 50
 

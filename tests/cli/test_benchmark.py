@@ -9,7 +9,7 @@ import pytest
 
 import vtln
 from experiments import benchmark
-from experiments.timing import clock, job, pretrained, programs
+from experiments.timing import clock, filling, job, pretrained, programs
 from vtln.models.registry import make_model
 
 
@@ -26,6 +26,9 @@ def test_every_part_runs_also_without_unixs_resource_module(walking, monkeypatch
     monkeypatch.setattr(benchmark, "MATRIX", 8)
     monkeypatch.setattr(benchmark, "CLIPS", 2)
     monkeypatch.setattr(benchmark, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(
+        filling, "sys", SimpleNamespace(platform="win32", executable=sys.executable)
+    )
     monkeypatch.setattr(clock, "_WARM_UP", 0)
     monkeypatch.setitem(sys.modules, "resource", None)
     monkeypatch.setattr(benchmark.jax.config, "update", lambda *setting: None)

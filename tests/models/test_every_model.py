@@ -66,6 +66,9 @@ def test_trains_resumes_saves_loads_forecasts_and_learns(name, walking, tmp_path
         if name == "hp-gan":  # A critic alone teaches how fast joints move, not where to.
             ours, true = (np.diff(frames, axis=1).std((0, 1)) for frames in (future, clips.truth))
             return abs(ours - true)[6:].mean()
+        if name == "any-body":  # It learns where the joints go, and not how they twist.
+            ours, true = map(dataset.representation.pose_positions, (np.array(future), clips.truth))
+            return abs(ours - true).mean()
         return abs(future - clips.truth)[..., 6:].mean()
 
     assert error(loaded.params) < 0.85 * error(early.params)

@@ -22,7 +22,7 @@ pinned = functools.partial(_jax.make_gloo_tcp_collectives, hostname="127.0.0.1")
 _jax.make_gloo_tcp_collectives = pinned
 initialize, write_report = jax.distributed.initialize, job.write_report
 jax.distributed.initialize = functools.partial(initialize, shutdown_timeout_seconds=8)
-job.write_report = lambda folder: (time.sleep(9), write_report(folder))
+job.write_report = lambda *arguments: (time.sleep(9), write_report(*arguments))
 runpy.run_module("experiments.long_term", run_name="__main__")
 """
 

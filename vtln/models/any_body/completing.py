@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +29,6 @@ _Y_UP = 1, 1
 # In body sizes: how far the network's points may be from their bones after a second.
 _DOUBT = 0.1
 _STILL = 1e-6
-ROUND = 1.0
 
 
 class Body(NamedTuple):
@@ -83,11 +81,10 @@ def futures(params: Params, pasts: Sequence[Motion], frames: int) -> list[Motion
     fps, read = pasts[0].fps, _frames_read(BEFORE, pasts[0].fps)
     ends = [carried_through_gaps(past[-read:]) for past in pasts]
     poses, body = Poses.of(ends), _body_of(pasts[0], ends, [])
-    known, at_once = len(ends[0]), max(int(FUTURE * fps / FPS + 0.01), 1)
+    known, at_once = len(ends[0]), max(round(FUTURE * fps / FPS), 1)
     while (left := known + frames - poses.rotations.shape[1]) > 0:
         past = body.points(poses.cut(slice(-read, None)))
         points = future_points(params, past, fps, min(left, at_once))
-        at_once = max(int(ROUND * fps), 1)
         seconds = np.arange(1, points.shape[1] + 1) / fps
         poses = poses.then(body.posed(coasting(poses, fps, len(seconds)), points, seconds))
     return _motions(ends, poses.cut(slice(known, None)))
@@ -145,12 +142,8 @@ def _motions(ends: Sequence[Motion], poses: Poses) -> list[Motion]:
     motions = []
     for end, rotations, translations in zip(ends, *poses, strict=True):
         unseen = missing_parts(end).all(axis=0)
-        motion = Motion(
-            end.skeleton,
-            end.fps,
-            unwrap(np.vstack([end.rotations[-1:], rotations]))[1:],
-            translations,
-            missing=np.tile(unseen, (len(rotations), 1)) if unseen.any() else None,
-        )
-        motions.append(replace(motion, source=end.source))
+        missing = np.tile(unseen, (len(rotations), 1)) if unseen.any() else None
+        rotations = unwrap(np.vstack([end.rotations[-1:], rotations]))[1:]
+        frames = end.skeleton, end.fps, rotations, translations
+        motions.append(Motion(*frames, missing=missing, source=end.source))
     return motions
