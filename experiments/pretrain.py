@@ -60,7 +60,7 @@ def run(values: Any, positionals: list[str]) -> None:
 
 def _usable(recordings: Any) -> list[Recording]:
     check_one_body_each(recordings)
-    causes = [refusal(clip.motion) if len(clip.motion) else "it is empty" for clip in recordings]
+    causes = [refusal(clip.motion) for clip in recordings]
     for clip, cause in zip(recordings, causes, strict=True):
         if cause:
             logger.warning("left out %s, since %s", clip.source, cause)

@@ -120,6 +120,7 @@ def test_a_body_that_holds_still_stays_still(model):
         (from_array(PAST.rotations[:, 3], "features", 25), "it holds features"),
         (replace(PAST, skeleton=replace(PAST.skeleton, offsets=None)), "no bone lengths"),
         (walkers.points(PAST.positions()[:, :9]), "it has 9 points"),
+        (PAST[:0], "it has no frames"),
     ],
 )
 def test_what_it_cannot_serve_is_sent_to_vtln_train(model, motion, cause):

@@ -21,10 +21,13 @@ Clips = Float[np.ndarray, "clips _frames columns"]
 
 
 def as_motion(representation: Representation, columns: Rows) -> Motion:
-    """At its true rate, and with its up axis stated. Without a root path the root is held still."""
+    """At its true rate, and with its up axis stated.
+
+    Where the root's motion is not scored, as on the benchmarks, the root is held still.
+    """
     motion, space = representation.to_motion(columns, 0), representation.space
     stated = representation.reading and representation.reading.up
-    if motion.kind != "features" and not space.has_root_path:
+    if motion.kind != "features" and (space.is_expmap or not space.has_root_path):
         motion = without_root_motion(motion)
     motion = replace(motion, fps=representation.true_fps)
     return with_source(motion, up=UPS[stated] if stated else (space.up, 1))
@@ -55,7 +58,7 @@ def future_columns(
     for past, motion, future in zip(pasts, motions, futures(params, motions, frames), strict=True):
         both = replace(concatenated(motion[-1:], future), fps=representation.fps)
         columns = representation.from_motion(both)
-        # The way to a motion and back may shift a column, such as the height of a grounded root.
+        # The way to a motion and back may shift a column, such as the place of a root that is held.
         shift = past[-1] - columns[0]
         shift[rates] = 0
         rows.append(columns[1:] + shift)

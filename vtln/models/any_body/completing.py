@@ -67,6 +67,8 @@ def refusal(motion: Motion) -> str | None:
         return "its points are in 2D"
     if motion.skeleton.offsets is None:
         return "it has no bone lengths"
+    if not len(motion):
+        return "it has no frames"
     count = len(tree_of(motion.skeleton).body) - missing_parts(motion).all(axis=0).sum()
     if not FEWEST_POINTS <= count <= MOST_POINTS:
         return f"it has {count} points, and a body needs {FEWEST_POINTS} to {MOST_POINTS}"
