@@ -13,6 +13,8 @@ one of those by its `command.txt`, and plants its feet. It also holds what that 
 release finished it. `first-release` is a finished run of the release before.
 
 `study1/best` began from `runs/vtln-bvh`, stopped early at step 10, and kept the weights of step 6.
+
+`tuned1/tuned` is an interrupted fine-tuning that began from small random weights.
 """
 
 import csv
@@ -146,3 +148,14 @@ def test_a_run_that_kept_its_best_weights_gives_its_recorded_forecast_and_scores
     shutil.rmtree("runs")
     main((run / "command.txt").read_text().split())
     assert read_json(run / "results.json") == within_rounding(results)
+
+
+def test_a_fine_tuned_run_forecasts_fills_and_resumes_whatever_weights_are_shipped():
+    run = shutil.copytree(TRAINED.with_name("tuned1") / "tuned", Path("tuned"))
+    recorded, past = np.load(run / "recorded.npz"), vtln.read_motion("pasts/bvh.bvh", unit="cm")
+    assert_same_motion(vtln.load(run).forecast(past).positions(), recorded["forecast"])
+    filled = vtln.fill(past, slice(6, 11), model=run)
+    assert_same_motion(filled.positions()[6:11], recorded["filled"])
+
+    main((run / "command.txt").read_text().split())
+    assert_same_motion(vtln.load(run).forecast(past).positions(), recorded["finished"])
