@@ -176,7 +176,8 @@ def test_fine_tuning_learns_beside_the_shipped_model_and_then_needs_it_no_more(
     assert vtln.evaluate(tuned, data).scores == pytest.approx(ours["scores"])
     untrained = vtln.evaluate(model, data, clips=8).scores["world_mpjpe/400"]
     assert untrained == pytest.approx(before["scores"]["world_mpjpe/400"], rel=1e-3)
-    assert "is the model that comes with vtln" in (tmp_path / "report.html").read_text()
+    page = (tmp_path / "report.html").read_text()
+    assert "is the model that comes with vtln" in page and "The fine-tuned model beats" in page
 
     cloud = markers(PAST)
     expected = tuned.forecast(cloud).positions()

@@ -84,7 +84,9 @@ def _best_turn(bones: Vectors, goals: Vectors, damping: Doubt) -> Float[np.ndarr
     shorter = np.minimum(*lengths)
     a, b = bones * shorter / lengths[0], goals * shorter / lengths[1]
     spread = (a + b).mT @ (a + b)
-    scale = np.trace(spread, axis1=-2, axis2=-1) + (2 * damping) ** 2
+    # Goals that fall short of their bones are a blend of poses, whose direction means little.
+    misfit = ((lengths[0] - lengths[1]) ** 2).sum(axis=(-2, -1))
+    scale = np.trace(spread, axis1=-2, axis2=-1) + 4 * (damping**2 + misfit)
     crosses = (b.mT @ a).reshape(*a.shape[:-2], 9) @ _CROSS.T
     gibbs = np.linalg.solve(scale[..., None, None] * np.eye(3) - spread, 2 * crosses[..., None])
     cross = (gibbs[..., 0] @ _CROSS).reshape(spread.shape)

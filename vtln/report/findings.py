@@ -28,7 +28,10 @@ def verdict(results: Results, units: Units) -> str:
     won = [c for c, rival in rivals.items() if _rank(model, c.key) < _rank(rival, c.key)]
     lost = [c for c, rival in rivals.items() if _rank(model, c.key) > _rank(rival, c.key)]
     share = {0: "none of the", len(rivals): "all"}.get(len(won), f"{len(won)} of the")
-    first = f"{results.model} beats the best baseline on {share} {len(rivals)} main scores"
+    # A fine-tuned run has the name of the baseline that it started from.
+    is_tuned = any(row.name == results.model for row in baselines)
+    name = "The fine-tuned model" if is_tuned else results.model
+    first = f"{name} beats the best baseline on {share} {len(rivals)} main scores"
     if len(results.actions) > 1:
         first += f", as a mean over {len(results.actions)} actions"
     if quoted := _quoted(list(rivals)):
