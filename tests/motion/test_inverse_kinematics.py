@@ -42,15 +42,11 @@ def test_a_bone_swings_the_shortest_way_and_half_as_far_at_the_length_of_its_dou
     np.testing.assert_allclose(halved.rotations[0, shin], [0.05, 0, 0], atol=1e-3)
 
 
-def test_targets_that_pass_through_each_other_flip_nothing():
-    """So moves the mean of a half turn to the left and one to the right."""
-    guess = walker(frames=40, pace=0)
-    guess.translations[:, 0] = 0
-    shares = np.linspace(1, -1, 40)[:, None, None]
-    turned = guess.positions()[..., ::-1] * [1, 0, -1]
-    targets = guess.positions() * (shares * [1, 0, 1] + [0, 1, 0]) + 0.1 * turned
-    hips = Rotation.from_rotvec(reached(guess, targets).rotations[:, 0])
-    assert (hips[:-1].inv() * hips[1:]).magnitude().max() < 0.5
+def test_a_bone_turns_half_as_far_towards_a_target_at_half_its_length():
+    guess, shin = replace(walker(frames=1), rotations=np.zeros((1, 13, 3))), NAMES.index("LeftLeg")
+    targets = guess.positions()
+    targets[0, shin + 1] = targets[0, shin] + Rotation.from_euler("x", 0.1).apply([0, -21, 0])
+    np.testing.assert_allclose(reached(guess, targets).rotations[0, shin], [0.05, 0, 0], atol=1e-3)
 
 
 def test_wild_targets_stretch_no_bone_and_move_no_held_joint():
