@@ -8,6 +8,7 @@ job, with the least and the most.
 """
 
 import importlib.util
+import logging
 import sys
 import time
 import tracemalloc
@@ -111,7 +112,9 @@ def forecast(dataset: SplitDataset, rounds: int) -> None:
 def pretrained(dataset: SplitDataset, rounds: int) -> None:
     past = walk(dataset)
     title = f"One second from the pretrained model, for {len(past.skeleton.names)} joints"
+    logging.disable(logging.INFO)  # Each forecast would name the up axis.
     show(title, interleaved({"vtln": warm_forecast(past)}, 5 * rounds))
+    logging.disable(logging.NOTSET)
     with whole_command(past) as command:
         show(
             "`vtln forecast` with no run and nothing compiled",

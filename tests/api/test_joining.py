@@ -189,3 +189,14 @@ def test_real_walks_and_runs_join_without_a_jolt_or_sliding(real_data):
         assert changes[[118, 119, 190, 191]].max() < np.delete(changes, range(118, 192)).max()
     in_transitions, in_clips = np.mean(slides, axis=0)
     assert in_transitions <= in_clips
+
+
+def test_a_glitch_is_left_out_at_the_start_of_a_loop_and_warned_of_at_an_end(notes):
+    walk = walker(frames=60)
+    glitched = replace(walk, rotations=walk.rotations.copy())
+    glitched.rotations[:2, 3, 2] = 1.5
+    expected = vtln.join(walk[2:], walk[2:])
+    np.testing.assert_allclose(vtln.join(glitched, glitched).positions(), expected.positions())
+    assert "joined at frame 2" in notes.text and "frames 58:73" in notes.text
+    vtln.join(glitched[::-1], walk)
+    assert "the first clip jumps in its last 2 frames" in notes.text

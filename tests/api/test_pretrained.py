@@ -154,6 +154,13 @@ def test_the_commands_need_no_run(model, tmp_path, refusal, capsys, monkeypatch)
     assert not (tmp_path / "run").exists()
 
 
+def test_one_second_is_scored_unless_more_is_asked_for(model):
+    data = vtln.load_dataset(action="walking")
+    asked = [{}, {"horizons": [80, 1520]}, {"frames": 30}]
+    results = [vtln.evaluate(model, data, clips=1, **each) for each in asked]
+    assert [result.to_dict()["frames"] for result in results] == [25, 38, 30]
+
+
 def test_scores_are_those_of_forecasts_one_at_a_time(model):
     walk = walker(frames=45)  # It has room for one window: 15 frames, and then 25.
     data = vtln.load_dataset(CLIPS[0][:45], test=walk[:40])
@@ -169,15 +176,17 @@ def test_fine_tuning_learns_beside_the_shipped_model_and_then_needs_it_no_more(
     settings = {"steps": 30, "batch_size": 8, "learning_rate": 1e-3, "tempo": 0.0, "clips": 8}
     tuned = vtln.train(CLIPS[:3], tmp_path, model="pretrained", validation=CLIPS[3], **settings)
     rows = json.loads((tmp_path / "results.json").read_text())["mean"]
-    ours, before = (row for row in rows if row["name"] == "pretrained")
+    ours, before = (row for row in rows if row["name"] in ("fine-tuned", "pretrained"))
     assert (ours["kind"], before["kind"]) == ("model", "baseline")
     assert ours["scores"]["world_mpjpe/400"] < 0.8 * before["scores"]["world_mpjpe/400"]
     data = vtln.load_dataset(CLIPS[:3], validation=CLIPS[3])
-    assert vtln.evaluate(tuned, data).scores == pytest.approx(ours["scores"])
+    again = vtln.evaluate(tuned, data)
+    assert again.scores == pytest.approx(ours["scores"])
+    assert again.baselines["pretrained"] == pytest.approx(before["scores"])
     untrained = vtln.evaluate(model, data, clips=8).scores["world_mpjpe/400"]
     assert untrained == pytest.approx(before["scores"]["world_mpjpe/400"], rel=1e-3)
     page = (tmp_path / "report.html").read_text()
-    assert "is the model that comes with vtln" in page and "The fine-tuned model beats" in page
+    assert "is the model that comes with vtln" in page and "fine-tuned beats" in page
 
     cloud = markers(PAST)
     expected = tuned.forecast(cloud).positions()

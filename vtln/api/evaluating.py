@@ -1,10 +1,11 @@
 """Scoring any model on a data set's protocol, through the pipeline that scores our own runs."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
-from vtln.api.any_body import for_dataset
+from vtln.api.any_body import SECONDS, beside_pretrained, for_dataset
 from vtln.api.datasets import Dataset, scored_frames
 from vtln.api.forecaster import Forecaster
 from vtln.api.job import scoring_progress
@@ -19,6 +20,7 @@ from vtln.evaluation.pipeline import Predictor, Task, make_task, results_of, sco
 from vtln.evaluation.trained import check_candidates, trained_predictor
 from vtln.evaluation.trials import CHUNK, varies
 from vtln.report.run_page import PAGE_CLIPS, PAGE_SAMPLES
+from vtln.runs.scoring import Scoring
 from vtln.runs.trained import Trained
 
 _SAMPLING = ("trials", "temperature", "best_of", "judge_steps", "candidates")
@@ -49,7 +51,7 @@ def evaluate(
         data: what `vtln.load_dataset` returns. For a `Forecaster` also a benchmark's path, or new
             clips as `vtln.train` takes them, which are all scored.
         clips: how many of each action, such as 8 or 256, or "all" for every window.
-        frames: the length of the scored future.
+        frames: the length of the scored future. For the pretrained model it is a second.
         moving_joints: take MPJPE over the 22 moving joints of Human3.6M, or the 25 of CMU.
         up_to_horizon: average each error over all frames up to its horizon.
         name: the name of the model's row.
@@ -82,6 +84,8 @@ def evaluate(
         task = _trained_task(trained, dataset, frames, given)
         predictor = trained_predictor(trained, task)
         predictor = predictor._replace(name=str(name or predictor.name))
+        if trained.config.is_fine_tuned:
+            predictor = beside_pretrained(predictor, dataset, task.frames)
     elif callable(model):
         if sampling:
             raise InputError(
@@ -120,6 +124,11 @@ def _trained_task(
             frames = min(last.frames, dataset.protocol.future) if frames is None else frames
         else:  # Its own clips may have had room for fewer windows, and it needs them for judges.
             del defaults["clips"], defaults["judge_steps"]
+    if frames is None and spec.model.takes_any_body and not dataset.protocol.sets_lengths:
+        longest = max(
+            [SECONDS, *(ms / 1000 for ms in Scoring(horizons=given.get("horizons", ())).horizons)]
+        )
+        frames = min(math.ceil(longest * dataset.representation.fps), dataset.protocol.future)
     task = make_task(dataset, scored_frames(dataset, frames), given, defaults)
     if task.scoring.judge_steps and not dataset.train:
         raise InputError(

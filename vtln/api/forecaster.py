@@ -203,7 +203,9 @@ class _AnyBody(Forecaster):
     """The shipped model, or a fine-tuned one. It gives one second unless asked for another."""
 
     def __repr__(self) -> str:
-        return f"Forecaster({self._trained.config.spec.name}, for any human body)"
+        config = self._trained.config
+        name = "fine-tuned" if config.is_fine_tuned else config.spec.name
+        return f"Forecaster({name}, for any human body)"
 
     def forecast(self, motion: Motion, seconds: float = SECONDS, **options: Any) -> Motion:
         return super().forecast(motion, seconds, **options)

@@ -16,6 +16,7 @@ from vtln.formats.forms import continuing
 from vtln.models.any_body.completing import LONGEST_GAP, in_betweens, refusal
 from vtln.motion import parts, rigs
 from vtln.motion.anatomy import up_axis
+from vtln.motion.clouds import spread
 from vtln.motion.footing import sliding, with_planted_feet
 from vtln.motion.placing import HERE, Place, placed, places, rushes
 from vtln.motion.records import Motion, Up, concatenated, with_source
@@ -26,7 +27,7 @@ from vtln.representations.matching import MismatchError, match
 
 logger = logging.getLogger(__name__)
 
-_MOST_SECONDS = 10
+_MOST_SECONDS, _GLITCH_SECONDS = 10, 0.1
 _UNSEEN_SLIDING = 0.01  # In body sizes a second. With less, only the pace decides.
 
 
@@ -51,12 +52,13 @@ def join(
     before, after = _usable(first, "the first clip", -1), _usable(second, "the second clip", 0)
     frames, params = _frames(seconds, first.fps), body_weights(model)
     up = up_axis([before])
+    if skipped := len(second) - len(after):
+        note = "The second clip opens with a T-pose or a glitch, so it is joined at frame %d"
+        logger.info(note, skipped)
     if is_loop := _is_same(first, second):
         first = before
         logger.info("Both clips are the same, so this makes a loop, which ends on its first pose")
     else:
-        if skipped := len(second) - len(after):
-            logger.info("The second clip opens with a T-pose, so it is joined at frame %d", skipped)
         after = _matched(after, before, up)
     before, after = (with_source(parts.carried_through_gaps(x), up=up) for x in (before, after))
     options = [HERE] if stay else places(before, after, frames, up, is_loop)
@@ -64,6 +66,7 @@ def join(
     if stay and rushes(before, after, frames):
         logger.warning("the second clip starts too far away, so the body glides: raise --seconds")
 
+    logger.info("The transition is frames %d:%d", len(first), len(first) + frames)
     lost = np.tile(parts.missing_parts(before)[-1] | parts.missing_parts(after)[0], (frames, 1))
     gap = replace(gap, filled=~lost, missing=lost if lost.any() else None, interpolated=None)
     rest = continuing(first, concatenated(gap, after[:1] if is_loop else after))
@@ -86,7 +89,7 @@ def _best_transition(
 
 
 def _usable(motion: Motion, name: str, seam: int) -> Motion:
-    """The clip without its leading T-pose, if it can be joined at the frame `seam`."""
+    """The clip without a leading T-pose or glitch, if it can be joined at the frame `seam`."""
     if not len(check_motion(motion, name)):
         raise InputError(f"{name} has no frames: give a clip with at least one")
     if cause := refusal(motion):
@@ -94,7 +97,23 @@ def _usable(motion: Motion, name: str, seam: int) -> Motion:
     if parts.missing_parts(motion)[seam].mean() > 0.5:
         end = "end" if seam else "start"
         raise InputError(f"most of the body of {name} is lost at its {end}: cut those frames off")
-    return motion[t_pose_frames(motion) :]
+    motion = motion[t_pose_frames(motion) :]
+    if seam and (count := _glitched_frames(motion[::-1])):
+        logger.warning(
+            "%s jumps in its last %d frames, which spoils the seam: cut them", name, count
+        )
+    return motion[_glitched_frames(motion) :]
+
+
+def _glitched_frames(motion: Motion) -> int:
+    """How many first frames come before a jump that is far larger than the steps after it."""
+    early, start = math.ceil(_GLITCH_SECONDS * motion.fps), motion[: math.ceil(2 * motion.fps)]
+    points = parts.carried_through_gaps(start).positions()
+    steps = np.linalg.norm(np.diff(points, axis=0), axis=-1).max(axis=1)
+    if len(steps) < 3 * early:
+        return 0
+    jumps = np.flatnonzero(steps[:early] > max(4 * steps[early:].max(), 0.1 * spread(points)))
+    return int(jumps.max(initial=-1)) + 1
 
 
 def _frames(seconds: float, fps: float) -> int:

@@ -59,8 +59,11 @@ def main(arguments: list[str]) -> None:
 
 
 def _run(values: Any, arguments: list[str]) -> None:
-    if len(arguments) not in (1, 2) or not values.out or is_run(local_path(arguments[-1])):
-        raise InputError("name a past and a file: vtln forecast [RUN] PAST_FILE --out FILE")
+    usage = "vtln forecast [RUN] PAST_FILE --out FILE"
+    if len(arguments) not in (1, 2) or not values.out:
+        raise InputError(f"name a past, and with --out the file to write: {usage}")
+    if is_run(local_path(arguments[-1])):
+        raise InputError(f"{arguments[-1]} is a run, and a past must follow it: {usage}")
     if 0 < values.candidates < values.samples:
         raise InputError(
             f"--candidates {values.candidates} cannot give --samples {values.samples}:"

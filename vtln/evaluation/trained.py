@@ -53,7 +53,7 @@ def trained_predictor(trained: Trained, task: Task) -> Predictor:
         return Predictions(samples, oracles, measures, centres, frame_labels, once)
 
     return Predictor(
-        spec.name,
+        "fine-tuned" if trained.config.is_fine_tuned else spec.name,
         predict,
         preset=spec.name,
         past_frames=spec.model.seed_frames,

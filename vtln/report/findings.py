@@ -15,7 +15,7 @@ _QUOTED, _QUOTED_MS = ("angle_error", "mpjpe", "energy_score"), 400
 
 
 def verdict(results: Results, units: Units) -> str:
-    """Two sentences on the main tables. Each score is compared with its best baseline.
+    """A few sentences on the main tables. Each score is compared with its best baseline.
 
     With several actions, they are about the mean.
     """
@@ -28,16 +28,13 @@ def verdict(results: Results, units: Units) -> str:
     won = [c for c, rival in rivals.items() if _rank(model, c.key) < _rank(rival, c.key)]
     lost = [c for c, rival in rivals.items() if _rank(model, c.key) > _rank(rival, c.key)]
     share = {0: "none of the", len(rivals): "all"}.get(len(won), f"{len(won)} of the")
-    # A fine-tuned run has the name of the baseline that it started from.
-    is_tuned = any(row.name == results.model for row in baselines)
-    name = "The fine-tuned model" if is_tuned else results.model
-    first = f"{name} beats the best baseline on {share} {len(rivals)} main scores"
+    first = f"{results.model} beats the best baseline on {share} {len(rivals)} main scores"
     if len(results.actions) > 1:
         first += f", as a mean over {len(results.actions)} actions"
     if quoted := _quoted(list(rivals)):
         rival, unit = rivals[quoted], unit_of(quoted.group, units)
         ours, theirs = (figure(row.scores[quoted.key]) for row in (model, rival))
-        first += f": its {_scores([quoted])} is {ours} {unit}, against {theirs} for {rival.name}"
+        first += f". Its {_scores([quoted])} is {ours} {unit}, against {theirs} for {rival.name}"
     losses = [
         f"to {row.name} on {_scores(columns)}"
         for row in baselines

@@ -75,6 +75,11 @@ class RunConfig:
     init_from: FirstRun | None = None
 
     @property
+    def is_fine_tuned(self) -> bool:
+        """Whether it is the shipped model after further training."""
+        return self.spec.name == "pretrained" and bool(self.data["files"])
+
+    @property
     def earlier_steps(self) -> int:
         return self.init_from.steps if self.init_from else 0
 

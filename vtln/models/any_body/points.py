@@ -8,6 +8,7 @@ from scipy.interpolate import CubicSpline
 
 from vtln.models.any_body import network
 from vtln.models.any_body.window import AFTER, BEFORE, FPS, FUTURE, Tracks, Window, frame_of
+from vtln.motion.threads import one_thread
 from vtln.nn.cells import Params
 
 Points = Float[np.ndarray, "clips _frames points 3"]
@@ -64,8 +65,9 @@ def _answer(
         some = [part[first : first + step].astype(np.float32) for part in window]
         each_way = Window(*(part.repeat(len(_SIGNS), axis=0) for part in some))
         frame = frame_of(each_way, np.tile(_SIGNS, (len(some[0]), 1)))
-        encoded = network.encode(params, frame.sees(each_way), frame.weights)
-        tracks = frame.to_world(head(params, encoded))
+        with one_thread():
+            encoded = network.encode(params, frame.sees(each_way), frame.weights)
+            tracks = frame.to_world(head(params, encoded))
         answers.append(tracks.reshape(-1, len(_SIGNS), *tracks.shape[1:]).mean(axis=1))
     # An absent point's NaN comes back with it.
     tracks = np.concatenate(answers) + origin + 0 * window.before[..., -1:]

@@ -11,6 +11,7 @@ from vtln.motion.filling.report import Gap
 from vtln.motion.glitches import Marks, body_size
 from vtln.motion.parts import PartValues, missing_parts, stretches
 from vtln.motion.records import Motion, source_of
+from vtln.motion.threads import one_thread
 
 PerPoint = Float[np.ndarray, " parts"]
 
@@ -45,7 +46,8 @@ def fill_points(motion: Motion, lost: Marks, force: bool = False) -> tuple[Motio
     for _ in holes:
         hole = int(difficulties.argmin())
         (point, frames), difficulties[hole] = holes[hole], np.inf
-        gaps.append(take.fill(point, frames, looseness[hole], force))
+        with one_thread():
+            gaps.append(take.fill(point, frames, looseness[hole], force))
         waiting = (starts <= frames.stop) & (stops >= frames.start) & (difficulties < np.inf)
         difficulties[waiting] = [difficulty(other) for other in np.flatnonzero(waiting).tolist()]
     return report.with_marks(replace(motion, translations=take.translations), take.filled), gaps
