@@ -48,8 +48,8 @@ def results(*scores, actions=("walking",)):
 )
 def test_each_score_is_compared_with_the_baseline_that_is_best_on_it(scores, wins, ending):
     assert verdict(results(*scores), MM) == (
-        f"net beats the best baseline on {wins} 4 main scores:"
-        f" its MPJPE at 400 ms is 70.0 mm, against 80.0 for pretrained.{ending}"
+        f"net beats the best baseline on {wins} 4 main scores."
+        f" Its MPJPE at 400 ms is 70.0 mm, against 80.0 for pretrained.{ending}"
     )
 
 
