@@ -19,7 +19,7 @@ from vtln.evaluation.pipeline import Predictor
 from vtln.evaluation.rows import Predictions
 from vtln.formats.forms import continuing
 from vtln.models.any_body.columns import as_motion, check_servable, future_columns
-from vtln.models.any_body.completing import LONGEST_FUTURE, futures, refusal, upright_turn
+from vtln.models.any_body.completing import LONGEST_FUTURE, futures, refusal, up_of
 from vtln.models.any_body.shipped import shipped
 from vtln.models.any_body.window import BEFORE, FPS
 from vtln.models.registry import MODELS
@@ -85,8 +85,7 @@ def checked_past(motion: Motion) -> Motion:
         check_servable(motion[-read:], "the end of this past")
         lost = listed(chosen_names(motion, ~is_seen))
         logger.warning("the end of the past never shows %s, so the forecast has gaps there", lost)
-    turn = upright_turn(motion)
-    up = int(np.abs(turn[1]).argmax()), int(turn[1].sum())
+    up = up_of(motion)
     if source_of(motion).up is None:
         logger.info("Taking %s for the up axis (--up names another)", up_name(up))
     # Only a pose within the frames that are read matters, and a long clip is slow to search.

@@ -8,13 +8,13 @@ from vtln.api.pretrained import body_weights
 from vtln.data.benchmarks.lafan1 import ALL_FILES, ALL_TEST_WINDOWS, load_lafan1
 from vtln.data.benchmarks.loading import SPLITS
 from vtln.errors import InputError
+from vtln.evaluation.functions import check_arguments
 from vtln.evaluation.in_betweening import (
     BASELINES,
     GAPS,
     PUBLISHED,
     InBetweens,
     Scores,
-    check_arguments,
     score_in_betweens,
 )
 from vtln.formats.files import PathLike
@@ -71,7 +71,7 @@ def evaluate_in_betweens(
         name = name or ("pretrained" if model is None else "fine-tuned")
     if name in BASELINES:
         raise InputError(f"{name!r} is the name of a baseline's row: give another name")
-    check_arguments(function, name)
+    check_arguments(function, name, "befores, afters, frames")
     lafan1 = load_lafan1(data, split)
     subjects = "subject 5" if split == "test" else "subjects 1 to 4 (validation)"
     title = (

@@ -7,13 +7,14 @@ from pathlib import PurePath
 
 import numpy as np
 
+from vtln.data.benchmarks.loading import FPS
 from vtln.data.custom.building import CUSTOM
 from vtln.data.custom.cleaning import cleaned
 from vtln.data.custom.new_clips import scorable
 from vtln.data.custom.recordings import UNLABELLED, Recording, names
 from vtln.data.custom.splitting import window
 from vtln.data.dataset import SplitDataset, Take, evenly
-from vtln.data.varied_bodies import FPS, POINTS, varied_body
+from vtln.data.varied_bodies import POINTS, varied_body
 from vtln.errors import InputError, listed
 from vtln.motion.anatomy import up_axis, up_name
 from vtln.motion.axes import in_turned_world, turn_between

@@ -4,16 +4,17 @@ import numpy as np
 from jaxtyping import Float
 from scipy.interpolate import CubicSpline
 
+from vtln.data.benchmarks.loading import FPS
 from vtln.motion import clouds
 from vtln.motion.anatomy import partners
 from vtln.motion.axes import turn_between
-from vtln.motion.bodies import Tree, in_world, tree_of, with_tips
+from vtln.motion.bodies import Tree, tree_of, with_tips
+from vtln.motion.kinematics import world_poses
 from vtln.motion.records import Motion
 from vtln.motion.root_motion import turned
 from vtln.motion.rotations import to_matrix
 
 POINTS = 20
-FPS = 25.0
 
 # The shares of bodies whose hips are held in place, and of those that do not turn either, as on the
 # benchmarks.
@@ -58,7 +59,7 @@ def _reshaped(
     shifts[:, 0] *= np.sign(twins - np.arange(count))
     offsets[:, bones] = offsets[:, bones] * stretch[shared][bones, None] + shifts[bones]
 
-    world, joints = in_world(tree, local, offsets)
+    world, joints = world_poses(tree.parents, local, offsets)
     chosen = np.array(tree.body)[_spread_out(joints[0, tree.body], random)]
     markers = random.choice([0, 0.15, 1], p=[0.45, 0.35, 0.2])
     is_marker = (random.random(POINTS) < markers) & (chosen != tree.hips)

@@ -28,7 +28,7 @@ def function_predictor(
     forecast: Forecast, name: str, task: Task, features: Features, chunk: int
 ) -> Predictor:
     """`features` are those of the training takes, which set the scale of the warnings."""
-    _check_arguments(forecast, name)
+    check_arguments(forecast, name, "past, frames, action")
     counts: set[int] = set()
     warned: set[Callable] = set()
 
@@ -52,12 +52,13 @@ def function_predictor(
     return Predictor(name, predict, chunk=chunk)
 
 
-def _check_arguments(forecast: Forecast, name: str) -> None:
+def check_arguments(function: Callable, name: str, arguments: str) -> None:
+    """Raises unless the function takes three arguments. `arguments` names them for the message."""
     try:
-        inspect.signature(forecast).bind(np.empty(0), 0, "")
+        inspect.signature(function).bind(None, None, None)
     except TypeError:
         raise InputError(
-            f"{name} must take three arguments: write it as {name}(past, frames, action)"
+            f"{name} must take three arguments: write it as {name}({arguments})"
         ) from None
     except ValueError:  # Compiled functions may have no signature.
         pass

@@ -1,6 +1,5 @@
 """L2Q, L2P and NPSS of in-betweens, as LAFAN1's benchmark takes them (Harvey et al. 2020)."""
 
-import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -67,15 +66,6 @@ def score_in_betweens(functions: dict[str, InBetweens], data: Lafan1) -> dict[st
             scores[name]["l2p"][frames] = _mean_norm(errors)
             scores[name]["npss"][frames] = float(npss(truth, quaternions, spectrum="real"))
     return scores
-
-
-def check_arguments(function: InBetweens, name: str) -> None:
-    try:
-        inspect.signature(function).bind([], [], 0)
-    except TypeError:
-        raise InputError(
-            f"{name} must take three arguments: write it as {name}(befores, afters, frames)"
-        ) from None
 
 
 def _mean_norm(errors: Float[np.ndarray, "windows frames joints values"]) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from vtln.motion import rigs
+from vtln.motion.kinematics import world_poses
 from vtln.motion.records import Skeleton
 from vtln.motion.rotations import to_matrix
 
@@ -71,16 +72,6 @@ def body_points(tree: Tree, rotations: Vectors, translations: Vectors) -> Vector
     """The world positions of `tree.body`."""
     if max(tree.parents) < 0:
         return translations
-    return in_world(tree, *with_tips(tree, rotations, translations))[1][..., tree.body, :]
-
-
-def in_world(tree: Tree, local: Matrices, offsets: Vectors) -> tuple[Matrices, Vectors]:
-    """Forward kinematics that also gives each joint's rotation in the world."""
-    world, points = local.copy(), offsets.copy()
-    for joint, parent in enumerate(tree.parents):
-        if parent >= 0:
-            above = world[..., parent, :, :]
-            bone = (above @ offsets[..., joint, :, None])[..., 0]
-            points[..., joint, :] = points[..., parent, :] + bone
-            world[..., joint, :, :] = above @ local[..., joint, :, :]
-    return world, points
+    return world_poses(tree.parents, *with_tips(tree, rotations, translations))[1][
+        ..., tree.body, :
+    ]

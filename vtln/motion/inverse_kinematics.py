@@ -9,7 +9,8 @@ import numpy as np
 from jaxtyping import Bool, Float
 from scipy.spatial.transform import Rotation
 
-from vtln.motion.bodies import Tree, Vectors, in_world, with_tips
+from vtln.motion.bodies import Tree, Vectors, with_tips
+from vtln.motion.kinematics import world_poses
 
 Doubt = Float[np.ndarray, "*_doubts"] | float
 
@@ -37,7 +38,7 @@ def reaching(
             half as far as its target asks, so that noise does not bend a spine into a zigzag.
     """
     local, offsets = with_tips(tree, rotations, translations)
-    guessed, places = in_world(tree, local, offsets)
+    guessed, places = world_poses(tree.parents, local, offsets)
     wanted = places.copy()
     wanted[..., tree.body, :] = targets
     is_free = tree.turns_limb & np.pad(may_turn, (0, len(tree.tips)))

@@ -19,8 +19,23 @@ def forward_kinematics(
     Parents come before their children, and a root's parent is -1. Takes NumPy or JAX arrays.
     """
     xp = rotations.__array_namespace__()
-    local = to_matrix(rotations)
     translations = xp.broadcast_to(translations, rotations.shape)
+    return xp.stack(_joint_by_joint(parents, to_matrix(rotations), translations)[1], axis=-2)
+
+
+def world_poses(
+    parents: Sequence[int],
+    local: Float[np.ndarray, "*frames joints 3 3"],
+    translations: Float[np.ndarray, "*frames joints 3"],
+) -> tuple[Float[np.ndarray, "*frames joints 3 3"], Float[np.ndarray, "*frames joints 3"]]:
+    """Each joint's rotation and position in the world, from those in its parent's frame."""
+    frames, positions = _joint_by_joint(parents, local, translations)
+    return np.stack(frames, axis=-3), np.stack(positions, axis=-2)
+
+
+def _joint_by_joint(
+    parents: Sequence[int], local: Any, translations: Any
+) -> tuple[list[Any], list[Any]]:
     frames: list[Any] = []
     positions: list[Any] = []
     for joint, parent in enumerate(parents):
@@ -30,7 +45,7 @@ def forward_kinematics(
             frame = multiply(frames[parent], frame)
         frames.append(frame)
         positions.append(position)
-    return xp.stack(positions, axis=-2)
+    return frames, positions
 
 
 def world_matrices(

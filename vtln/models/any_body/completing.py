@@ -17,7 +17,7 @@ from vtln.motion.bodies import Tree, body_points, tree_of
 from vtln.motion.clouds import landmarks
 from vtln.motion.inverse_kinematics import reaching
 from vtln.motion.parts import carried_through_gaps, missing_parts
-from vtln.motion.records import Motion, source_of
+from vtln.motion.records import Motion, Up, source_of
 from vtln.motion.resampling import unwrap
 from vtln.nn.cells import Params
 
@@ -106,10 +106,14 @@ def in_betweens(
     return _motions(ends, body.posed(guess, points, seconds))
 
 
+def up_of(motion: Motion) -> Up:
+    is_plain = source_of(motion).up is None and is_upright(motion, _Y_UP)  # This is quick to see.
+    return _Y_UP if is_plain else up_axis([motion])
+
+
 def upright_turn(motion: Motion) -> Turn:
     """The turn that makes y the motion's up axis."""
-    is_plain = source_of(motion).up is None and is_upright(motion, _Y_UP)  # This is quick to see.
-    return turn_between(_Y_UP if is_plain else up_axis([motion]), _Y_UP)
+    return turn_between(up_of(motion), _Y_UP)
 
 
 def _frames_read(frames: int, fps: float) -> int:
