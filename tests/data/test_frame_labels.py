@@ -95,5 +95,5 @@ def test_frames_are_the_files_own_through_resampling_holding_out_and_tempo(label
     dataset = labelled("take,frame,label\n7,0,a\n7,400,b\n7,700,c\n", dataset=dataset)
     assert names(dataset, dataset.train[0]) == ["a"] * 100 + ["b"] * 50
     assert names(dataset, dataset.held_out[0]) == ["b"] * 25 + ["c"] * 25
-    fastest = augmented(dataset.train, dataset.representation, mirror=False, tempo=1.0)[-1]
+    *_, fastest = augmented(dataset.train, dataset.representation, mirror=False, tempo=1.0)
     np.testing.assert_array_equal(fastest.frame_labels, dataset.train[0].frame_labels[:-1:2])

@@ -25,7 +25,7 @@ def test_takes_with_no_future_are_refused():
 
 def test_another_tempo_covers_the_same_ground(walking):
     dataset, _ = walking
-    takes = augmented(dataset.train[:1], dataset.representation, mirror=True, tempo=0.25)
+    takes = list(augmented(dataset.train[:1], dataset.representation, mirror=True, tempo=0.25))
     assert [len(take.columns) for take in takes] == [1000, 1249, 1117, 894, 800] * 2
     forward = [take.columns[:, 2].sum() for take in takes]
     np.testing.assert_allclose(forward, forward[0], rtol=0.005)

@@ -120,7 +120,7 @@ class Representation(ABC):
         """The same motion with left and right swapped. Only for a symmetric space."""
         assert self.space.mirror
         partners, signs = self.space.mirror
-        return columns[..., partners] * np.array(signs, columns.dtype)
+        return columns.take(np.array(partners), -1) * np.array(signs, columns.dtype)
 
     def usual_pose(self, mean: Float[np.ndarray, " columns"]) -> Motion:
         """One frame of the body at its usual size, given the mean of the training frames."""

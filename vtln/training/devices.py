@@ -1,7 +1,9 @@
 """The devices. Only commands configure them: importing the library changes nothing."""
 
+import atexit
 import contextlib
 import ctypes
+import gc
 import math
 import os
 import platform
@@ -32,6 +34,8 @@ def configure(batch_size: int, cpu_devices: int = 0) -> None:
     Settings that the user made in JAX's environment variables are kept.
     """
     _keep_freed_memory()
+    gc.set_threshold(100_000)  # Tracing makes many objects, and few of them are garbage.
+    atexit.register(gc.freeze)  # Or Python would search them all once more as it ends.
     chosen = "JAX_NUM_CPU_DEVICES" in os.environ or "device_count" in os.getenv("XLA_FLAGS", "")
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     all_cores = hosts.gather(cores or 1)  # Every host needs the same number of devices.

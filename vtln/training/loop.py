@@ -183,9 +183,12 @@ def _save(folder: Path, history: list[HistoryRow], trees: dict[str, Any]) -> Non
 
 def training_windows(config: RunConfig, dataset: SplitDataset) -> WindowTable:
     model, features = config.spec.model, config.features
-    takes = augmented(dataset.train, dataset.representation, model.mirror, model.tempo)
+    takes = [
+        take._replace(columns=model.training_frames(features, take.columns))
+        for take in augmented(dataset.train, dataset.representation, model.mirror, model.tempo)
+    ]
     windows = index_windows(
-        [model.training_frames(features, take.columns) for take in takes],
+        [take.columns for take in takes],
         [features.actions.index(take.action) for take in takes],
         model.seed_frames,
         model.future_frames,
