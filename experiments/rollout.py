@@ -45,9 +45,12 @@ def run_dataset(folder: Path, config: RunConfig, path: str | None) -> SplitDatas
     dataset = load_benchmark(path, actions[0] if len(actions) == 1 else "all", stored["split"])
     if not config.features.representation.space.has_angles:
         dataset = as_positions(dataset)
-    before, now = legacy.without_copies(stored["files"], dataset.copies), dataset.digests()
+    now = dataset.digests()
     if config.features.frame_labels:  # The digests cover the labels too, so only names can match.
-        before, now = dict.fromkeys(before, ""), dict.fromkeys(now, "")
+        names = legacy.without_copies(stored["files"], dataset.copies)
+        before = {name: now.get(name, "") for name in names}
+    else:
+        before = legacy.upgraded_digests(stored, config.own_features, dataset)["files"]
     if change := changed_take(before, now):
         raise InputError(f"{folder} was trained on other data ({change}): {cure}")
     return dataset

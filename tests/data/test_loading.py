@@ -93,15 +93,16 @@ def test_a_test_take_of_an_action_that_cannot_be_scored_is_not_trained_on_either
 
 
 def test_a_run_that_trained_on_a_copy_goes_on_with_a_warning(dataset, texts, tmp_path, caplog):
-    def config():
+    def described():
         spec = RunSpec("vtln", "cpu", make_model("vtln", "cpu", {}))
-        return describe(spec, load_benchmark(str(dataset), "walking", "validation"))
+        takes = load_benchmark(str(dataset), "walking", "validation")
+        return describe(spec, takes), takes
 
     (dataset / "S1/walking_1.txt").write_text(texts["S5/walking_1.txt"])
     (dataset / "S5").rename(tmp_path / "hidden")  # So the copy goes unnoticed, as it used to.
-    write_config(tmp_path / "run", config())
+    write_config(tmp_path / "run", described()[0])
     (tmp_path / "hidden").rename(dataset / "S5")
-    with lock(tmp_path / "run", config()):
+    with lock(tmp_path / "run", *described()):
         assert "(S1/walking_1.txt). They are left out from now on" in caplog.text
 
 

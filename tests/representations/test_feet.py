@@ -149,28 +149,37 @@ def test_joint_places_are_the_positions_also_below_a_joint_that_slides():
 
 
 @pytest.fixture(scope="module")
-def config_of():
+def dataset():
     clips = [
         Recording(f"{i}.bvh", f"clips/{i}.bvh", "walk", strider()[i : 100 + 9 * i])
         for i in range(3)
     ]
-    dataset = custom_dataset(clips, "striders")
+    return custom_dataset(clips, "striders")
+
+
+@pytest.fixture(scope="module")
+def config_of(dataset):
     return lambda name: describe(RunSpec(name, "cpu", make_model(name, "cpu", {})), dataset)
 
 
-def test_a_new_run_of_our_models_stores_its_feet_and_names_them(config_of, tmp_path, caplog):
-    with caplog.at_level(logging.INFO, "vtln"), lock(tmp_path, config_of("vtln")) as stored:
+def test_a_new_run_of_our_models_stores_its_feet_and_names_them(
+    config_of, dataset, tmp_path, caplog
+):
+    with (
+        caplog.at_level(logging.INFO, "vtln"),
+        lock(tmp_path, config_of("vtln"), dataset) as stored,
+    ):
         assert stored.features.feet == FEET
     assert "LeftFoot, RightFoot as feet" in caplog.text
     assert config_of("vtln-diverse").features.feet == FEET
     assert config_of("erd").features.feet == ()
 
 
-def test_a_run_that_stores_no_feet_resumes_without_them(config_of, tmp_path):
+def test_a_run_that_stores_no_feet_resumes_without_them(config_of, dataset, tmp_path):
     stored = to_stored(config_of("vtln"))
     del stored["features"]["feet"]
     (tmp_path / "config.json").write_text(json.dumps(stored))
-    with lock(tmp_path, config_of("vtln")) as resumed:
+    with lock(tmp_path, config_of("vtln"), dataset) as resumed:
         assert resumed.features.feet == from_stored(stored).features.feet == ()
 
 

@@ -20,6 +20,8 @@ from vtln.evaluation.pipeline import Predictor, Task, make_task, results_of, sco
 from vtln.evaluation.trained import check_candidates, trained_predictor
 from vtln.evaluation.trials import CHUNK, varies
 from vtln.report.run_page import PAGE_CLIPS, PAGE_SAMPLES
+from vtln.runs import legacy
+from vtln.runs.config import RunConfig
 from vtln.runs.scoring import Scoring
 from vtln.runs.trained import Trained
 
@@ -109,6 +111,11 @@ def _name(function: Any) -> str:
     return name if name.isidentifier() else "model"
 
 
+def _is_its_own(config: RunConfig, dataset: SplitDataset) -> bool:
+    files = legacy.upgraded_digests(config.data, config.own_features, dataset)["files"]
+    return bool(dataset.train) and dataset.digests().items() <= files.items()
+
+
 def _trained_task(
     trained: Trained, dataset: SplitDataset, frames: int | None, given: dict[str, Any]
 ) -> Task:
@@ -119,8 +126,9 @@ def _trained_task(
         skipped_trials = last.scoring.trials == 1 and last.mean[0].deviation
         if skipped_trials or not varies(spec.model, last.scoring):
             del defaults["trials"]  # It then had one trial, which nobody asked for.
-        is_its_own = dataset.train and dataset.digests().items() <= seen["files"].items()
-        if dataset.name != CUSTOM or (is_its_own and last.data.split == dataset.split):
+        if dataset.name != CUSTOM or (
+            last.data.split == dataset.split and _is_its_own(trained.config, dataset)
+        ):
             frames = min(last.frames, dataset.protocol.future) if frames is None else frames
         else:  # Its own clips may have had room for fewer windows, and it needs them for judges.
             del defaults["clips"], defaults["judge_steps"]

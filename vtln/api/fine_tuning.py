@@ -58,11 +58,10 @@ def find_start(
     return Start(config.spec, config.features, record, lambda: trained.params, held_out)
 
 
-def warn_of_another_split(start: Start, config: RunConfig, dataset: SplitDataset) -> None:
+def warn_of_another_split(start: Start, dataset: SplitDataset) -> None:
     """A new run takes no split from the first, so a forgotten flag could spoil a study."""
     cure = "give the first run's --validation and --test"
-    digests = config.data["files"]
-    if now_trained := [name for name, digest in digests.items() if digest in start.held_out]:
+    if now_trained := [take.name for take in dataset.train if take.digest_among(start.held_out)]:
         logger.warning(f"The first run held out {listed(now_trained)}, now trained on: {cure}")
     if dataset.name == CUSTOM:
         warn_of_seen(dataset.held_out + dataset.validation, start.record.trained_on, cure)

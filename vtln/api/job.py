@@ -98,11 +98,12 @@ def open_run(job: Job) -> Iterator[RunConfig]:
             tensorboard.check_installed()
         config = describe(job.spec, job.task.dataset)
         if job.start:
-            warn_of_another_split(job.start, config, job.task.dataset)
+            warn_of_another_split(job.start, job.task.dataset)
             config = continuing(config, job.start)
     _check_hosts_agree(job, config)
     with contextlib.ExitStack() as stack:
-        stored = hosts.on_first(lambda: to_stored(stack.enter_context(lock(job.out, config))))
+        locked = lock(job.out, config, job.task.dataset)
+        stored = hosts.on_first(lambda: to_stored(stack.enter_context(locked)))
         config = from_stored(hosts.gather(stored)[0])
         # How often a run is only watched may differ from one command to the next.
         yield replace(config, spec=replace(config.spec, validation=job.spec.validation))

@@ -16,6 +16,7 @@ Item = TypeVar("Item")
 
 # In place of a number of test clips: every window of the held-out takes.
 ALL_CLIPS = "all"
+_DIGEST_BITS = 20
 
 
 class Origin(NamedTuple):
@@ -48,9 +49,24 @@ class Take(NamedTuple):
     motion: Motion | None = None
 
     def digest(self) -> str:
-        """A digest of its numbers: the same from a zip as from a folder."""
+        """A digest of its numbers, to a millionth of the largest.
+
+        Further digits depend on the processor, since NumPy's sines and arctangents do.
+        """
+        columns = np.nan_to_num(self.columns)
+        _, exponent = np.frexp(np.abs(columns).max(initial=0))
+        rounded = np.rint(np.ldexp(columns, _DIGEST_BITS - exponent)).astype(np.int32)
+        return self._hashed(rounded.tobytes() + str(exponent).encode())
+
+    def digest_among(self, stored: Collection[str]) -> str | None:
+        """Which of a run's digests is this take's. Earlier releases did not round the numbers."""
+        if (rounded := self.digest()) in stored:
+            return rounded
+        return exact if (exact := self._hashed(self.columns.tobytes())) in stored else None
+
+    def _hashed(self, numbers: bytes) -> str:
         frame_labels = b"" if self.frame_labels is None else self.frame_labels.tobytes()
-        return hashlib.sha256(self.columns.tobytes() + frame_labels).hexdigest()[:16]
+        return hashlib.sha256(numbers + frame_labels).hexdigest()[:16]
 
 
 def leaks(train: Sequence[Take], held_out: Sequence[Take]) -> dict[str, str]:

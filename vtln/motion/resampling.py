@@ -89,7 +89,7 @@ def _slerp(
 ) -> JointVectors:
     """Spherical interpolation. SciPy's takes twice as long, and differs in the last bits.
 
-    A run stores a digest of its resampled takes, so other bits would keep it from resuming.
+    Older runs store a digest of every bit of their resampled takes, so those bits must stay.
     """
     a, b = _quaternion(start), _quaternion(end)
     cosine = (a * b).sum(-1, keepdims=True)

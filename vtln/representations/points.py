@@ -132,7 +132,7 @@ class PointRepresentation(Representation):
             template = clouds.Template(shape, np.array(self.weights))
             centres = clouds.centres(points, template, self.fixed)
             return centres, clouds.headings(points, template, self.up)
-        # A run stores a digest of its columns, so this sum keeps its order and its last bits.
+        # Older runs store a digest of every bit, so this sum keeps its order and its last bits.
         centres, ground = points.mean(axis=1), np.roll([0, 1, 1j], self.up)
         return centres, np.angle((points - centres[:, None]) @ ground @ (shape @ ground).conj())
 

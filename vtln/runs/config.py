@@ -80,6 +80,11 @@ class RunConfig:
         return self.spec.name == "pretrained" and bool(self.data["files"])
 
     @property
+    def own_features(self) -> Features | None:
+        """Its features, unless they were fitted to the takes of the run that it started from."""
+        return None if self.init_from and self.init_from.same_columns else self.features
+
+    @property
     def earlier_steps(self) -> int:
         return self.init_from.steps if self.init_from else 0
 
@@ -100,6 +105,7 @@ def describe(spec: RunSpec, dataset: SplitDataset) -> RunConfig:
         "layout": representation_kind(dataset.representation),
         "actions": list(dataset.actions),
         "files": dataset.digests(),
+        "digests": "rounded",
         "copies": list(dataset.copies),
     }
     if dataset.name == CUSTOM:

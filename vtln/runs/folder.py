@@ -3,10 +3,12 @@
 import contextlib
 import logging
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import filelock
 
+from vtln.data.dataset import SplitDataset
 from vtln.errors import InputError, listed
 from vtln.runs import legacy
 from vtln.runs.config import RunConfig, difference, has_config, read_config, write_config
@@ -15,7 +17,7 @@ logger = logging.getLogger(__name__)
 
 
 @contextlib.contextmanager
-def lock(folder: Path, wanted: RunConfig) -> Iterator[RunConfig]:
+def lock(folder: Path, wanted: RunConfig, dataset: SplitDataset) -> Iterator[RunConfig]:
     """Lock a new folder, or one that holds the same run, and give the config that it stores."""
     with contextlib.ExitStack() as stack:
         try:
@@ -39,7 +41,8 @@ def lock(folder: Path, wanted: RunConfig) -> Iterator[RunConfig]:
                 names = [wanted.features.representation.skeleton.names[foot] for foot in feet]
                 logger.info("Taking %s as feet, which forecasts keep from sliding", listed(names))
         stored = read_config(folder)
-        stored.data["files"] = legacy.without_copies(stored.data["files"], wanted.data["copies"])
+        data = legacy.upgraded_digests(stored.data, stored.own_features, dataset)
+        stored = replace(stored, data=data)
         if change := difference(stored, wanted):
             cure = "Repeat its settings, or change --out"
             if stored.spec.model.steps != wanted.spec.model.steps:

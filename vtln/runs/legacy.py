@@ -33,7 +33,7 @@ from vtln.motion.anatomy import shown_up, up_beside, up_name
 from vtln.motion.individuals import Choice, chosen_points
 from vtln.motion.parts import part_names
 from vtln.motion.records import Motion, Up, source_of, with_source
-from vtln.representations.features import Features
+from vtln.representations.features import Features, fit_features
 from vtln.representations.interface import Representation
 from vtln.representations.matching import MismatchError, match
 from vtln.representations.storage import features_from_json, with_tuples
@@ -276,6 +276,55 @@ def past_by_name(path: Path, given: Reading, training: Reading) -> Motion | None
         with contextlib.suppress(InputError):  # Then it may be a table that needed no --fps.
             return read_with(path, EarlierReading(**asdict(given)))
     return None
+
+
+def upgraded_digests(data: Stored, fitted: Features | None, dataset: SplitDataset) -> Stored:
+    """A run's `data`, with today's digest for each of its takes that is unchanged in `dataset`.
+
+    Earlier releases took digests of every bit, and the last bits differ between processors.
+
+    Args:
+        fitted: the run's features, unless they were fitted to another run's takes.
+    """
+    data = data | {"files": without_copies(data["files"], dataset.copies)}
+    if "digests" in data:
+        return data
+    changed = [t for t in dataset.train if not t.digest_among([data["files"].get(t.name)])]
+    has_moved = bool(changed) and _is_rounding(data["files"], fitted, dataset, len(changed))
+    if has_moved:
+        logger.warning(
+            "The training takes differ from this run's digests of them, as they do on another"
+            " kind of processor, so they are taken to be the same. If you have edited them, start"
+            " a new run"
+        )
+    for key, takes in {"files": dataset.train, "validation": dataset.validation_takes}.items():
+        if stored := data.get(key):
+            named = (take for take in takes if take.name in stored)
+            same = (t for t in named if has_moved or t.digest_among([stored[t.name]]))
+            data[key] = stored | {take.name: take.digest() for take in same}
+    return data
+
+
+def _is_rounding(
+    names: Collection[str], fitted: Features | None, dataset: SplitDataset, changed: int
+) -> bool:
+    """Whether rounding explains the `changed` digests, as far as the run's statistics can tell."""
+    if set(names) != {take.name for take in dataset.train}:
+        return False
+    # No statistic would show an edit of these. But an edit seldom touches every take.
+    if (fitted is None or dataset.frame_labels) and changed < len(names):
+        return False
+    if fitted is None:
+        return True
+    now = fit_features(dataset.representation, dataset.actions, [t.columns for t in dataset.train])
+    return all(
+        before.shape == after.shape and np.allclose(before, after, rtol=1e-6, atol=1e-12)
+        for before, after in (
+            (fitted.mean, now.mean),
+            (fitted.deviation, now.deviation),
+            (fitted.derivative_scales, now.derivative_scales),
+        )
+    )
 
 
 def without_copies(digests: Mapping[str, str], copies: Collection[str]) -> dict[str, str]:

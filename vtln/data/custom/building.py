@@ -137,5 +137,5 @@ def warn_of_seen(takes: Sequence[Take], trained_on: Mapping[str, str], cure: str
     """`trained_on` names a model's training takes by their digests."""
     for take in takes:
         start = take._replace(columns=take.columns[: without_last_quarter(len(take.columns))])
-        if copy := trained_on.get(take.digest()) or trained_on.get(start.digest()):
-            warn_of_copy(f"The training clip {copy}", take.name, cure)
+        if digest := take.digest_among(trained_on) or start.digest_among(trained_on):
+            warn_of_copy(f"The training clip {trained_on[digest]}", take.name, cure)
