@@ -7,6 +7,7 @@ import signal
 import time
 import zipfile
 from dataclasses import fields
+from functools import partial
 
 import numpy as np
 import pytest
@@ -104,8 +105,7 @@ def two_checkpoints(tiny_flags, tmp_path, monkeypatch):
     """The tiny run again, with the checkpoints of steps 2 and 3."""
     from vtln.training import loop
 
-    original = loop.train
-    monkeypatch.setattr(loop, "train", lambda *arguments: original(*arguments, save_every=0))
+    monkeypatch.setattr(loop, "train", partial(loop.train, save_every=0))
     main([*tiny_flags, f"--out={tmp_path / 'run'}"])
     return tmp_path / "run"
 
