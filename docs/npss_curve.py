@@ -1,6 +1,6 @@
 """Train as the main job does, and add NPSS on the test clips to history.csv at each validation.
 
-python -m docs.images.npss_curve --model vgru-d --preset paper --validate_every 500 --data h3.6m.zip
+python -m docs.npss_curve --model vgru-d --preset paper --validate_every 500 --data h3.6m.zip
 
 The curve shows how far the paper's figure wanders during training. It must not choose anything.
 """
