@@ -2,7 +2,8 @@
 
 python -m docs.npss_curve --model vgru-d --preset paper --validate_every 500 --data h3.6m.zip
 
-The curve shows how far the paper's figure wanders during training. It must not choose anything.
+The curve shows how far the paper's figure wanders during training.
+Do not pick checkpoints or settings with it.
 """
 
 from typing import Any
