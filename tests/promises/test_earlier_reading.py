@@ -18,6 +18,7 @@ import numpy as np
 import pytest
 
 import vtln
+from tests.digests import exact_digests
 from vtln.api.loading import load_custom
 from vtln.cli.main import main
 from vtln.runs.config import read_config
@@ -27,17 +28,13 @@ RATES = dict.fromkeys(["amc", "arena", "qualisys"], 25)
 NAMES = [*RATES, "c3d", "markers", "rounded", "scapula"]
 
 
-def digests(dataset, stored):
-    return {take.name: take.digest_among(stored.values()) for take in dataset.train}
-
-
 @pytest.mark.parametrize("name", NAMES)
 def test_the_files_give_the_takes_that_the_run_began_with(name):
     run, clips, fps = OWN / name / "run", OWN / name / "clips", RATES.get(name)
     began_with = read_config(run).data["files"]
-    assert digests(load_custom(clips, "", run, fps=fps), began_with) == began_with
+    assert exact_digests(load_custom(clips, "", run, fps=fps)) == began_with
     if name != "qualisys":  # At their true rate, its clips are too short to train on.
-        assert digests(load_custom(clips, "", fps=fps, individual="all"), began_with) != began_with
+        assert exact_digests(load_custom(clips, "", fps=fps, individual="all")) != began_with
 
 
 def test_other_files_are_not_forced_into_the_run():

@@ -18,6 +18,7 @@ import numpy as np
 import pytest
 
 import vtln
+from tests.digests import exact_digests
 from vtln.api.loading import load_custom
 from vtln.cli.main import main
 from vtln.runs.config import read_config
@@ -26,16 +27,12 @@ OWN = Path(__file__).parent / "own1"
 RATES = {"points": 25, "counter": 25, "width": None, "rate": None}
 
 
-def digests(dataset, stored):
-    return {take.name: take.digest_among(stored.values()) for take in dataset.train}
-
-
 @pytest.mark.parametrize("name", RATES)
 def test_the_files_give_the_takes_that_the_run_began_with(name):
     run, clips = OWN / name / "run", OWN / name / "clips"
     began_with = read_config(run).data["files"]
-    assert digests(load_custom(clips, "", run, fps=RATES[name]), began_with) == began_with
-    assert digests(load_custom(clips, "", fps=RATES[name] or 50), began_with) != began_with
+    assert exact_digests(load_custom(clips, "", run, fps=RATES[name])) == began_with
+    assert exact_digests(load_custom(clips, "", fps=RATES[name] or 50)) != began_with
 
 
 def test_other_files_are_not_forced_into_the_run():

@@ -220,6 +220,14 @@ def test_the_root_joint_is_stored_under_its_released_key():
     assert "root_joint" not in stored
 
 
+def test_encoding_too_few_columns_is_an_error():
+    representation = fit_heading_representation([RIGS["metres"]])
+    columns = representation.from_motion(RIGS["metres"])
+    features = fit_features(representation, ["a"], [columns])
+    with pytest.raises(IndexError):
+        features.encode(columns[:, : features.kept[-1]])
+
+
 def test_skeleton_differences_are_named():
     renamed = replace(H36M, names=(*H36M.names[:3], "Ankle", *H36M.names[4:]))
     regrown = replace(H36M, parents=(*H36M.parents[:3], 1, *H36M.parents[4:]))

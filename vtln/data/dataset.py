@@ -58,11 +58,13 @@ class Take(NamedTuple):
         rounded = np.rint(np.ldexp(columns, _DIGEST_BITS - exponent)).astype(np.int32)
         return self._hashed(rounded.tobytes() + str(exponent).encode())
 
+    def exact_digest(self) -> str:
+        """A digest of every bit, as the runs of earlier releases store it."""
+        return self._hashed(self.columns.tobytes())
+
     def digest_among(self, stored: Collection[str]) -> str | None:
-        """Which of a run's digests is this take's. Earlier releases did not round the numbers."""
-        if (rounded := self.digest()) in stored:
-            return rounded
-        return exact if (exact := self._hashed(self.columns.tobytes())) in stored else None
+        """Which of a run's digests is this take's, whatever release made the run."""
+        return next((own for own in (self.digest(), self.exact_digest()) if own in stored), None)
 
     def _hashed(self, numbers: bytes) -> str:
         frame_labels = b"" if self.frame_labels is None else self.frame_labels.tobytes()

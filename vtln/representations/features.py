@@ -72,7 +72,7 @@ class Features:
     def encode(self, columns: Float[Any, "... columns"]) -> Float[Any, "... features"]:
         """Takes NumPy or JAX arrays, as `decode` does."""
         # Indexing would give NumPy arrays column by column, which are slow to join.
-        return (columns.take(self.kept, -1, mode="clip") - self.mean[self.kept]) / self.deviation
+        return (columns.take(self.kept, -1) - self.mean[self.kept]) / self.deviation
 
     def decode(self, features: Float[Any, "... features"]) -> Float[Any, "... columns"]:
         deviation = np.where(self.source < 0, 0, self.deviation[self.source])

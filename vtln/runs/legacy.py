@@ -289,8 +289,8 @@ def upgraded_digests(data: Stored, fitted: Features | None, dataset: SplitDatase
     data = data | {"files": without_copies(data["files"], dataset.copies)}
     if "digests" in data:
         return data
-    changed = [t for t in dataset.train if not t.digest_among([data["files"].get(t.name)])]
-    has_moved = bool(changed) and _is_rounding(data["files"], fitted, dataset, len(changed))
+    changed = sum(take.exact_digest() != data["files"].get(take.name) for take in dataset.train)
+    has_moved = changed > 0 and _is_rounding(data["files"], fitted, dataset, changed)
     if has_moved:
         logger.warning(
             "The training takes differ from this run's digests of them, as they do on another"
@@ -300,7 +300,7 @@ def upgraded_digests(data: Stored, fitted: Features | None, dataset: SplitDatase
     for key, takes in {"files": dataset.train, "validation": dataset.validation_takes}.items():
         if stored := data.get(key):
             named = (take for take in takes if take.name in stored)
-            same = (t for t in named if has_moved or t.digest_among([stored[t.name]]))
+            same = (take for take in named if has_moved or take.exact_digest() == stored[take.name])
             data[key] = stored | {take.name: take.digest() for take in same}
     return data
 
