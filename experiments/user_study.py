@@ -41,7 +41,8 @@ def build(values: Any, folders: list[str], out: Path) -> None:
 def count(answers: Path, out: Path) -> None:
     result = tally(read_key(out / "key.json"), answers)
     print_tables([tally_table(result)])
-    print("\np: one-sided, that NPSS agrees more often than angle error.", *result.notes, sep="\n")
+    meaning = "A small p is evidence that NPSS agrees with the voters more often than angle error."
+    print(f"\n{meaning}", *result.notes, sep="\n")
 
 
 def run(values: Any, folders: list[str]) -> None:

@@ -26,7 +26,7 @@ def test_slices_share_a_sweep_that_skips_what_is_done_and_survives_a_failure(
     flags += ["--trials=1", "--seed_frames=4", "--horizon=4"]
     main([*flags, "--slice=1/4"])
     assert not (tmp_path / "sweep.csv").exists()
-    capsys.readouterr()
+    assert "This is slice 1/4 alone" in capsys.readouterr().out
     with pytest.raises(SystemExit, match="1"):
         main(flags)
     printed, notes = capsys.readouterr()

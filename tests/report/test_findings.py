@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 from tests import made_up
+from vtln.data.pretraining import VARIED_POINTS
 from vtln.formats.reading import Reading
 from vtln.motion import skeletons
 from vtln.report.findings import verdict
@@ -83,6 +84,7 @@ def test_each_kind_of_data_has_its_units(walk):
         (RootedRepresentation(skeletons.HUMANEVA, 60), ("m", "m")),
         (replace(custom, reading=Reading(unit="cm")), ("cm", "rad")),
         (replace(custom, reading=Reading()), ("data units", "rad")),
+        (VARIED_POINTS, ("body sizes", "body sizes")),
     ]:
         assert units_of(representation) == units
     assert any_of([MM, Units("m", "rad")]) == ("mm or m", "rad")

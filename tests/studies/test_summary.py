@@ -55,7 +55,7 @@ def test_every_score_ranks_its_best_first_and_nan_last(key, scores):
     assert ranked(key, (math.nan, *scores), key) == "dbca"
 
 
-def test_the_csv_says_what_each_row_is_and_the_table_keeps_two_baselines():
+def test_the_csv_says_what_each_row_is_and_the_table_has_every_baseline():
     kinds = {
         "hp-gan": "model",
         "hp-gan best of 9 (oracle)": "oracle",
@@ -74,6 +74,7 @@ def test_the_csv_says_what_each_row_is_and_the_table_keeps_two_baselines():
         "eating width=4",
         "eating width=4 best of 9 (oracle)",
         "eating zero velocity (baseline)",
+        "eating running average 2 (baseline)",
     ]
 
 

@@ -89,7 +89,9 @@ def _sweep(name: str, studies: Mapping[str, Study], values: Any, positionals: li
         scored = [(point.varied, results) for point, results in finished]
         summary = summarise(scored, values.rank_by, units)
         print_tables([summary_table(summary)])
-        if not values.slice:  # Slices run side by side, and none of them knows the whole.
+        if values.slice:  # Slices run side by side, and none of them knows the whole.
+            print(f"\nThis is slice {values.slice} alone. For the summary, repeat without --slice.")
+        else:
             runs = {point.label: point.folder for point, _ in finished}
             command = command_line(f"python -m experiments.{name}", values)
             page = sweep_page(f"Sweep of {values.experiment}", command, summary, runs, failed, out)

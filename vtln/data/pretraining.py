@@ -53,7 +53,7 @@ def pretraining_dataset(
             " subject a folder, or begin each file's name with its subject and an underscore"
         )
     held_out = sorted({*held_out} & {*subjects}) or evenly(subjects, max(len(subjects) // 10, 1))
-    logger.info("Holding out the subjects %s of %d", listed(held_out), len(subjects))
+    logger.info("Holding out %d of %d subjects: %s", len(held_out), len(subjects), listed(held_out))
     random = np.random.default_rng(seed)
 
     def takes(are_held_out: bool, bodies: int) -> tuple[Take, ...]:

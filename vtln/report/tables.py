@@ -56,8 +56,8 @@ MEANINGS = {
 }
 BASELINES = {
     ZERO_VELOCITY: "holds the past's last pose",
-    "running average 2": "holds the mean of the last 2 poses",
-    "running average 4": "holds the mean of the last 4 poses",
+    "running average 2": "keeps the mean pose and travel speed of the last 2 frames",
+    "running average 4": "keeps the mean pose and travel speed of the last 4 frames",
     "seed replay": "plays the past again",
     "pretrained": "is the model that comes with vtln, used as it is",
 }

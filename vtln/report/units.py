@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from vtln.data.pretraining import VARIED_POINTS
 from vtln.motion import skeletons
 from vtln.representations.interface import Representation
 
@@ -32,6 +33,8 @@ ANY_UNITS = Units()
 
 
 def units_of(representation: Representation) -> Units:
+    if representation == VARIED_POINTS:  # Pretraining scales every body to one size.
+        return Units("body sizes", "body sizes")
     skeleton, reading, space = representation.skeleton, representation.reading, representation.space
     length = (reading and reading.unit) or _OF_BENCHMARKS.get(skeleton, DATA_UNITS)
     if space.has_angles:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from vtln.errors import InputError
-from vtln.evaluation.baselines import ZERO_VELOCITY
 from vtln.formats.table import csv_text
 from vtln.report.latex import tabular
 from vtln.report.tables import (
@@ -42,7 +41,6 @@ TASK_FLAGS = (
     "moving_joints",
     "up_to_horizon",
 )
-_BASELINES_IN_TABLES = (ZERO_VELOCITY, "seed replay", "pretrained")
 _COSTS = [
     Column("Cost", "", "weights", "parameters"),
     Column("Cost", "", "seconds", "training_seconds"),
@@ -67,10 +65,6 @@ class SummaryRow(NamedTuple):
     suffix: str = ""
     best_of: str = ""
     runs: tuple[Varied, ...] = ()
-
-    @property
-    def is_in_tables(self) -> bool:
-        return self.kind != "baseline" or self.forecaster in _BASELINES_IN_TABLES
 
 
 class Summary(NamedTuple):
@@ -146,9 +140,8 @@ def summary_table(summary: Summary, reports: Mapping[str, str] | None = None) ->
         return [figure(values.get(column.key)) for column in columns] + costs
 
     def lines(entry: SummaryRow) -> Iterator[Row]:
-        if entry.is_in_tables:
-            name, links = row_name(entry.name, entry.kind), _links(entry, reports or {})
-            yield Row(name, entry.kind, cells(entry.mean), links=links)
+        name, links = row_name(entry.name, entry.kind), _links(entry, reports or {})
+        yield Row(name, entry.kind, cells(entry.mean), links=links)
         if entry.deviation:
             yield Row(f"deviation, {entry.seeds} seeds", "note", cells(entry.deviation))
 
@@ -169,7 +162,7 @@ def summary_latex(summary: Summary) -> str:
     """The table without its costs, and with the deviation over seeds beside each mean."""
     table = summary_table(summary)
     blocks = [
-        [ResultRow(e.name, e.kind, e.mean, e.deviation) for e in entries if e.is_in_tables]
+        [ResultRow(e.name, e.kind, e.mean, e.deviation) for e in entries]
         for entries in summary.tasks.values()
     ]
     return tabular(table._replace(columns=table.columns[: -len(_COSTS)]), blocks)
