@@ -2,18 +2,16 @@
 
 import atexit
 import contextlib
-import ctypes
 import gc
 import math
 import os
-import platform
 from typing import TypeVar
 
 import jax
 import numpy as np
 from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 
-from vtln.training import compile_cache, hosts
+from vtln.training import allocator, compile_cache, hosts
 
 T = TypeVar("T")
 
@@ -33,7 +31,7 @@ def configure(batch_size: int, cpu_devices: int = 0) -> None:
 
     Settings that the user made in JAX's environment variables are kept.
     """
-    _keep_freed_memory()
+    allocator.keep_freed_memory()
     gc.set_threshold(100_000)  # Tracing makes many objects, and few of them are garbage.
     atexit.register(gc.freeze)  # Or Python would search them all once more as it ends.
     chosen = "JAX_NUM_CPU_DEVICES" in os.environ or "device_count" in os.getenv("XLA_FLAGS", "")
@@ -44,20 +42,6 @@ def configure(batch_size: int, cpu_devices: int = 0) -> None:
         with contextlib.suppress(RuntimeError):  # A program that has used JAX keeps its devices.
             jax.config.update("jax_num_cpu_devices", count)
     compile_cache.enable()
-
-
-def _keep_freed_memory() -> None:
-    """By default glibc returns each step's scratch memory to the system, which is slow."""
-    if platform.libc_ver()[0] == "glibc":
-        trim_threshold, mmap_max, arena_max = -1, -4, -8
-        for option, value in ((trim_threshold, 2**31 - 1), (mmap_max, 0), (arena_max, 1)):
-            ctypes.CDLL(None).mallopt(option, value)
-
-
-def release_freed_memory() -> None:
-    """Return to the system what `_keep_freed_memory` holds back, such as a checkpoint's buffers."""
-    if platform.libc_ver()[0] == "glibc":
-        ctypes.CDLL(None).malloc_trim(0)
 
 
 def make_mesh() -> Mesh:

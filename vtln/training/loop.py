@@ -24,7 +24,7 @@ from vtln.runs import checkpoints
 from vtln.runs.config import RunConfig
 from vtln.runs.history import HistoryRow, read_history, write_history
 from vtln.runs.trained import Trained, parameter_shapes
-from vtln.training import devices, hosts
+from vtln.training import allocator, devices, hosts
 from vtln.training.best import Best
 from vtln.training.signals import Interrupted, deferred_signals
 from vtln.training.step import MeanLosses, TrainState, make_step
@@ -180,8 +180,8 @@ def _check_finite(rows: list[HistoryRow], state: TrainState | None, saved_step: 
 def _save(folder: Path, history: list[HistoryRow], trees: dict[str, Any]) -> None:
     # The history is written first: resuming can drop extra rows, but not restore lost ones.
     write_history(folder, history)
-    checkpoints.save(checkpoints.folder_of(folder), history[-1]["step"], trees)
-    devices.release_freed_memory()
+    with allocator.returning_freed_memory():
+        checkpoints.save(checkpoints.folder_of(folder), history[-1]["step"], trees)
 
 
 def training_windows(config: RunConfig, dataset: SplitDataset) -> WindowTable:
