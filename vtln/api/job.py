@@ -19,7 +19,7 @@ from vtln.evaluation.pipeline import Advance, Predictor, Task, results_of, score
 from vtln.evaluation.trained import check_candidates, trained_predictor
 from vtln.evaluation.trials import CHUNK, trial_count
 from vtln.evaluation.validating import check_validation, validator
-from vtln.evaluation.warming import scoring_compiler
+from vtln.evaluation.warming import compiling_scoring
 from vtln.formats.files import PathLike
 from vtln.report.progress import progress_display
 from vtln.report.run_page import write_report
@@ -126,8 +126,8 @@ def train_job(job: Job, config: RunConfig, progress: Progress = lambda row, step
             if write:
                 write(row)
 
-        on_start = stack.enter_context(scoring_compiler(config, job.task))
-        return loop.train(config, dataset, job.out, watch, on_start=on_start, **options)
+        stack.enter_context(compiling_scoring(config, job.task))
+        return loop.train(config, dataset, job.out, watch, **options)
 
 
 def score(job: Job, trained: Trained) -> Results | None:

@@ -65,7 +65,6 @@ def train(
     *,
     validate: Validate | None = None,
     start_from: Callable[[Params], Params] = lambda fresh: fresh,
-    on_start: Callable[[Params], None] = lambda params: None,
 ) -> Trained:
     """Train to the last step, from the newest checkpoint in `folder` if there is one.
 
@@ -75,7 +74,6 @@ def train(
     Args:
         validate: is needed if the config has `validate_every`.
         start_from: gives a new run's first weights, from fresh ones.
-        on_start: gets a copy of the weights just before the first step compiles.
     """
     hosts.check_joined()
     model, seed, validation = config.spec.model, config.spec.seed, config.spec.validation
@@ -94,7 +92,6 @@ def train(
     if not done:
         fitted = start_from(model.fit(state.params, config.features, windows, seed))
         state = TrainState(hosts.from_first(fitted), None)
-    on_start(jax.tree.map(np.array, state.params))
     steps = run_stages(model, stages, windows, state, seed, done, config.earlier_steps)
     unseen: list[StepResult] = []
     ahead = 1  # How many steps to queue before the next wait.
