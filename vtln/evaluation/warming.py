@@ -5,13 +5,12 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 import jax
-import numpy as np
 
 from vtln.evaluation.pipeline import Task
 from vtln.evaluation.scoring import score
 from vtln.evaluation.trials import CHUNK, forecast_clips
 from vtln.runs.config import RunConfig
-from vtln.runs.trained import Trained, parameter_shapes
+from vtln.runs.trained import Trained, parameter_shapes, zeros_of
 
 
 @contextlib.contextmanager
@@ -31,6 +30,5 @@ def _run_once(config: RunConfig, task: Task) -> None:
     past_frames = max(dataset.protocol.past, model.seed_frames)
     clips = dataset.cut(action, task.places(action), past_frames, task.frames, slice(0, CHUNK))
     score(dataset.representation, clips.truth, [clips.truth[None]], task.spans)
-    shapes = parameter_shapes(model, config.features)
-    zeros = jax.device_put(jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), shapes))
+    zeros = jax.device_put(zeros_of(parameter_shapes(model, config.features)))
     forecast_clips(Trained(config, zeros), clips, action, task.scoring, trials=range(1))

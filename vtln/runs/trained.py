@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -139,6 +139,10 @@ def parameter_count(params: Params) -> int:
 
 def parameter_shapes(model: Model, features: Features) -> Params:
     return jax.eval_shape(lambda: model.init(jax.random.key(0), features))
+
+
+def zeros_of(shapes: Any) -> Any:
+    return jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), shapes)
 
 
 def load_trained(folder: Path) -> Trained:

@@ -23,7 +23,7 @@ from vtln.nn.compiling import jit_for_brief_use
 from vtln.runs import checkpoints
 from vtln.runs.config import RunConfig
 from vtln.runs.history import HistoryRow, read_history, write_history
-from vtln.runs.trained import Trained, parameter_shapes
+from vtln.runs.trained import Trained, parameter_shapes, zeros_of
 from vtln.training import allocator, devices, hosts
 from vtln.training.best import Best
 from vtln.training.signals import Interrupted, deferred_signals
@@ -243,7 +243,7 @@ def _resume(config: RunConfig, stages: list[Stage], folder: Path) -> tuple[int, 
         )
         return 0, TrainState(params, None), Best.at(0, np.inf, params, validation)
     params = parameter_shapes(model, features)
-    best = Best.at(0, np.inf, _zeros(params), validation)
+    best = Best.at(0, np.inf, zeros_of(params), validation)
     ends = np.cumsum([stage.steps for stage in stages])
     stage = stages[min(int(np.searchsorted(ends, done)), len(stages) - 1)]
     # A finished stage's optimiser is not read, so finished runs still load if optax changes.
@@ -253,9 +253,5 @@ def _resume(config: RunConfig, stages: list[Stage], folder: Path) -> tuple[int, 
         state = TrainState(*map(checkpoint.fill, TrainState._fields, shapes))
         best = checkpoint.fill("best", best) if validation.decides else best
     else:
-        state = _zeros(shapes)
+        state = zeros_of(shapes)
     return done, *hosts.from_first((state, best))
-
-
-def _zeros(shapes: Any) -> Any:
-    return jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), shapes)
